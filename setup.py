@@ -7,8 +7,8 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 kernels = Extension(
-    "river_cca.core.kernels._compiled",
-    ["river_cca/core/kernels/_compiled.pyx"],
+    "*",
+    ["river_cca/kernels/compiled/*.pyx"],
     include_dirs=[np.get_include()],
     define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
     # Fused multiply-adds would round differently from one processor to the next.

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from river import datasets
 
-from river_cca.core.arrays import Floats
+from river_cca.common.arrays import Floats
 
 Pair = tuple[Floats, Floats]
 Event = dict[str, float]

@@ -17,9 +17,10 @@ from matplotlib.figure import Figure
 from river import optim
 
 from river_cca import MEGCCA, MSGCCA
-from river_cca.core.arrays import Floats
+from river_cca.common.arrays import Floats
 
-from . import data, measure, offline
+from . import data, measure
+from .baselines import offline
 
 L2, MOST_ROWS, KS = 0.1, 10_000, (1, 2, 4)
 GOAL = 0.95  # the share of the optimum that the table times

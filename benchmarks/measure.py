@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from river_cca.core.arrays import Floats
+from river_cca.common.arrays import Floats
 
 from . import data
 

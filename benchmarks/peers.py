@@ -20,7 +20,8 @@ from sklearn.cross_decomposition import CCA as BatchCCA
 
 from river_cca import CCA, MEGCCA, MSGCCA, WideCCA
 
-from . import data, measure, online
+from . import data, measure
+from .baselines import online
 
 L2 = 0.1
 SHRINKAGE = L2 / (1 + L2)  # the same ridge, as a blend of the covariance with the identity

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.linalg import eigvalsh
 
 from river_cca import CCA, MEGCCA, MSGCCA, WideCCA
-from river_cca.core.arrays import Floats
-from river_cca.core.whitening import SMALLEST_RIDGE
+from river_cca.common.arrays import Floats
+from river_cca.solvers.stochastic.whitening import SMALLEST_RIDGE
 
 from . import measure
 

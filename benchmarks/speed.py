@@ -14,7 +14,7 @@ import numpy as np
 from river import preprocessing
 
 from river_cca import CCA, MEGCCA, MSGCCA, WideCCA, backend
-from river_cca.core.arrays import Floats
+from river_cca.common.arrays import Floats
 
 from . import data, measure
 

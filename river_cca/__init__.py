@@ -1,11 +1,11 @@
 """Streaming canonical correlation analysis for river."""
 
-from ._cca import CCA
-from ._detector import CCADetector
-from ._regressor import CCARegressor
-from ._stochastic import MEGCCA, MSGCCA
-from ._wide import WideCCA
-from .core.kernels import backend
+from river_cca.estimators.cca import CCA
+from river_cca.estimators.detector import CCADetector
+from river_cca.estimators.regressor import CCARegressor
+from river_cca.estimators.stochastic import MEGCCA, MSGCCA
+from river_cca.estimators.wide import WideCCA
+from river_cca.kernels import backend
 
 __version__ = "0.1.0"
 __all__ = ["CCA", "MEGCCA", "MSGCCA", "CCADetector", "CCARegressor", "WideCCA", "backend"]

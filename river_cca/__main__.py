@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from river import datasets, evaluate, linear_model, metrics, multioutput, preprocessing
 
-from . import CCA, MEGCCA, MSGCCA, WideCCA, backend
+from river_cca import CCA, MEGCCA, MSGCCA, WideCCA, backend
 
 K = 4
 

@@ -6,7 +6,7 @@ import copy
 from collections.abc import Hashable, Iterable
 from typing import Any, TypeVar
 
-from ._exact import ExactModel
+from river_cca.estimators.moments import ExactModel
 
 try:
     import dask.bag

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ._base import Model
-from ._cca import CCA
-from ._report import strongest
+from river_cca.estimators.base import Model
+from river_cca.estimators.cca import CCA
+from river_cca.results.report import strongest
 
 try:
     from matplotlib import pyplot

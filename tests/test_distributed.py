@@ -13,8 +13,7 @@ from numpy.testing import assert_allclose
 
 from river_cca import CCA, MSGCCA
 from river_cca.distributed import fit
-
-from .support import fitted, gaussian, pairs
+from tests.support import fitted, gaussian, pairs
 
 STREAM = pairs(*gaussian(1400))
 FRAME = pd.DataFrame([x | y for x, y in STREAM])

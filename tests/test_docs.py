@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from .support import ROOT
+from tests.support import ROOT
 
 PAGES = {
     str(path.relative_to(ROOT)): path.read_text(encoding="utf-8")

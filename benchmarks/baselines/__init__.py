@@ -1,0 +1,1 @@
+"""The rival methods that the benchmarks compare with."""

@@ -1,0 +1,1 @@
+"""Array types, linear algebra and saved state, which every layer uses."""

@@ -1,1 +1,0 @@
-"""The numerical core. It knows arrays only: no feature names, no river."""

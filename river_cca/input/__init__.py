@@ -1,0 +1,1 @@
+"""Dicts and frames to rows. All input is checked here, and only here are features named."""

@@ -1,0 +1,118 @@
+"""What counts as a number, a weight, an event or a target."""
+
+from __future__ import annotations
+
+import enum
+import math
+import numbers
+import reprlib
+from collections.abc import Hashable
+from decimal import Decimal
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from river_cca.common.limits import LARGEST_VALUE
+
+LARGEST_WEIGHT = 1e30
+SMALLEST_WEIGHT = 1e-30  # a smaller weight counts as 0
+TARGET_KEY = "y"  # the name of a target that is a single number
+
+TargetKind: TypeAlias = Literal["dict", "number", "label"]
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real | Decimal | np.bool_) and not isinstance(
+        value, np.timedelta64
+    )
+
+
+def is_missing(value: Any) -> bool:
+    """None, NaN, or pandas' NA."""
+    if value is None or type(value).__name__ == "NAType":
+        return True
+    if isinstance(value, Decimal):
+        return value.is_nan()
+    return isinstance(value, float | np.floating) and math.isnan(value)
+
+
+def shown(value: object) -> str:
+    try:
+        return reprlib.repr(value) if isinstance(value, list | str | int | dict) else repr(value)
+    except ValueError:  # Python refuses to print very long integers
+        return "a huge integer"
+
+
+def as_number(key: Hashable, value: Any) -> float:
+    """The value as a float, NaN if it is missing."""
+    if is_missing(value):
+        return math.nan
+    if not is_number(value):
+        advice = "Convert it to a number, or leave the feature out with x_features."
+        if isinstance(value, str | bytes):
+            advice = (
+                "Parse numeric text where it is read (converters= in river.stream), "
+                "and encode categories with river.preprocessing.OneHotEncoder."
+            )
+        raise NotANumberError(f"Feature {key!r} is {shown(value)}, which is not a number. {advice}")
+    if not -LARGEST_VALUE <= _as_float(value) <= LARGEST_VALUE:
+        raise ValueError(
+            f"Feature {key!r} is {shown(value)}, but values must be within ±{LARGEST_VALUE:g}. "
+            "Pass None or NaN for a missing value."
+        )
+    return float(value)
+
+
+def _as_float(value: Any) -> float:
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf
+
+
+class NotANumberError(TypeError, ValueError):
+    """A value of the wrong type. Catching ValueError is enough to skip any refused event."""
+
+
+def as_weight(value: Any) -> float:
+    if not is_number(value) or is_missing(value) or not 0 <= _as_float(value) <= LARGEST_WEIGHT:
+        raise ValueError(
+            f"The weight w is {shown(value)}, but it must be a non-negative number, "
+            f"at most {LARGEST_WEIGHT:g}."
+        )
+    return float(value) if value >= SMALLEST_WEIGHT else 0.0
+
+
+def as_dict(event: Any) -> dict[Hashable, Any]:
+    if type(event) is dict:
+        return event
+    if not hasattr(event, "items"):
+        raise NotANumberError(
+            f"An event must map feature names to numbers, but this one is {shown(event)}. "
+            "For text, put river.feature_extraction.BagOfWords in front."
+        )
+    return dict(event.items())
+
+
+def as_target(
+    y: Any, known: TargetKind | None
+) -> tuple[dict[Hashable, Any] | None, TargetKind | None]:
+    """The target as a dict (None if all of it is missing), and its kind.
+
+    The first target fixes the kind. Otherwise a stray "3.5" among numbers would become a class.
+    """
+    kind: TargetKind
+    if hasattr(y, "items"):
+        kind, view = "dict", as_dict(y)
+    elif is_missing(y):
+        return None, known
+    elif isinstance(y, str | bytes | enum.Enum) or (known == "label" and is_number(y)):
+        kind, view = "label", {y: 1.0}
+    else:
+        kind, view = "number", {TARGET_KEY: as_number(TARGET_KEY, y)}
+    if known not in (None, kind):
+        raise NotANumberError(
+            f"The target y is {shown(y)}, a {kind}, but earlier targets were each a {known}. "
+            "Keep to one kind; parse numeric text with converters= in river.stream."
+        )
+    return view, kind

@@ -1,0 +1,32 @@
+# What every compiled module starts with.
+
+cimport numpy as cnp
+from libc.math cimport NAN, fabs, isnan, sqrt
+
+import numpy as np
+
+from river_cca.common import limits
+
+cnp.import_array()
+
+cdef double LARGEST_VALUE = limits.LARGEST_VALUE
+cdef double NEGLIGIBLE = limits.NEGLIGIBLE
+
+cdef extern from *:
+    """
+    /* Where the loader can choose between versions, add one for AVX2. Both round alike. */
+    #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
+    #define VECTORISED __attribute__((target_clones("avx2", "default"))) void
+    #else
+    #define VECTORISED void
+    #endif
+    """
+    ctypedef void VECTORISED
+
+
+cdef inline void add_scaled(
+    double* total, double scale, double* terms, Py_ssize_t size
+) noexcept nogil:
+    cdef Py_ssize_t c
+    for c in range(size):
+        total[c] += scale * terms[c]

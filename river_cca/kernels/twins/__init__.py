@@ -1,0 +1,1 @@
+"""The kernels in NumPy: their specification, their test oracle and their fallback."""

@@ -1,0 +1,1 @@
+"""What reads are answered from: the snapshot, tests of significance and the summary."""

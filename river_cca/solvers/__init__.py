@@ -1,0 +1,1 @@
+"""Blocks to a pair of subspaces, one folder for each family of methods."""

@@ -1,0 +1,1 @@
+"""MSG and MEG (Arora et al. 2017). Start at `loop.py`."""

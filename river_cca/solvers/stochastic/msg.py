@@ -1,0 +1,34 @@
+"""Matrix stochastic gradient (Arora et al. 2017, Algorithm 1).
+
+maximise ⟨M, Cx^-½ Cxy Cy^-½⟩  subject to  ‖M‖₂ ≤ 1, ‖M‖* ≤ k  (eq. 5), rank M ≤ K  (eq. 10)
+"""
+
+from __future__ import annotations
+
+import math
+
+from river_cca.common.arrays import Floats
+from river_cca.solvers.stochastic.constraints import shift_and_clip
+from river_cca.solvers.stochastic.factors import Factors
+from river_cca.solvers.stochastic.steps import Stepper
+
+
+class MSG(Stepper):
+    saved = ("iterate",)
+    rescales = False
+
+    def __init__(self, k: int, rank: int | None) -> None:
+        self.k, self.rank = k, rank
+        self.iterate = Factors.zero()  # line 1
+
+    @property
+    def gain(self) -> float:
+        return 0.7 * math.sqrt(self.k)
+
+    def step(
+        self, whitened_x: Floats, whitened_y: Floats, step_sizes: Floats, keep: float
+    ) -> Factors:
+        # Lines 5 and 6: M + η∂, where ∂ = whitened_x whitened_yᵀ (eq. 6), then project (eq. 7).
+        moved = self.iterate.plus(step_sizes[:, None] * whitened_x, whitened_y, self.rank, keep)
+        self.iterate = moved.with_values(shift_and_clip(moved.values, self.k))
+        return self.iterate

@@ -1,0 +1,1 @@
+"""Rows to centred blocks: gaps, outliers, fading, windows, and when to solve."""

@@ -1,1 +1,0 @@
-"""Dicts and frames to vectors. All input is checked here, and only here are features named."""

@@ -1,0 +1,62 @@
+"""Too many features, and how state grows with them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from river_cca import CCA, MSGCCA, WideCCA
+from river_cca.common.state import Square
+from tests.support import TRANSFORMERS, VARIANTS, each, factorial, fitted, frozen, leaves
+
+
+@each(VARIANTS)
+def test_a_leaking_id_is_refused_at_the_limit(make):
+    stream = factorial(2)
+    model = fitted(
+        make(max_features=20), [(x | {f"id{t}": 1}, y) for t, (x, y) in enumerate(stream)]
+    )
+    before, (x, y) = frozen(model), stream[0]
+    with pytest.raises(ValueError, match=r"max_features=20.*'id99'.*x_features.*raise"):
+        model.learn_one(x | {"id99": 1}, y)
+    assert frozen(model) == before
+    model.learn_one(x, y)
+    model.mutate({"max_features": 21})
+    model.learn_one(x | {"id99": 1}, y)
+    assert model.n_samples == 18
+
+
+@pytest.mark.parametrize("kind", [CCA, MSGCCA])
+def test_one_huge_input_is_refused_and_points_to_widecca(kind):
+    model = kind()
+    with pytest.raises(ValueError, match="WideCCA"):
+        model.learn_one(dict.fromkeys(range(100_000), 1.0), 1.0)
+    with pytest.raises(ValueError, match="WideCCA"):
+        model.learn_many(pd.DataFrame(np.ones((1, 5000))), [1.0])
+    with pytest.raises(ValueError, match="WideCCA"):
+        model.learn_many(pd.DataFrame({"a": range(5000)}), [f"id{t}" for t in range(5000)])
+    assert frozen(model) == frozen(kind())
+
+
+def test_ids_outside_both_views_are_not_hoarded():
+    model = CCA(x_features="a", y_features="b")
+    for t in range(5000):
+        model.learn_one({"a": t % 3, "b": t % 3, f"id{t}": "text"})
+    assert len(model._schema.index) < 1100
+    assert model.correlations[0] == pytest.approx(1)
+
+
+def test_growing_one_feature_at_a_time_copies_a_matrix_only_now_and_then():
+    square, copied, storage = Square(), 0, None
+    for size in range(1, 1001):
+        if (base := square.grown(size).base) is not storage:
+            copied, storage = copied + size**2, base
+    assert copied < 4 * 1000**2
+
+
+@each({name: make for name, make in TRANSFORMERS.items() if make is WideCCA or "low" in name})
+def test_wide_estimators_hold_no_square_matrix(make):
+    rng, width = np.random.default_rng(0), 5000
+    draws = rng.integers(width, size=(300, 2, 50)).tolist()
+    model = fitted(make(), [(dict.fromkeys(x, 1), dict.fromkeys(y, 1)) for x, y in draws])
+    shapes = [v.shape for _, v in leaves(model.__getstate__()) if isinstance(v, np.ndarray)]
+    assert max(map(np.prod, shapes)) <= 64 * width
