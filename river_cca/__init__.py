@@ -2,10 +2,12 @@
 
 from river_cca.estimators.cca import CCA
 from river_cca.estimators.detector import CCADetector
+from river_cca.estimators.pickling import _blank as _blank
 from river_cca.estimators.regressor import CCARegressor
 from river_cca.estimators.stochastic import MEGCCA, MSGCCA
 from river_cca.estimators.wide import WideCCA
+from river_cca.input.lags import Lagged
 from river_cca.kernels import backend
 
-__version__ = "0.1.0"
-__all__ = ["CCA", "MEGCCA", "MSGCCA", "CCADetector", "CCARegressor", "WideCCA", "backend"]
+__version__ = "0.2.0"
+__all__ = ["CCA", "MEGCCA", "MSGCCA", "CCADetector", "CCARegressor", "Lagged", "WideCCA", "backend"]

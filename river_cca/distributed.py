@@ -6,7 +6,7 @@ import copy
 from collections.abc import Hashable, Iterable
 from typing import Any, TypeVar
 
-from river_cca.estimators.moments import ExactModel
+from river_cca.estimators.exact import ExactModel
 
 try:
     import dask.bag
@@ -53,7 +53,7 @@ def fit(
     if not hasattr(data, "npartitions"):
         raise TypeError(f"data must be a Dask DataFrame or Bag, not {type(data).__name__}.")
     is_bag = isinstance(data, dask.bag.Bag)
-    if (target is not None) != (model.y_features is None and not is_bag):
+    if (target is not None) != (model._supervised and not is_bag):
         raise ValueError(
             "Name the second view once: with the model's y_features, with target= for a "
             "DataFrame, or as (x, y) pairs in a Bag."

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from river_cca.estimators.base import Model
 from river_cca.estimators.cca import CCA
+from river_cca.estimators.two_views import TwoViewModel
 from river_cca.results.report import strongest
 
 try:
@@ -29,7 +29,7 @@ def _axes(ax: Axes | None, height: float = 3.6, **labels: Any) -> Axes:
     return ax
 
 
-def correlations(model: Model, ax: Axes | None = None) -> Axes:
+def correlations(model: TwoViewModel, ax: Axes | None = None) -> Axes:
     """A bar for each component's correlation."""
     values = model.correlations
     ax = _axes(ax, xlabel="component", ylabel="canonical correlation", ylim=(0, 1.08))
@@ -42,8 +42,8 @@ def loadings(model: CCA, component: int = 0, top: int = 8, ax: Axes | None = Non
     """The `top` features of each view, by their correlation with one component."""
     if not isinstance(model, CCA):
         raise TypeError(f"Only CCA has loadings, not {type(model).__name__}.")
-    if not 0 <= component < model.n_components:
-        raise ValueError(f"component must be from 0 to {model.n_components - 1}, not {component}.")
+    if not 0 <= component < (k := len(model.correlations)):
+        raise ValueError(f"component must be from 0 to {k - 1}, not {component}.")
     x, y = (strongest(view, component, top) for view in (model.x_loadings, model.y_loadings))
     ax = _axes(
         ax,

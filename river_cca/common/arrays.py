@@ -30,6 +30,14 @@ def padded(array: NDArray[Any], *shape: int) -> NDArray[Any]:
     return result
 
 
+def widened(rows: Floats, blank: Floats) -> Floats:
+    """`rows` with the features that they lack, as absent. `blank` is the row of an empty event."""
+    result = padded(rows, len(rows), len(blank))
+    if result is not rows:
+        result[:, rows.shape[1] :] = blank[rows.shape[1] :]
+    return result
+
+
 def with_room(size: int) -> int:
     """A capacity for `size` features. Geometric growth makes new features cost amortised time."""
     return size + size // 4

@@ -1,56 +1,89 @@
-"""State as plain data, so that a pickle names none of our internal classes."""
+"""Learned state: saved as plain data, and put back as it was when learning is interrupted."""
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from collections.abc import Callable
+from functools import partial
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
-from river_cca.common.arrays import Floats, padded, with_room
+from river_cca.common.arrays import Floats
+
+Undo: TypeAlias = list[Callable[[], object]]
+
+
+def masked(values: Floats) -> dict[str, Any]:
+    """Gaps are saved as a mask, so that a NaN in a pickle is always a fault."""
+    gaps = np.isnan(values)
+    return {"values": np.where(gaps, 0.0, values), "gaps": gaps if gaps.any() else False}
 
 
 class Stateful:
     """An object that is built from parameters, and has learned the attributes named in `saved`.
 
-    Those names are the pickle format: changing one needs a migration in `_pickling.py`.
+    Those names are the pickle format: changing one needs a step in `estimators/migrations.py`.
+
+    Learning rebinds attributes, and never writes into an array or a list that the object held
+    before. A part that has to do so extends `checkpoint`.
     """
 
     saved: ClassVar[tuple[str, ...]] = ()
+    with_gaps: ClassVar[tuple[str, ...]] = ()  # those of them in which NaN marks a missing value
 
     def state(self) -> dict[str, Any]:
-        values = {name: getattr(self, name) for name in self.saved}
-        return {k: v.state() if isinstance(v, Stateful) else v for k, v in values.items()}
+        state = {name: getattr(self, name) for name in self.saved}
+        for name, value in state.items():
+            if isinstance(value, Stateful):
+                state[name] = value.state()
+            elif name in self.with_gaps:
+                state[name] = masked(value)
+        return state
 
     def restore(self, state: dict[str, Any]) -> None:
         """Load `state` into a newly built object, sharing no memory with its source."""
         for name in self.saved:
             current, value = getattr(self, name), state[name]
             if isinstance(current, Stateful):
-                current.restore(value)
-            else:
-                setattr(self, name, value.copy() if isinstance(value, np.ndarray | list) else value)
+                part = current.but() if isinstance(current, Value) else current
+                part.restore(value)
+                value = part
+            elif name in self.with_gaps:
+                value = np.where(value["gaps"], np.nan, value["values"])
+            elif isinstance(value, np.ndarray | list | dict):
+                value = value.copy()
+            setattr(self, name, value)
+
+    def checkpoint(self, undo: Undo) -> None:
+        """Add the calls that would bring this object back to its present. The last runs first."""
+        attributes = self.__dict__.copy()
+        undo.append(partial(setattr, self, "__dict__", attributes))
+        for name in self.saved:
+            if isinstance(part := attributes.get(name), Stateful):
+                part.checkpoint(undo)
 
 
-class Square(Stateful):
-    """A square matrix that grows by zero rows and columns. Its spare capacity is not saved."""
+class Value(Stateful):
+    """State that is replaced whole and never changed, so that anyone may keep hold of it."""
 
-    saved = ("values",)
+    def checkpoint(self, undo: Undo) -> None:
+        pass
 
-    def __init__(self) -> None:
-        self.values = np.zeros((0, 0))
+    def but(self, **changes: Any) -> Self:
+        """A copy with these attributes changed, and without cached properties."""
+        result, own = object.__new__(type(self)), self.__dict__
+        result.__dict__.update({name: own[name] for name in self.saved}, **changes)
+        return result
 
-    @property
-    def values(self) -> Floats:
-        return self._storage[: self._size, : self._size]
 
-    @values.setter
-    def values(self, values: Floats) -> None:
-        self._storage, self._size = values, len(values)
-
-    def grown(self, size: int) -> Floats:
-        """Grow to `size`, and return a writable view."""
-        if size > len(self._storage):
-            capacity = max(size, with_room(self._size))
-            self._storage = padded(self.values, capacity, capacity)
-        self._size = size
-        return self.values
+def atomically(parts: tuple[Stateful, ...], action: Callable[..., object], *arguments: Any) -> None:
+    """Run `action`. If anything at all stops it, Ctrl-C included, the parts are as they were."""
+    undo: Undo = []
+    for part in parts:
+        part.checkpoint(undo)
+    try:
+        action(*arguments)
+    except BaseException:
+        for step in reversed(undo):
+            step()
+        raise

@@ -1,22 +1,26 @@
-"""The pickle format: its version, its migrations, and the names that it refers to."""
+"""The pickle format: its version, and the names that it refers to."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
-FORMAT_VERSION = 1
+from river_cca.estimators import version_1
+
+FORMAT_VERSION = 2
 
 # MIGRATIONS[n] turns a state of version n into one of version n + 1.
-MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: version_1.migrated}
 
-T = TypeVar("T", bound=type)
+PUBLIC: dict[str, type] = {}
 
 
-def public(cls: T) -> T:
-    """Have pickles refer to `river_cca.<name>`, wherever the class is defined."""
-    cls.__module__ = "river_cca"
-    return cls
+def _blank(name: str) -> Any:
+    """An instance of a public class, for a pickle to fill."""
+    return object.__new__(PUBLIC[name])
+
+
+_blank.__module__ = "river_cca"  # so that pickles name no internal module
 
 
 def upgraded(state: dict[str, Any], name: str) -> dict[str, Any]:

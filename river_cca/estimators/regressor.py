@@ -8,29 +8,20 @@ from typing import Any
 import numpy as np
 from river import base
 
-from river_cca.common.arrays import Floats
-from river_cca.estimators.moments import ExactModel
-from river_cca.estimators.pickling import public
-from river_cca.input.frames import frame_like, read_frame
-from river_cca.input.schema import Draft
-from river_cca.results.snapshot import Projection
+from river_cca.common.layout import Y
+from river_cca.estimators.configurable import estimator, public
+from river_cca.estimators.exact import ExactTwoViewModel
+from river_cca.input.frames import table_like
+from river_cca.results.snapshot import Snapshot
 
 
 @public
-class CCARegressor(ExactModel, base.MultiTargetRegressor):
+@estimator
+class CCARegressor(ExactTwoViewModel, base.MultiTargetRegressor):
     """Reduced-rank regression of y on x, through the k canonical components of x.
 
     Predictions are in y's own units. With as many components as targets it is ridge regression,
     and with `l2=0` as well, least squares. Fewer components share strength between targets.
-
-    Parameters
-    ----------
-    n_components
-        The rank of the regression.
-    x_features, y_features, l2, scale, absent, fading_factor, max_staleness, max_features
-        As in `CCA`.
-    window_size
-        As in `CCA`.
 
     Examples
     --------
@@ -44,29 +35,39 @@ class CCARegressor(ExactModel, base.MultiTargetRegressor):
 
     """
 
-    def learn_one(self, x: Mapping[Any, Any], y: Any = None, w: float = 1.0) -> None:  # type: ignore[override]
-        """Learn one event, as `CCA.learn_one` does."""
-        super().learn_one(x, y, w)
+    _is_read_after_learning = False
+    learn_one = ExactTwoViewModel.learn_one  # type: ignore[assignment]
 
     def predict_one(self, x: Mapping[Any, Any]) -> dict[Any, Any]:
-        """A value for every target seen so far."""
-        entries = self._schema.entries(x)
-        snapshot, names, mean, slopes = self._regression()
-        predictions = mean + np.dot(snapshot.scores(*entries)[: self.n_components], slopes)
-        return dict(zip(names, predictions.tolist(), strict=True))
+        """A value for every target that has had one."""
+        ready, snapshot = self._outlet(x), self._learner.snapshot
+        if ready is None:
+            entries, snapshot = self._schema.entries(x), self._read()
+            scores = self._scores(snapshot, entries)[: snapshot.k]
+            self._open_outlet(snapshot, tuple(range(snapshot.k)))
+        else:
+            scores = list(ready.values())
+        _, mean, slopes = snapshot.regression
+        return dict(
+            zip(self._targets(snapshot), (mean + np.dot(scores, slopes)).tolist(), strict=True)
+        )
 
-    def predict_many(self, X: Any) -> Any:
-        """`predict_one` for each row, as a frame of the same library as `X`."""
-        columns = read_frame(Draft(self._schema), X, in_target=False, learning=False)
-        values = columns.checked()
-        snapshot, names, mean, slopes = self._regression()
-        scores = snapshot.scores_many(columns.slots, values)[:, : self.n_components]
-        return frame_like(X, names, mean + scores @ slopes)
+    def predict_many(self, X: Any, y: Any = None) -> Any:
+        """`predict_one` for each row: an array for an array, else a frame of the same library.
 
-    def _regression(self) -> tuple[Projection, list[Hashable], Floats, Floats]:
-        snapshot, schema = self._read(), self._schema
-        if len(schema.names) > len(snapshot.in_y) and schema.in_y[len(snapshot.in_y) :].any():
+        Under `lags` the rows are consecutive events. Pass their targets as `y`, or those of
+        earlier rows count as missing. No row's own target is used to predict it.
+        """
+        snapshot, scores = self._scores_many(X, y)
+        _, mean, slopes = snapshot.regression
+        return table_like(X, self._targets(snapshot), mean + scores[:, : snapshot.k] @ slopes)
+
+    def _targets(self, snapshot: Snapshot) -> list[Hashable]:
+        slots, names = snapshot.regression[0], self._schema.names
+        return list(map(self._name if self._history else names.__getitem__, slots))
+
+    def _read(self) -> Snapshot:
+        snapshot = super()._read()
+        if Y in self._learner.layout.view[len(snapshot.layout) :]:
             self.refresh()  # a new target has no mean in the old snapshot
-            snapshot = self._read()
-        slots, mean, slopes = snapshot.regression
-        return snapshot, [schema.names[slot] for slot in slots], mean, slopes
+        return self._learner.snapshot

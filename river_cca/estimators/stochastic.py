@@ -5,54 +5,101 @@ from __future__ import annotations
 import abc
 import secrets
 from collections.abc import Callable
+from typing import Any
 
 from river import optim
 
-from river_cca.estimators.base import WIDE_LIMIT
-from river_cca.estimators.pickling import public
+from river_cca.estimators import parameters as p
+from river_cca.estimators.configurable import estimator, public
 from river_cca.estimators.transformer import Transformer
-from river_cca.input.selection import Selector
 from river_cca.solvers.stochastic.loop import FullLifted, LowRankLifted, Plan
 from river_cca.solvers.stochastic.meg import MEG, CappedMEG
 from river_cca.solvers.stochastic.msg import MSG
 from river_cca.solvers.stochastic.steps import Stepper
-from river_cca.streaming.learner import Learner, StreamLearner
-from river_cca.streaming.stream import Ridge
+from river_cca.streaming.block_learner import BlockLearner
+from river_cca.streaming.learner import Learner
+from river_cca.streaming.settings import Settings
 
 AUTO_WARM_UP = 16
+LOW_RANK_LIMIT = 500_000  # features, where the state is O(dK)
 
 
+def _is_step_size(value: Any) -> bool:
+    first = value.get(0) if isinstance(value, optim.base.Scheduler) else value
+    return p.is_real(first) and first > 0
+
+
+RANK = p.Parameter(
+    "auto",
+    '"auto", None or an integer',
+    lambda v: v is None or p.is_word(v, "auto") or p.is_whole(v, 1),
+    """The cap K on the iterate's rank. `"auto"` is 2k + 8 for MSG and 2k + 16 for MEG. `None` is
+    the uncapped algorithm, which takes O(d³) an event.""",
+    keyword_only=False,
+)
+WHITENING_RANK = p.Parameter(
+    None,
+    "None or an integer, 1 or more",
+    lambda v: v is None or p.is_whole(v, 1),
+    """`None` whitens fully, by rank-one updates. An integer keeps that many principal directions
+    and a floor, which misses correlation in directions of low variance.""",
+    keyword_only=False,
+)
+LR = p.Parameter(
+    None,
+    "None, a positive number up to 1e30, or a river.optim scheduler that gives one",
+    lambda v: v is None or _is_step_size(v),
+    """The step size: `None` to adapt it, a float, or a `river.optim` scheduler. The paper's is
+    `optim.schedulers.InverseScaling(0.1, 0.5)`.""",
+    mutable=True,
+    keyword_only=False,
+)
+WARM_UP = p.Parameter(
+    "auto",
+    '"auto" or an integer, 0 or more',
+    lambda v: p.is_word(v, "auto") or p.is_whole(v, 0),
+    f'How many events feed only the covariances. `"auto"` is {AUTO_WARM_UP}.',
+    keyword_only=False,
+)
+ROUNDING = p.Parameter(
+    "top",
+    '"top" or "random"',
+    lambda v: p.is_word(v, "top", "random"),
+    """`"top"` keeps the k leading pairs of the averaged iterate. `"random"` is the paper's
+    rounding: a new draw of up to k pairs for each snapshot.""",
+    keyword_only=False,
+)
+SEED = p.Parameter(
+    None,
+    "None or an integer, 0 or more",
+    lambda v: v is None or p.is_whole(v, 0),
+    'For `rounding="random"`. Nothing else is random.',
+    keyword_only=False,
+)
+
+
+@estimator
 class StochasticModel(Transformer):
-    def __init__(
-        self,
-        n_components: int = 2,
-        x_features: Selector | None = None,
-        y_features: Selector | None = None,
-        l2: float | None = None,
-        scale: bool = True,
-        absent: str = "zero",
-        fading_factor: float | None = None,
-        max_staleness: float = 0.05,
-        max_features: int | None = None,
-        rank: int | str | None = "auto",
-        whitening_rank: int | None = None,
-        lr: float | optim.base.Scheduler | None = None,
-        warm_up: int | str = "auto",
-        rounding: str = "top",
-        seed: int | None = None,
-    ) -> None:
-        self.rank = rank
-        self.whitening_rank = whitening_rank
-        self.lr = lr
-        self.warm_up = warm_up
-        self.rounding = rounding
-        self.seed = seed
+    """What MSG and MEG share."""
+
+    n_components: int = p.N_COMPONENTS.field()
+    max_features: int | None = p.MAX_FEATURES.field(
+        explanation=f"{p.MAX_FEATURES.explanation} With `whitening_rank` it is {LOW_RANK_LIMIT:,}."
+    )
+    rank: int | str | None = RANK.field()
+    whitening_rank: int | None = WHITENING_RANK.field()
+    lr: float | optim.base.Scheduler | None = LR.field()
+    warm_up: int | str = WARM_UP.field()
+    rounding: str = ROUNDING.field()
+    seed: int | None = SEED.field()
+    max_deviation: float | None = p.MAX_DEVIATION.field()
+    lags: int = p.LAGS.field()
+
+    def __post_init__(self) -> None:
         # Drawn once and pickled, so that a model without a seed also resumes to the same outputs.
-        self._entropy = secrets.randbits(64) if seed is None and rounding == "random" else 0
-        super().__init__(
-            n_components, x_features, y_features, l2, scale, absent,
-            fading_factor, max_staleness, max_features,
-        )  # fmt: skip
+        is_unseeded = self.seed is None and p.is_word(self.rounding, "random")
+        self._entropy = secrets.randbits(64) if is_unseeded else 0
+        super().__post_init__()
 
     @abc.abstractmethod
     def _make_stepper(self) -> Stepper: ...
@@ -67,7 +114,12 @@ class StochasticModel(Transformer):
             return self.lr.get
         return optim.schedulers.Constant(self.lr).get
 
-    def _make_learner(self, ridge: Ridge) -> Learner:
+    def _make_learner(self, settings: Settings) -> Learner:
+        if not isinstance(self.rank, str | None) and self.rank < self.n_components:
+            raise ValueError(
+                f"rank={self.rank} cannot hold n_components={self.n_components}; "
+                "raise it, or use 'auto'."
+            )
         plan = Plan(
             k=self.n_components,
             warm_up=AUTO_WARM_UP if isinstance(self.warm_up, str) else self.warm_up,
@@ -80,49 +132,22 @@ class StochasticModel(Transformer):
             if self.whitening_rank
             else FullLifted(plan, self._make_stepper())
         )
-        return StreamLearner(plan.k, solver, ridge, self.fading_factor)
+        return BlockLearner(settings, solver)
 
     def _feature_limit(self) -> tuple[int, str]:
         if self.whitening_rank and self.rank:
-            return WIDE_LIMIT, ""
+            return LOW_RANK_LIMIT, ""
         limit, way_out = super()._feature_limit()
         return limit, f"{way_out} or whitening_rank"
 
-    @property
-    def _mutable_attributes(self) -> set[str]:
-        return super()._mutable_attributes | {"lr"}
-
 
 @public
+@estimator
 class MSGCCA(StochasticModel):
     """Streaming CCA by matrix stochastic gradient: Algorithm 1 of Arora et al. (2017).
 
     Capped, it never solves a d × d problem. Time for an event and memory are O(d²), or O(dK²) and
     O(dK) with `whitening_rank`. One pass finds most of the correlation; `CCA` finds all of it.
-
-    Parameters
-    ----------
-    n_components, x_features, y_features, l2, scale, absent, fading_factor, max_staleness
-        As in `CCA`.
-    max_features
-        The most features to accept, over both views. `None` is 4,096, or 500,000 for a capped
-        model with `whitening_rank`.
-    rank
-        The cap K on the iterate's rank. `"auto"` is 2k + 8. `None` is the uncapped algorithm,
-        which takes O(d³) an event.
-    whitening_rank
-        `None` whitens fully, by rank-one updates. An integer keeps that many principal directions
-        and a floor, which misses correlation in directions of low variance.
-    lr
-        The step size: `None` to adapt it, a float, or a `river.optim` scheduler. The paper's is
-        `optim.schedulers.InverseScaling(0.1, 0.5)`.
-    warm_up
-        How many events feed only the covariances. `"auto"` is 16.
-    rounding
-        `"top"` keeps the k leading pairs of the averaged iterate. `"random"` is the paper's
-        rounding: a new draw of up to k pairs for each snapshot.
-    seed
-        For `rounding="random"`. Nothing else is random.
 
     Examples
     --------
@@ -147,20 +172,11 @@ class MSGCCA(StochasticModel):
 
 
 @public
+@estimator
 class MEGCCA(StochasticModel):
     """Streaming CCA by matrix exponentiated gradient: Algorithm 2 of Arora et al. (2017).
 
     It differs from `MSGCCA` in its multiplicative step, and has the same costs at equal rank.
-
-    Parameters
-    ----------
-    rank
-        The cap K on the pairs of directions in the iterate's logarithm. `"auto"` is 2k + 16.
-        `None` is the uncapped algorithm, which takes O(d³) an event.
-    n_components, x_features, y_features, l2, scale, absent, fading_factor, max_staleness
-        As in `CCA`.
-    max_features, whitening_rank, lr, warm_up, rounding, seed
-        As in `MSGCCA`.
 
     Examples
     --------

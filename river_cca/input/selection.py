@@ -3,38 +3,66 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Callable, Collection, Hashable
+from collections.abc import Callable, Collection, Hashable, Mapping
 from fnmatch import fnmatchcase
 from typing import Any, TypeAlias
 
 Selector: TypeAlias = str | Collection[Hashable] | Callable[[Any], bool]
 
 
-class Selection:
-    """Sorts an event's keys into the first view, the second view, or neither."""
+def as_selector(selector: Any) -> Any:
+    """Any other collection of names as a list, which compares, copies and pickles plainly."""
+    if isinstance(selector, str | list | tuple | set | frozenset) or callable(selector):
+        return selector
+    for method in ("to_pylist", "to_list", "tolist"):
+        if hasattr(selector, method):
+            return getattr(selector, method)()
+    return list(selector) if isinstance(selector, Collection) else selector
 
-    def __init__(self, x_features: Selector | None, y_features: Selector | None) -> None:
-        self.x_features, self.y_features = x_features, y_features
-        self._in_x = _predicate("x_features", x_features)
-        self._in_y = _predicate("y_features", y_features)
-        for selector in (x_features, y_features):  # find an overlap now, where names are given
+
+class Selection:
+    """Sorts an event's keys into views."""
+
+    def __init__(self, selectors: Mapping[str, Selector | None], from_target: bool = False) -> None:
+        """`selectors` has one for each view of the event, under the name that messages give it.
+
+        None takes the keys that no other does. With `from_target`, the target is one more view.
+        """
+        self.selectors, self.from_target = dict(selectors), from_target
+        self.n_views = len(selectors) + from_target
+        predicates = [_predicate(name, selector) for name, selector in selectors.items()]
+        self._predicates = [(view, test) for view, test in enumerate(predicates) if test]
+        self._rest = predicates.index(None) if None in predicates else None
+        texts = [selector for selector in selectors.values() if isinstance(selector, str)]
+        for selector in selectors.values():  # find an overlap now, where names are given
             if isinstance(selector, str):
-                if x_features == y_features or not set(selector) & set("*?["):
-                    self.in_y(selector)
+                if texts.count(selector) > 1 or not set(selector) & set("*?["):
+                    self.view_of(selector)
             elif isinstance(selector, Collection):
                 for key in selector:
-                    self.in_y(key)
+                    self.view_of(key)
 
-    def in_y(self, key: Hashable) -> bool | None:
-        """Whether the key is in the second view or in the first. None if it is in neither."""
-        in_y = self._in_y is not None and bool(self._in_y(key))
-        in_x = not in_y if self._in_x is None else bool(self._in_x(key))
-        if in_x and in_y:
+    def view_of(self, key: Hashable) -> int | None:
+        """None if the key is in no view."""
+        views = [view for view, matches in self._predicates if matches(key)]
+        if len(views) > 1:
+            first, second = (list(self.selectors)[view] for view in views[:2])
+            advice = " Leave x_features out to take every key that y_features does not."
             raise ValueError(
-                f"x_features and y_features overlap: both match {key!r}. A feature can be in one "
-                "view only. Leave x_features out to take every key that y_features does not."
+                f"{first} and {second} overlap: both match {key!r}. A feature can be in one "
+                f"view only.{advice if first == 'x_features' else ''}"
             )
-        return in_y if in_x or in_y else None
+        return views[0] if views else self._rest
+
+    def why_empty(self, view: int) -> str | None:
+        """Why a view got no key of an event. None if no selector is to blame."""
+        given = {name: s for name, s in self.selectors.items() if s is not None}
+        if view >= len(self.selectors) or not given:
+            return None
+        name = list(self.selectors)[view]
+        if name in given:
+            return f"{name}={given[name]!r} matches no key"
+        return " and ".join(f"{k}={v!r}" for k, v in given.items()) + f" leaves {name} no key"
 
 
 def _predicate(name: str, selector: Selector | None) -> Callable[[Any], bool] | None:

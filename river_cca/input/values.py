@@ -12,11 +12,8 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from river_cca.common.limits import LARGEST_VALUE
-
-LARGEST_WEIGHT = 1e30
-SMALLEST_WEIGHT = 1e-30  # a smaller weight counts as 0
-TARGET_KEY = "y"  # the name of a target that is a single number
+from river_cca.common.limits import LARGEST_VALUE, LARGEST_WEIGHT, SMALLEST_WEIGHT
+from river_cca.kernels.twins.events import TARGET_KEY
 
 TargetKind: TypeAlias = Literal["dict", "number", "label"]
 
@@ -116,3 +113,12 @@ def as_target(
             "Keep to one kind; parse numeric text with converters= in river.stream."
         )
     return view, kind
+
+
+def required(y: Any) -> Any:
+    if y is None:
+        raise ValueError(
+            "There is no second view: y is None and y_features is not set. Pass the target as y "
+            "(NaN if it is missing), or set y_features to take the second view from the event."
+        )
+    return y

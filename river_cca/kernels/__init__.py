@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Literal
 TOPICS = (
     "events",
     "linalg",
+    "moments",
 )
 
 
@@ -38,6 +39,7 @@ _FOLDER = _choose_folder()
 if TYPE_CHECKING:
     from river_cca.kernels.twins import events as events
     from river_cca.kernels.twins import linalg as linalg
+    from river_cca.kernels.twins import moments as moments
 else:
     globals().update({topic: import_module(f"{__name__}.{_FOLDER}.{topic}") for topic in TOPICS})
 

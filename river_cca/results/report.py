@@ -30,9 +30,10 @@ class Report(str):
     _html: str
 
     @classmethod
-    def of(cls, title: str, tables: Sequence[Table]) -> Report:
-        report = cls("\n\n".join([title, *map(_as_text, tables)]))
-        report._html = f"<p><b>{html.escape(title)}</b></p>" + "".join(map(_as_html, tables))
+    def of(cls, title: str, notes: Sequence[str], tables: Sequence[Table]) -> Report:
+        report = cls("\n\n".join(["\n".join([title, *notes]), *map(_as_text, tables)]))
+        lines = "<br>".join([f"<b>{html.escape(title)}</b>", *map(html.escape, notes)])
+        report._html = f"<p>{lines}</p>" + "".join(map(_as_html, tables))
         return report
 
     def __repr__(self) -> str:

@@ -1,50 +1,92 @@
-"""The result of a solve: from a pair of subspaces to ordered, unit-variance components."""
+"""The result of a solve: all that reads need, as of one moment."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from river_cca.common.algebra import canonical_pairs
 from river_cca.common.arrays import Flags, Floats, Ints, inverse_or_zero, padded
-from river_cca.common.state import Stateful
+from river_cca.common.layout import Layout, X, Y
+from river_cca.common.state import Value
 from river_cca.kernels import events, linalg
-from river_cca.streaming.stream import MEAN, Block
+from river_cca.kernels.twins.events import Projector
+from river_cca.results.alignment import nearest_rotation, steady_signs
+from river_cca.streaming.gaussian import Gaussian
+from river_cca.streaming.scatter import Scatter
+
+if TYPE_CHECKING:
+    from river_cca.streaming.block import Block
 
 
-class Projection(Stateful):
-    """All that reads need, as of one moment. Matrices have a row for each slot.
+class Snapshot(Value):
+    """Matrices have a row for each slot, and a column for each component."""
 
-    `weights` maps a centred feature to the k scores of its own view. `own` and `cross` hold its
-    covariances with the scores of its own view and of the other; only `CCA` keeps `cross` exact.
-    """
+    layout: Layout
+    correlations: Floats
+    weights: Floats  # maps a centred feature to the scores of its own view
+    own: Floats  # its covariances with those scores
+    cross: Floats  # and with the other view's; only the exact solver keeps these exact
+    baseline: Floats  # a row for each view: the scores of an empty event
+    rotation: Floats  # what `aligned` multiplied the ordered components by
+    mean: Floats
+    variance: Floats
+    has_value: Flags
+    ridge: Floats  # what was added to each variance
+    l2: Floats  # for each view
+    n: float  # the evidence behind it, in events
+    covariance: Scatter  # empty unless the solver gives it, and then used to fill gaps
+    choices: dict[str, float]  # what the solver may reuse next time
 
     saved = (
-        *("correlations", "weights", "own", "cross", "baseline"),
-        *("mean", "variance", "ridge", "in_y", "zero_filled"),
+        *("layout", "correlations", "weights", "own", "cross", "baseline", "rotation"),
+        *("mean", "variance", "has_value", "ridge", "l2", "n", "covariance", "choices"),
     )
 
-    def __init__(self, k: int, block: Block | None = None) -> None:
+    @classmethod
+    def empty(cls, k: int, layout: Layout) -> Self:
         """A projection of everything to 0."""
-        self.in_y: Flags = np.zeros(0, bool) if block is None else block.in_y
-        self.zero_filled: Flags = np.zeros(0, bool) if block is None else block.zero_filled
-        size = len(self.in_y)
-        self.correlations = np.zeros(k)
-        self.weights, self.own, self.cross = (np.zeros((size, k)) for _ in range(3))
-        self.baseline = np.zeros((2, k))  # the scores of an empty event
-        self.mean, self.variance, self.ridge = (np.zeros(size) for _ in range(3))
-        if block is not None:
-            self.mean[:] = block.stats[MEAN]
-            for view in block.views:
-                self.variance[view.slots], self.ridge[view.slots] = view.variance, view.ridge
+        self, size = cls(), len(layout)
+        self.layout, self.correlations, self.rotation = layout, np.zeros(k), np.eye(k)
+        self.weights = self.own = self.cross = np.zeros((size, k))
+        self.baseline, self.l2 = np.zeros((layout.n_views, k)), np.zeros(layout.n_views)
+        self.mean = self.variance = self.ridge = np.zeros(size)
+        self.has_value, self.n = np.zeros(size, bool), 0.0
+        self.covariance, self.choices = Scatter(), {}
+        return self
+
+    @classmethod
+    def without_components(cls, k: int, block: Block) -> Self:
+        """Like `empty`, with what the stream knows of each feature."""
+        self, marginals = cls.empty(k, block.layout), block.marginals
+        self.mean, self.variance = marginals.mean, marginals.variance
+        self.has_value, self.n = marginals.has_value, block.evidence
+        self.ridge, self.l2 = block.ridges, block.l2
+        return self
+
+    @property
+    def k(self) -> int:
+        return len(self.correlations)
+
+    @cached_property
+    def n_varying(self) -> int:
+        return int(np.count_nonzero(self.variance))
+
+    @cached_property
+    def all_slots(self) -> Ints:
+        return np.arange(len(self.mean))
+
+    @cached_property
+    def projector(self) -> Projector:
+        layout = self.layout
+        return events.Projector(
+            self.mean, self.weights, layout.view, layout.zero_filled, self.baseline
+        )
 
     def scores(self, slots: Ints, values: Floats) -> list[float]:
-        """The k scores of x and then the k of y, for one event."""
-        return events.project(
-            slots, values, self.mean, self.weights, self.in_y, self.zero_filled, self.baseline
-        )
+        """The k scores of each view in turn, for one event. A gap takes the mean."""
+        return self.projector.scores(slots, values)
 
     def scores_many(self, slots: Ints, rows: Floats) -> Floats:
         """`scores` for each of `rows`, whose columns stand for `slots`."""
@@ -52,89 +94,79 @@ class Projection(Stateful):
         slots, centred = slots[used], rows[:, used]
         centred -= self.mean[slots]
         centred[np.isnan(centred)] = 0.0
-        absent = -self.mean * self.zero_filled
+        absent = -self.mean * self.layout.zero_filled
         absent[slots] = 0.0
-        weights = np.hstack([self.weights * side[:, None] for side in (~self.in_y, self.in_y)])
+        weights = np.hstack([self.weights * members[:, None] for members in self.layout.members])
         return centred @ weights[slots] + absent @ weights
+
+    # Gaps
+
+    @property
+    def fills_gaps(self) -> bool:
+        return len(self.covariance.packed) > 0
+
+    def filled(self, rows: Floats) -> Floats:
+        """Dense rows in which each gap holds what the rest of its own view predicts."""
+        gaps = np.isnan(rows)
+        for view, slots in enumerate(self.layout.slots):
+            missing = gaps[:, slots]
+            if missing.any() and not missing.all():
+                rows = self.gaussian(view).fill(rows)[0]
+        return rows
+
+    def gaussian(self, view: int | None = None) -> Gaussian:
+        """The ridged model of one view's features, or of them all."""
+        if view not in self._gaussians:
+            among = True if view is None else self.layout.members[view]
+            live = ((self.variance > 0) & among).nonzero()[0]
+            self._gaussians[view] = Gaussian(
+                live,
+                self.mean[live],
+                self.covariance.part(live, live),
+                self.ridge[live] / self.variance[live],
+            )
+        return self._gaussians[view]
+
+    @cached_property
+    def _gaussians(self) -> dict[int | None, Gaussian]:
+        return {}
+
+    # What follows from the components
 
     def loadings(self, cross: bool = False) -> Floats:
         """Each feature's correlation with the scores of its own view, or of the other."""
         covariances = self.cross if cross else self.own
         return (covariances * inverse_or_zero(np.sqrt(self.variance))[:, None]).clip(-1, 1)
 
+    def explained(self, view: int, cross: bool) -> Floats:
+        """The share of a view's standardised variance that each of those scores explains."""
+        loadings = self.loadings(cross)[self.layout.members[view] & (self.variance > 0)]
+        return (loadings**2).sum(axis=0) / max(1, len(loadings))
+
     @cached_property
     def regression(self) -> tuple[list[int], Floats, Floats]:
-        """y's slots, its means, and its slopes on the scores of x, shrunk by x's ridge."""
-        x_weights, k = self.weights[~self.in_y], len(self.correlations)
-        ridged = np.eye(k) + linalg.product(x_weights.T * self.ridge[~self.in_y], x_weights)
-        slopes = linalg.product(np.linalg.inv(ridged).astype(float), self.cross[self.in_y].T)
-        return np.flatnonzero(self.in_y).tolist(), self.mean[self.in_y], slopes
+        """The targets' slots and means, and their slopes on x's scores, shrunk by x's ridge."""
+        x, y = self.layout.slots[X], (self.layout.members[Y] & self.has_value).nonzero()[0]
+        ridged = np.eye(self.k) + linalg.product(self.weights[x].T * self.ridge[x], self.weights[x])
+        slopes = linalg.product(np.linalg.inv(ridged).astype(float), self.cross[y].T)
+        return y.tolist(), self.mean[y], slopes
 
-    def orient(self, previous: Projection) -> None:
-        """Sign each component so that its scores correlate positively with those in `previous`.
-
-        A component without a predecessor gets a sign that depends on neither units nor key order.
-        """
-        agreements = np.vecdot(previous.weights.T, self.own[: len(previous.weights)].T)
-        for i in ((np.abs(agreements) < 1e-6) & (self.correlations > 0)).nonzero()[0]:
-            agreements[i] = _lean((self.weights[:, i] * np.sqrt(self.variance))[~self.in_y])
-        signs = np.copysign(1.0, agreements)
-        for array in (self.weights, self.own, self.cross, self.baseline):
-            array *= signs
-            array += 0.0  # turns −0.0 into 0.0
-
-
-def _lean(weights: Floats) -> float:
-    """Positive if the large weights are mostly positive. The first of them breaks a tie."""
-    if not weights.any():
-        return 1.0
-    weights = weights / np.abs(weights).max()
-    skew = (weights**3).sum()
-    return skew if abs(skew) > 1e-6 else weights[np.abs(weights) > 0.618][0]
-
-
-def within(
-    block: Block,
-    k: int,
-    bases: tuple[Floats, Floats],
-    covariance_times: Callable[[Floats], Floats],
-    score_covariance: Floats | None = None,
-) -> Projection:
-    """The components that span `bases`, whose rows are weight vectors for x and for y.
-
-    The ridge chose these subspaces. Within them the components are those of classical CCA, so
-    outputs have unit variance, are uncorrelated, and come in order of their Pearson correlation.
-    A solver whose `covariance_times` is approximate passes the scores' own covariance as well.
-    """
-    x, y = block.views
-    size = len(bases[0])
-    result = Projection(k, block)
-    # Any two events correlate perfectly, and scores scaled by their variance have Cauchy tails.
-    if not size or not len(bases[1]) or max(block.count, block.weight) <= 2:
-        return result
-    basis = np.zeros((len(block.in_y), size + len(bases[1])))
-    basis[x.slots, :size] = padded(bases[0], size, len(x.slots)).T
-    basis[y.slots, size:] = padded(bases[1], len(bases[1]), len(y.slots)).T
-    if score_covariance is None:
-        # The bases may predate a spike, whose score would overflow when squared.
-        basis /= np.abs(basis.T * np.sqrt(result.variance)).max(axis=1, initial=1.0)
-        covariances = covariance_times(basis)
-        score_covariance = linalg.product(basis.T, covariances)
-    else:
-        covariances = covariance_times(basis)
-        for view in block.views:
-            part = basis[view.slots]
-            score_covariance = score_covariance + linalg.product(part.T * view.floor, part)
-
-    x_turn, y_turn, correlations = canonical_pairs(score_covariance, size)
-    found = len(correlations)
-    result.correlations[:found] = correlations
-    result.weights[:, :found] = linalg.product(basis, np.concatenate([x_turn, y_turn]))
-    with_x = linalg.product(covariances[:, :size], x_turn)
-    with_y = linalg.product(covariances[:, size:], y_turn)
-    in_y = block.in_y[:, None]
-    result.own[:, :found] = np.where(in_y, with_y, with_x)
-    result.cross[:, :found] = np.where(in_y, with_x, with_y)
-    absent = -result.mean * result.zero_filled
-    result.baseline = linalg.product(np.array([~block.in_y, block.in_y]) * absent, result.weights)
-    return result
+    def aligned(self, previous: Snapshot, steady: bool) -> Self:
+        """With scores that follow on from those of `previous`: by sign, or by a whole rotation."""
+        shared = min(self.k, previous.k)
+        agreements = previous.weights[:, :shared].T @ self.own[: len(previous.weights)]
+        agreements = padded(agreements, self.k, self.k)
+        standardised = self.weights * (np.sqrt(self.variance) * self.layout.members[X])[:, None]
+        rotation = np.diag(steady_signs(agreements.diagonal(), standardised))
+        correlations = self.correlations
+        if steady:
+            rotation = nearest_rotation(agreements, rotation, int(np.count_nonzero(correlations)))
+            correlations = correlations @ rotation**2
+        return self.but(
+            correlations=correlations,
+            rotation=rotation,
+            **{
+                name: getattr(self, name) @ rotation + 0.0  # the sum turns −0.0 into 0.0
+                for name in ("weights", "own", "cross", "baseline")
+            },
+        )

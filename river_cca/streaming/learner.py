@@ -1,103 +1,129 @@
-"""The loop that every method shares: centre each row, hand on blocks, solve when someone reads."""
+"""The interface between an estimator and its numerics: learn rows, and keep a snapshot to read."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Generic, TypeVar
+from collections.abc import Callable
+from typing import Any, ClassVar, TypeAlias
 
-from river_cca.common.arrays import Flags, Floats
+import numpy as np
+
+from river_cca.common.arrays import Floats, Ints
+from river_cca.common.layout import Layout
 from river_cca.common.state import Stateful
-from river_cca.results.snapshot import Projection
-from river_cca.streaming.stream import Block, Ridge, Stream
+from river_cca.kernels import events
+from river_cca.kernels.twins.events import Reader
+from river_cca.results.snapshot import Snapshot
+from river_cca.streaming.settings import Settings
+
+# A solver's slow choices are made again after this many renewals. At the default staleness that
+# is each time the stream doubles.
+RENEWALS_PER_CHOICE = 14
+NO_BOUNDS = np.zeros((2, 0))
+
+Intake: TypeAlias = Callable[[Any, Any, Any], bool]
+Outlet: TypeAlias = Callable[[Any], "dict[Any, float] | None"]
 
 
-class Solver(Stateful, ABC):
-    """A CCA method. Blocks get wider as features arrive; a new feature's past is all zeros."""
-
-    @abstractmethod
-    def block_size(self, memory: float) -> int:
-        """How many events the next block should have, when about `memory` events count."""
-
-    @abstractmethod
-    def update(self, block: Block) -> None:
-        """Learn from a block."""
-
-    @abstractmethod
-    def solve(self, pending: Block) -> Projection:
-        """The current answer, changing nothing. `pending` has the events since the last update."""
-
-
-def stepping_block_size(memory: float, largest: int) -> int:
-    """Blocks for a method that steps once a block: never a large share of what it remembers."""
-    return max(1, min(largest, int(memory / 12)))
+def closed(*_: Any) -> Any:
+    """The intake or outlet that leaves every event to the careful path."""
+    return None
 
 
 class Learner(Stateful, ABC):
-    """Learns rows, and keeps the snapshot that all reads share."""
+    """The estimator calls the methods that learn under `atomically`."""
 
-    def __init__(self, k: int) -> None:
-        self.snapshot = Projection(k)
-        self.unseen = 0.0  # the weight learned since the snapshot
+    saved: ClassVar[tuple[str, ...]] = (
+        "layout",
+        "snapshot",
+        "snapshot_choice_age",
+        "snapshot_is_outdated",
+        "swamped",
+    )
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.layout = Layout(settings.n_views)
+        self.snapshot = Snapshot.empty(settings.k or 0, self.layout)
+        self.snapshot_choice_age = (
+            1.0  # the sum of the shares of news at each renewal since the last choice
+        )
+        self.snapshot_is_outdated = False  # whether the snapshot is stale, however recent
+        self.swamped = -1  # the slot of the first feature that one value came to dominate
+
+    # Learning
+
+    @property
+    @abstractmethod
+    def n_samples(self) -> int: ...
+
+    def grow(self, layout: Layout) -> None:
+        """Add features, as if they had been absent from every event so far."""
+        self.layout = layout
+
+    def push(self, slots: Ints, values: Floats, weight: float) -> None:
+        """Learn one event of positive weight. A negative slot is to be ignored."""
+        self.push_many(events.filled(self.layout.blank, slots, values)[None], np.array([weight]))
+
+    @abstractmethod
+    def push_many(self, rows: Floats, weights: Floats) -> None:
+        """Learn dense rows of positive weight. NaN marks a missing value."""
+
+    @abstractmethod
+    def skip(self, count: int) -> None:
+        """Count events whose target is missing, and learn nothing from them."""
+
+    def settle(self) -> None:
+        """Finish learning the events so far, because the settings are about to change."""
+
+    # Reading
 
     @property
     @abstractmethod
     def n_effective(self) -> float:
         """The effective number of samples."""
 
+    @property
     @abstractmethod
-    def grow(self, in_y: Flags, zero_filled: Flags) -> None:
-        """Add features, as if they had been absent from every event so far."""
-
-    @abstractmethod
-    def push(self, row: Floats, weight: float) -> None:
-        """Learn a row of positive weight, and add that weight to `unseen`."""
+    def unseen(self) -> float:
+        """The weight learned since the snapshot."""
 
     @abstractmethod
-    def solve(self) -> Projection:
-        """The current answer, with arbitrary signs."""
+    def solve(self, previous: Snapshot | None) -> Snapshot:
+        """The current answer, with arbitrary signs. It may reuse the choices of `previous`."""
 
-    def read(self, max_staleness: float) -> Projection:
-        """The snapshot, renewed first if this share of the samples is newer than it."""
-        if self.unseen and self.unseen >= max_staleness * self.n_effective:
-            self.refresh()
-        return self.snapshot
-
-    def refresh(self) -> None:
-        if self.n_effective:
-            projection = self.solve()
-            projection.orient(self.snapshot)
-            self.snapshot, self.unseen = projection, 0.0
-
-
-S = TypeVar("S", bound=Solver, covariant=True)
-
-
-class StreamLearner(Learner, Generic[S]):
-    """Feeds a solver in blocks. Their boundaries depend on the events alone, never on reads."""
-
-    saved = ("stream", "solver", "block_size", "snapshot", "unseen")
-
-    def __init__(self, k: int, solver: S, ridge: Ridge, fading: float | None) -> None:
-        super().__init__(k)
-        self.stream = Stream(ridge, fading)
-        self.solver = solver
-        self.block_size = solver.block_size(0)
+    @abstractmethod
+    def mark_seen(self) -> None:
+        """Set `unseen` to 0."""
 
     @property
-    def n_effective(self) -> float:
-        return self.stream.n_effective
+    def bounds(self) -> Floats:
+        """Rows of the lowest and the highest values that are not wild, for the leading slots."""
+        return NO_BOUNDS
 
-    def grow(self, in_y: Flags, zero_filled: Flags) -> None:
-        self.stream.grow(in_y, zero_filled)
+    def read(self) -> Snapshot:
+        """The snapshot, renewed first if it is stale."""
+        unseen, staleness = self.unseen, self.settings.max_staleness
+        if self.snapshot_is_outdated or (unseen and unseen >= staleness * self.n_effective):
+            age = self.snapshot_choice_age + unseen / (self.n_effective or 1.0)
+            is_due = self.snapshot_is_outdated or age >= RENEWALS_PER_CHOICE * staleness
+            self.renew(0.0 if is_due else age)
+        return self.snapshot
 
-    def push(self, row: Floats, weight: float) -> None:
-        stream = self.stream
-        stream.push(row, weight)
-        self.unseen += weight
-        if len(stream.decays) >= self.block_size:
-            self.solver.update(stream.take())
-            memory = min(stream.count, 1 / stream.fading) if stream.fading else stream.count
-            self.block_size = self.solver.block_size(memory)
+    def renew(self, choice_age: float = 0.0) -> None:
+        """Solve now. At an age of 0, the result owes nothing but its signs to earlier reads."""
+        if self.n_effective:
+            snapshot = self.solve(self.snapshot if choice_age else None)
+            self.snapshot = snapshot.aligned(self.snapshot, self.settings.steady)
+            self.snapshot_choice_age, self.snapshot_is_outdated = choice_age, False
+            self.mark_seen()
 
-    def solve(self) -> Projection:
-        return self.solver.solve(self.stream.peek())
+    # Shortcuts for ordinary events. Each holds until the learner is next changed by another route.
+
+    def intake(self, reader: Reader, target_reader: Reader | None, kind: str | None) -> Intake:
+        """A function that learns (x, y, w) and returns True, or changes nothing and returns False."""
+        return closed
+
+    def outlet(self, reader: Reader, keys: tuple[str, ...], n_needed: int) -> Outlet:
+        """A function that gives an event's scores under `keys`, or None."""
+        return closed

@@ -9,7 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from river_cca import CCA
-from river_cca.solvers.exact.merging import CHUNK
+
+CHUNK = 2**15
 from tests.support import (
     TRANSFORMERS,
     VARIANTS,

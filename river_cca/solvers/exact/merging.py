@@ -1,101 +1,93 @@
-"""Adding many events at once to the exact solver, by the pairwise update of means and scatter."""
+"""Pooling the moments of two sets of events, by the pairwise update of means and scatter."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from river_cca.common.arrays import Floats, Ints, Rows
-from river_cca.common.limits import LARGEST_VALUE
-from river_cca.solvers.exact.solver import Exact
-from river_cca.streaming.learner import StreamLearner
-from river_cca.streaming.stream import CARRY, MEAN, SQUARES, TOTAL
-
-# Rows centred at a time. Not a power of two, at which the columns would compete for cache lines.
-CHUNK = 8000
+from river_cca.common.arrays import Floats, Ints
+from river_cca.common.layout import Layout
+from river_cca.solvers.exact.folds import Folds
+from river_cca.solvers.exact.serial import Differences
+from river_cca.streaming.gaps import Moments, filling_ridge
+from river_cca.streaming.marginals import Marginals
+from river_cca.streaming.revision import Regression, Revision, is_scarce
+from river_cca.streaming.scatter import Scatter, packed
 
 
 @dataclass(frozen=True)
 class Summary:
-    """The moments of a set of events. Their mean is `mean + carry`."""
+    """All that the exact solver knows of a set of events."""
 
-    count: int
-    weight: float
-    totals: Floats  # the weight behind each mean
-    mean: Floats
-    carry: Floats
-    scatter: Floats
-    has_gaps: bool = False
+    marginals: Marginals
+    folds: Folds
+    differences: Differences
 
+    def moved(self, slots: Ints, layout: Layout) -> Summary:
+        """In a wider layout, where its features are at `slots`. The others were absent."""
+        marginals = self.marginals.but(stats=self.marginals.stats[:, :0]).grown(layout)
+        stats = marginals.stats.copy()
+        stats[:, slots] = self.marginals.stats
+        sources = np.full(len(layout), len(slots))  # beyond the matrix, where it is zero
+        sources[slots] = np.arange(len(slots))
 
-def summarise(parts: Sequence[Rows]) -> Summary | None:
-    """The moments of rows whose columns come in `parts`.
+        def move(scatter: Scatter) -> Scatter:
+            return (
+                Scatter(packed(scatter.part(sources, sources))) if len(scatter.packed) else scatter
+            )
 
-    None if a value may be missing or out of range: the result shows that, which saves a pass.
-    """
-    count, edges = parts[0].shape[0], np.cumsum([0, *(part.shape[1] for part in parts)])
-    heads = [part[:64] for part in parts]
-    order: Literal["F", "C"] = "F" if heads[0].strides[0] < heads[0].strides[1] else "C"
-    # A last column of ones makes the product yield the sums too.
-    chunk = np.ones((min(count, CHUNK), edges[-1] + 1), order=order)
-    gram = np.zeros((edges[-1] + 1, edges[-1] + 1))
-    with np.errstate(all="ignore"):
-        # Near the mean, against cancellation, and exactly the value of a constant column.
-        pivots = [head[0] + (head - head[0]).mean(axis=0) for head in heads]
-        for start in range(0, count, CHUNK):
-            rows = chunk[: count - start]
-            for part, pivot, left, right in zip(parts, pivots, edges, edges[1:], strict=False):
-                np.subtract(part[start : start + CHUNK], pivot, out=rows[:, left:right])
-            gram += rows.T @ rows
-        pivot = np.concatenate(pivots)
-        if not (np.abs(pivot) + np.sqrt(gram.diagonal()[:-1]) < LARGEST_VALUE).all():
-            return None
-    shift = gram[-1, :-1] / count
-    scatter = gram[:-1, :-1] - count * np.outer(shift, shift)
-    return Summary(count, float(count), np.full(len(pivot), float(count)), pivot, shift, scatter)
+        last = np.tile(layout.blank, (len(self.differences.last), 1))
+        last[:, slots[: self.differences.last.shape[1]]] = self.differences.last
+        return Summary(
+            marginals.but(stats=stats),
+            self.folds.with_parts(list(map(move, self.folds.parts)), self.folds.weights),
+            self.differences.but(scatter=move(self.differences.scatter), last=last),
+        )
 
+    def moments(self) -> Moments:
+        marginals = self.marginals
+        covariance = self.folds.dense(len(marginals.mean)) / marginals.weight
+        return Moments(marginals.mean, covariance, marginals.weight)
 
-def summary_of(learner: StreamLearner[Exact]) -> Summary:
-    """The moments of all that `learner` has seen."""
-    stream = learner.stream
-    totals, mean, carry = stream.stats[[TOTAL, MEAN, CARRY]]
-    scatter = learner.solver.scatter.including(stream.peek())
-    return Summary(stream.count, stream.weight, totals, mean, carry, scatter, stream.has_gaps)
+    def revised(self, revision: Revision, covariance: Floats) -> Summary:
+        marginals = revision.marginals(self.marginals, revision.applied(covariance, 1.0))
+        return replace(self, marginals=marginals, folds=self.folds.revised(revision))
 
 
-def is_complete(learner: StreamLearner[Exact]) -> bool:
-    """Whether every feature's mean goes back to the first event."""
-    stream = learner.stream
-    return bool(np.allclose(stream.stats[TOTAL], stream.weight, rtol=1e-12, atol=0))
+def pooled(first: Summary, second: Summary) -> Summary:
+    """The summary of both sets of events, which must share a layout."""
+    if not first.marginals.weight or not second.marginals.weight:
+        return first if first.marginals.weight else second
+    first, second = _reconciled(first, second)
+    marginals, between = first.marginals.pooled(second.marginals)
+    folds = first.folds.pooled(second.folds, between)
+    return Summary(marginals, folds, first.differences.pooled(second.differences))
 
 
-def absorb(learner: StreamLearner[Exact], other: Summary, slots: Ints) -> None:
-    """Add the events behind `other`, whose features are at `slots`. Others were absent there."""
-    stream, stats = learner.stream, learner.stream.stats
-    learner.solver.update(stream.take())
-    totals = other.weight * stream.zero_filled
-    mean, carry = np.zeros((2, len(totals)))
-    totals[slots], mean[slots], carry[slots] = other.totals, other.mean, other.carry
-
-    unset = stats[TOTAL] == 0
-    stats[MEAN, unset], stats[CARRY, unset] = mean[unset], carry[unset]
-    delta = (mean - stats[MEAN]) + (carry - stats[CARRY])
-    share = totals / np.where(unset, 1.0, stats[TOTAL] + totals) * ~unset
-    residual = delta * np.sqrt(stats[TOTAL] * share)
-    scatter = learner.solver.scatter.values
-    scatter[np.ix_(slots, slots)] += other.scatter
-    scatter += np.outer(residual, residual)
-
-    step = stats[CARRY] + delta * share
-    moved = stats[MEAN] + step
-    stats[CARRY] = step - (moved - stats[MEAN])
-    stats[MEAN] = moved
-    stats[TOTAL] = np.where(unset & (totals == 0), 0.0, stats[TOTAL] + other.weight)
-    stats[SQUARES] = scatter.diagonal()
-    stream.weight += other.weight
-    stream.count += other.count
-    stream.has_gaps |= other.has_gaps or not totals.all()
-    learner.unseen += other.weight
+def _reconciled(*parts: Summary) -> list[Summary]:
+    """Where a feature is scarce in either part, both take the regression of its real values."""
+    observed = np.array([part.marginals.observed for part in parts])
+    scarce = is_scarce(observed[0]) | is_scarce(observed[1])
+    slots = (scarce & observed.any(axis=0)).nonzero()[0]
+    if not len(slots):
+        return list(parts)
+    moments = [part.moments() for part in parts]
+    fits = [
+        own.regression(slots, own.gaussian(filling_ridge(m, m.n_distinct), ~scarce))
+        for own, m in zip(moments, (part.marginals for part in parts), strict=True)
+    ]
+    shares = observed[:, slots] / observed[:, slots].sum(axis=0)
+    slopes = shares[0, :, None] * fits[0].slopes + shares[1, :, None] * fits[1].slopes
+    noise = shares[0] * fits[0].noise + shares[1] * fits[1].noise
+    shift = slopes @ (moments[1].mean - moments[0].mean)  # from the first part to the second
+    first_mean = shares[0] * fits[0].mean + shares[1] * (fits[1].mean - shift)
+    return [
+        part.revised(
+            Revision.between(fit, Regression(slots, mean, slopes, noise), own.weight),
+            own.covariance,
+        )
+        for part, own, fit, mean in zip(
+            parts, moments, fits, (first_mean, first_mean + shift), strict=True
+        )
+    ]

@@ -1,57 +1,108 @@
-"""The exact solution from running moments: the sample average approximation of Arora et al.
-
-    maximise Tr(Uᵀ Cxy V)  subject to  Uᵀ(Cx + Rx)U = Vᵀ(Cy + Ry)V = I
-
-U and V are the leading singular vectors of the whitened cross-covariance, mapped back (eq. 2).
-"""
+"""The exact solution from running moments, with a ridge chosen on held-out events."""
 
 from __future__ import annotations
 
-from functools import partial
-
 import numpy as np
 
-from river_cca.common.algebra import inverse_root, leading_pairs
-from river_cca.common.arrays import Floats, diagonal
-from river_cca.kernels import linalg
-from river_cca.results.snapshot import Projection, within
-from river_cca.streaming.learner import Solver
+from river_cca.common.arrays import Floats
+from river_cca.results.components import components
+from river_cca.results.snapshot import Snapshot
+from river_cca.solvers.exact.directions import ridge_directions
+from river_cca.solvers.exact.folds import Folds
+from river_cca.solvers.exact.ridge import choose_multiplier
+from river_cca.solvers.exact.serial import Differences
+from river_cca.solvers.exact.validation import Directions, Trial, Validation
+from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
-from river_cca.streaming.stream import Block, View
+from river_cca.streaming.solver import Solver
+
+# Each solve goes over the pending rows again, and each update has a fixed cost. So blocks are
+# larger where rows are cheap. They start small, so that gaps soon have a model to be filled from.
+SMALLEST_BLOCK, LARGEST_BLOCK = 64, 128
+NARROW, LARGEST_NARROW_BLOCK = 64, 512
 
 
-class Exact(Solver):
-    saved = ("scatter",)
+class MomentSolver(Solver):
+    saved = ("folds", "differences", "width")
+    takes_any_block = True
 
-    def __init__(self, k: int) -> None:
-        self.k = k
-        self.scatter = Scatter()
+    def __init__(
+        self,
+        k: int | None,
+        directions: Directions = ridge_directions,
+        keeps_differences: bool = False,
+        checks_residuals: bool = False,
+    ) -> None:
+        self.k, self.directions = k, directions
+        self.keeps_differences, self.checks_residuals = keeps_differences, checks_residuals
+        self.folds, self.differences, self.width = Folds(), Differences(), 0
+
+    @property
+    def covariances(self) -> Folds:
+        return self.folds
 
     def block_size(self, memory: float) -> int:
-        """Each solve goes over the pending rows again, and each update over the whole matrix."""
-        return 64 if len(self.scatter.values) < 512 else 128
+        size, largest = (
+            SMALLEST_BLOCK,
+            LARGEST_NARROW_BLOCK if self.width < NARROW else LARGEST_BLOCK,
+        )
+        while size < largest and 16 * size <= memory:
+            size *= 2
+        return size
 
     def update(self, block: Block) -> None:
-        self.scatter.update(block)
+        self.folds, self.width = self.folds.updated(block), len(block.layout)
+        if self.keeps_differences:
+            self.differences = self.differences.updated(block)
 
-    def solve(self, pending: Block) -> Projection:
-        x, y = pending.views
-        if not len(x.live) or not len(y.live):
-            return Projection(self.k, pending)
-        covariance = self.scatter.covariance(pending)
-        x_root, y_root = _whitening(covariance, x), _whitening(covariance, y)
-        cross = covariance.take(x.slots[x.live], axis=0).take(y.slots[y.live], axis=1)
-        left, right = leading_pairs(linalg.product(linalg.product(x_root.T, cross), y_root), self.k)
-        x_basis, y_basis = np.zeros((len(left), len(x.slots))), np.zeros((len(left), len(y.slots)))
-        x_basis[:, x.live] = linalg.product(left, x_root.T)
-        y_basis[:, y.live] = linalg.product(right, y_root.T)
-        return within(pending, self.k, (x_basis, y_basis), partial(linalg.product, covariance))
+    def n_components(self, block: Block) -> int:
+        return self.k or min(map(len, block.layout.slots))
+
+    def validation(self, pending: Block) -> Validation:
+        folds = self.folds.updated(pending)
+        return Validation(folds, pending, self.n_components(pending), self.directions)
+
+    def covariance(self, pending: Block) -> Scatter:
+        return self.folds.total().covariance(pending)
+
+    def solve(self, pending: Block) -> Snapshot:
+        choices = {"multiplier": 1.0}
+        if pending.ridge.l2 is None or self.checks_residuals:
+            validation = self.validation(pending)
+            if validation.is_possible and pending.ridge.l2 is None:
+                choices["multiplier"], trial = choose_multiplier(validation)
+                choices |= _residual_check(trial, validation)
+            elif validation.is_possible:
+                choices |= _residual_check(validation.trial(1.0), validation)
+        return self._solve(pending, choices)
+
+    def solve_again(self, pending: Block, previous: Snapshot) -> Snapshot:
+        return self._solve(pending, previous.choices or {"multiplier": 1.0})
+
+    def _solve(self, pending: Block, choices: dict[str, float]) -> Snapshot:
+        k, covariance = self.n_components(pending), self.covariance(pending)
+        ridges = pending.scaled_ridges(choices["multiplier"])
+        if all(map(len, pending.live)):
+            bases = self.directions(covariance, ridges, pending, k)
+            snapshot = components(pending, k, bases, covariance.times)
+        else:
+            snapshot = Snapshot.without_components(k, pending)
+        l2 = choices["multiplier"] * pending.l2
+        return snapshot.but(ridge=ridges, l2=l2, covariance=covariance, choices=choices)
+
+    def held_out(self, pending: Block, snapshot: Snapshot) -> Floats:
+        """The correlations on held-out events, under the snapshot's ridge and rotation."""
+        correlations = np.zeros(snapshot.k)
+        if pending.weight:
+            trial = self.validation(pending).trial(snapshot.choices.get("multiplier", 1.0))
+            correlations = trial.correlations[: snapshot.k]
+        return correlations @ snapshot.rotation**2 * (snapshot.correlations > 0)
 
 
-def _whitening(covariance: Floats, view: View) -> Floats:
-    """W such that Wᵀ(C + R)W = I, over the view's live features."""
-    live = view.live
-    ridge, slots = view.ridge[live], view.slots[live]
-    ridged = covariance.take(slots, axis=0).take(slots, axis=1)
-    diagonal(ridged)[:] += ridge
-    return inverse_root(ridged)[0]
+def _residual_check(trial: Trial, validation: Validation) -> dict[str, float]:
+    """How much larger residuals are on held-out events, and from how many events that is known."""
+    ratios = [row[np.isfinite(row)] for row in trial.residual]
+    if not all(map(len, ratios)):
+        return {}
+    inflation = float(np.median([row.mean() for row in ratios]))  # one fold may hold a spike
+    return {"inflation": inflation, "inflation_at": validation.block.evidence}

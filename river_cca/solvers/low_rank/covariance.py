@@ -9,7 +9,7 @@ import numpy as np
 from river_cca.common.arrays import Floats, inverse_or_zero, padded
 from river_cca.kernels import linalg
 from river_cca.solvers.stochastic.whitening import SMALLEST_RIDGE, Whitener
-from river_cca.streaming.stream import Block, View
+from river_cca.streaming.block import Block, View
 
 
 class LowRankWhitener(Whitener):

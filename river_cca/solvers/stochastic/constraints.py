@@ -1,4 +1,4 @@
-"""Projections onto the feasible sets. Both act on the spectrum alone."""
+"""Snapshots onto the feasible sets. Both act on the spectrum alone."""
 
 from __future__ import annotations
 

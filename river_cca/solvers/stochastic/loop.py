@@ -14,16 +14,17 @@ from scipy.linalg import block_diag
 from river_cca.common.arrays import Floats, Ints, padded
 from river_cca.common.state import Stateful
 from river_cca.kernels import linalg
-from river_cca.results.snapshot import Projection, within
+from river_cca.results.components import components
+from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.low_rank.covariance import LowRankWhitener, sketched_product
 from river_cca.solvers.low_rank.scores import ScoreMoments
 from river_cca.solvers.stochastic.factors import Factors
 from river_cca.solvers.stochastic.rounding import round_randomly, round_top
 from river_cca.solvers.stochastic.steps import Stepper, StepSizes
 from river_cca.solvers.stochastic.whitening import FullWhitener, Whitener
-from river_cca.streaming.learner import Solver, stepping_block_size
+from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
-from river_cca.streaming.stream import Block
+from river_cca.streaming.solver import Solver, stepping_block_size
 
 BLOCK_SIZE = 64
 RECENCY = 4  # a capped method weights iterate t by t to this power
@@ -104,14 +105,18 @@ class Lifted(Solver, Generic[W]):
             self.average.add(iterate, steps, block)  # line 8
         return whitened_x, whitened_y
 
-    def solve(self, pending: Block) -> Projection:
+    def solve(self, pending: Block) -> Snapshot:
         mean, plan = self.average.mean, self.plan
         if plan.rounding_seed is None:  # line 9
             chosen = round_top(mean.values, plan.k)
         else:  # the draw depends on the count, so that one read does not change the next
             uniform = np.random.default_rng([plan.rounding_seed, pending.count]).random()
             chosen = round_randomly(mean.values, plan.k, uniform)
-        return self._project(pending, chosen) if len(chosen) else Projection(plan.k, pending)
+        return (
+            self._project(pending, chosen)
+            if len(chosen)
+            else Snapshot.without_components(plan.k, pending)
+        )
 
     def _weights(self, chosen: Ints) -> tuple[Floats, Floats]:
         """Eq. 9."""
@@ -121,7 +126,7 @@ class Lifted(Solver, Generic[W]):
         )
 
     @abstractmethod
-    def _project(self, pending: Block, chosen: Ints) -> Projection:
+    def _project(self, pending: Block, chosen: Ints) -> Snapshot:
         """The components within the `chosen` pairs of the average."""
 
 
@@ -134,13 +139,17 @@ class FullLifted(Lifted[FullWhitener]):
         super().__init__(plan, stepper, FullWhitener)
         self.scatter = Scatter()
 
+    @property
+    def covariances(self) -> Scatter:
+        return self.scatter
+
     def update(self, block: Block) -> None:
-        self.scatter.update(block)
+        self.scatter = self.scatter.updated(block)
         self.advance(block)
 
-    def _project(self, pending: Block, chosen: Ints) -> Projection:
-        covariance_times = partial(linalg.product, self.scatter.covariance(pending))
-        return within(pending, self.plan.k, self._weights(chosen), covariance_times)
+    def _project(self, pending: Block, chosen: Ints) -> Snapshot:
+        covariance_times = self.scatter.covariance(pending).times
+        return components(pending, self.plan.k, self._weights(chosen), covariance_times)
 
 
 class LowRankLifted(Lifted[LowRankWhitener]):
@@ -160,12 +169,12 @@ class LowRankLifted(Lifted[LowRankWhitener]):
         scores = np.hstack([_along(whitened_x, new.left), _along(whitened_y, new.right)])
         self.scores.add(scores, block.decay, block.weight, previous_weight)
 
-    def _project(self, pending: Block, chosen: Ints) -> Projection:
+    def _project(self, pending: Block, chosen: Ints) -> Snapshot:
         whiteners, size = (self.x_whitener, self.y_whitener), len(self.average.mean.values)
         chosen = chosen[: min(whitener.most_components for whitener in whiteners)]
         covariance = self.scores.covariance(np.eye(2 * size)[:, np.r_[chosen, size + chosen]])
         covariance_times = partial(sketched_product, whiteners, pending)
-        return within(pending, self.plan.k, self._weights(chosen), covariance_times, covariance)
+        return components(pending, self.plan.k, self._weights(chosen), covariance_times, covariance)
 
 
 def _along(rows: Floats, basis: Floats) -> Floats:

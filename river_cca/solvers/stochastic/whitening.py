@@ -8,16 +8,41 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy.linalg.blas import dtrsv
 
-from river_cca.common.arrays import Floats, padded
-from river_cca.common.state import Square, Stateful
+from river_cca.common.arrays import Floats, padded, with_room
+from river_cca.common.state import Stateful
 from river_cca.kernels import linalg
-from river_cca.streaming.stream import View
+from river_cca.streaming.block import View
 
 SMALLEST_RIDGE = 1e-10  # as a share of the variance: it stands in for 0 on singular covariances
 LARGEST_SHORTFALL = 100.0  # a ridge this many times too small is topped up out of turn
 TURNS = 8  # the coordinates of the ridge that each block tops up, in rotation
 CLOSE_ENOUGH = 0.02  # a coordinate further than this from its target is late,
 LATE_PER_EVENT = 4  # and each event pays for this many of those
+
+
+class Square(Stateful):
+    """A square matrix that grows by zero rows and columns. Its spare capacity is not saved."""
+
+    saved = ("values",)
+
+    def __init__(self) -> None:
+        self.values = np.zeros((0, 0))
+
+    @property
+    def values(self) -> Floats:
+        return self._storage[: self._size, : self._size]
+
+    @values.setter
+    def values(self, values: Floats) -> None:
+        self._storage, self._size = values, len(values)
+
+    def grown(self, size: int) -> Floats:
+        """Grow to `size`, and return a writable view."""
+        if size > len(self._storage):
+            capacity = max(size, with_room(self._size))
+            self._storage = padded(self.values, capacity, capacity)
+        self._size = size
+        return self.values
 
 
 class Whitener(Stateful, ABC):
@@ -66,7 +91,7 @@ class FullWhitener(Whitener):
         live = view.live
         if not len(live):
             return
-        target = self.weight * (view.floor + np.maximum(view.ridge, SMALLEST_RIDGE * view.variance))
+        target = self.weight * (view.prop + np.maximum(view.ridge, SMALLEST_RIDGE * view.variance))
         due = (target > LARGEST_SHORTFALL * self.held) & (view.variance > 0)
         queue = live.take(np.arange(self.turn, self.turn + len(live)), mode="wrap")
         is_late = np.abs(target - self.held) > CLOSE_ENOUGH * target

@@ -16,11 +16,12 @@ from river_cca.common.algebra import canonical_pairs, inverse_root
 from river_cca.common.arrays import Floats, inverse_or_zero, padded
 from river_cca.common.state import Stateful
 from river_cca.kernels import linalg
-from river_cca.results.snapshot import Projection, within
+from river_cca.results.components import components
+from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.low_rank.covariance import LowRankWhitener, sketched_product
 from river_cca.solvers.low_rank.scores import ScoreMoments
-from river_cca.streaming.learner import Solver, stepping_block_size
-from river_cca.streaming.stream import Block, View
+from river_cca.streaming.block import Block, View
+from river_cca.streaming.solver import Solver, stepping_block_size
 
 BLOCK_SIZE = 32
 SPARE_DIRECTIONS = 6  # beyond k: they speed up convergence where correlations are close
@@ -142,12 +143,12 @@ class Wide(Solver):
         for side in sides:
             side.current = linalg.product(left @ right @ mix, side.current)
 
-    def solve(self, pending: Block) -> Projection:
+    def solve(self, pending: Block) -> Snapshot:
         """A small ridge CCA of the scores picks k pairs from the averaged directions."""
         sides = self.x, self.y
         mixes = [side.firm_mixes() for side in sides]
         if not all(mix.size for mix in mixes):
-            return Projection(self.k, pending)
+            return Snapshot.without_components(self.k, pending)
         penalty = block_diag(
             *(s.sketch.ridge * linalg.product(s.average, s.average.T) for s in sides)
         )
@@ -160,7 +161,7 @@ class Wide(Solver):
             linalg.product(pick.T, side.average) * inverse_or_zero(side.sketch.scale)
             for side, pick in zip(sides, picks, strict=True)
         )
-        return within(
+        return components(
             pending,
             self.k,
             (x_basis, y_basis),

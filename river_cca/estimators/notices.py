@@ -1,0 +1,30 @@
+"""The warnings that a model gives while it learns. Each is given once."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+
+
+def empty_view(cause: str) -> str:
+    """A warning and not an error, since a sparse stream may yet bring a matching key."""
+    return f"{cause} of the first event. Every output is 0.0 until each view has features."
+
+
+def integer_target(k: int | None) -> str:
+    return (
+        f"The target is an integer, which is read as one number. One number gives one component, "
+        f"so the rest of n_components={k} stay 0. If the integers are classes, pass str(y) or a "
+        "categorical series. If they are numbers, set n_components=1."
+    )
+
+
+def swamped(name: Hashable, can_screen: bool) -> str:
+    way_out = (
+        "Set max_deviation=6 to treat such values as missing"
+        if can_screen
+        else ("This estimator has no max_deviation, so clip such values before it")
+    )
+    return (
+        f"One value of {name!r} is so far out that it now makes up most of that feature's "
+        f"variance, and hides its correlations. {way_out}, or pass None in their place."
+    )

@@ -1,0 +1,13 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
+"""The kernels that run for each block: centring, and sums of products."""
+
+include "shared.pxi"
+include "pointers.pxi"
+
+from libc.string cimport memcpy, memset
+
+from river_cca.kernels.twins import moments as twins
+
+include "centring.pxi"
+include "packed.pxi"
+include "filling.pxi"

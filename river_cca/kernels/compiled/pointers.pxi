@@ -1,0 +1,30 @@
+# Raw pointers into arrays. Acquiring a typed memoryview costs about as much as a short loop.
+
+
+cdef inline void* data(cnp.ndarray array, int kind, Py_ssize_t size) except NULL:
+    if not (
+        cnp.PyArray_TYPE(array) == kind
+        and cnp.PyArray_IS_C_CONTIGUOUS(array)
+        and cnp.PyArray_SIZE(array) >= size
+    ):
+        raise ValueError("a kernel was given an array of the wrong type, layout or size")
+    return cnp.PyArray_DATA(array)
+
+
+cdef inline double* doubles(cnp.ndarray array, Py_ssize_t size) except NULL:
+    return <double*> data(array, cnp.NPY_DOUBLE, size)
+
+
+cdef inline cnp.npy_intp* integers(cnp.ndarray array, Py_ssize_t size) except NULL:
+    return <cnp.npy_intp*> data(array, cnp.NPY_INTP, size)
+
+
+cdef inline cnp.ndarray vector(cnp.npy_intp size, int kind):
+    return cnp.PyArray_EMPTY(1, &size, kind, 0)
+
+
+cdef inline cnp.ndarray matrix(cnp.npy_intp height, cnp.npy_intp width, bint zeroed):
+    cdef cnp.npy_intp[2] shape = [height, width]
+    if zeroed:
+        return cnp.PyArray_ZEROS(2, shape, cnp.NPY_DOUBLE, 0)
+    return cnp.PyArray_EMPTY(2, shape, cnp.NPY_DOUBLE, 0)

@@ -1,0 +1,106 @@
+"""How far an event's two views disagree: the score, its limit, and who is to blame."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.special import chdtri, fdtri
+
+from river_cca.common.arrays import Floats, inverse_or_zero
+from river_cca.common.layout import Y
+from river_cca.results.chi_squared import with_freedom
+from river_cca.results.snapshot import Snapshot
+from river_cca.streaming.gaussian import Gaussian
+from river_cca.streaming.scatter import Scatter
+
+SMALLEST_RESIDUAL_VARIANCE = 1e-12  # the floor on 1 − ρ², below which it is rounding error
+LARGEST_RESIDUAL = 1e100  # keeps the score finite
+# With gaps, a residual that keeps less than this share of its variance is no longer observed.
+SMALLEST_SHARE = 1e-6
+TRAINED_SHARE = 2 / 3  # of the events, in cross-validation
+
+
+def _slopes(snapshot: Snapshot) -> Floats:
+    """What one unit of each feature adds to each standardised residual (v − ρu) / √(1 − ρ²)."""
+    rho = snapshot.correlations
+    signed = np.where(snapshot.layout.members[Y, :, None], 1.0, -rho)
+    return snapshot.weights * signed / np.sqrt(np.maximum(1 - rho**2, SMALLEST_RESIDUAL_VARIANCE))
+
+
+def score(snapshot: Snapshot, row: Floats) -> float:
+    if snapshot.fills_gaps and math.isnan(row.sum()):
+        return _score_with_gaps(snapshot, row)
+    scores, total = snapshot.scores(snapshot.all_slots, row), 0.0
+    for rho, u, v in zip(
+        snapshot.correlations.tolist(), scores, scores[snapshot.k :], strict=False
+    ):
+        residual = min(abs(v - rho * u), LARGEST_RESIDUAL)
+        total += residual * residual / max(1 - rho * rho, SMALLEST_RESIDUAL_VARIANCE)
+    return total
+
+
+def _score_with_gaps(snapshot: Snapshot, row: Floats) -> float:
+    """The residuals' expectation given the present values, against its own covariance."""
+    model, found = snapshot.gaussian(), np.count_nonzero(snapshot.correlations)
+    values = model.standardised(row[None])[0]
+    gaps = np.isnan(values)
+    if not found or len(set(snapshot.layout.view[model.slots[~gaps]].tolist())) < 2:
+        return 0.0
+    slopes = _slopes(snapshot)[model.slots] * model.spread[:, None]
+    among_gaps = model.precision[np.ix_(gaps, gaps)]
+    slopes = slopes - model.precision[:, gaps] @ np.linalg.solve(among_gaps, slopes[gaps])
+    slopes[gaps] = 0.0
+    variances, directions = np.linalg.eigh(slopes.T @ model.correlation @ slopes)
+    seen = variances > SMALLEST_SHARE
+    residuals = (np.nan_to_num(values) @ slopes @ directions[:, seen]).clip(
+        -LARGEST_RESIDUAL, LARGEST_RESIDUAL
+    )
+    if not seen.any():
+        return 0.0
+    return with_freedom(float((residuals**2 / variances[seen]).sum()), int(seen.sum()), int(found))
+
+
+def limit(snapshot: Snapshot, alpha: float, is_ready: bool) -> float:
+    """Hotelling's F form, scaled by how much larger residuals are on events not yet learned."""
+    found = int(np.count_nonzero(snapshot.correlations)) if is_ready else 0
+    if not found:
+        return float(chdtri(max(snapshot.k, 1), alpha))
+    size = snapshot.n_varying
+    n = max(snapshot.n, 2.0 * size)
+
+    def expected(events: float) -> float:
+        """The log of that ratio, for a regression with a slope for each feature."""
+        return -2 * math.log1p(-size / max(events, 1.2 * size))
+
+    # Choosing few components from many inflates it further, which only a trial can tell.
+    log_inflation, choices = expected(n), snapshot.choices
+    if choices.get("inflation", 0.0) > 0:
+        log_inflation *= math.log(choices["inflation"]) / expected(
+            TRAINED_SHARE * choices["inflation_at"]
+        )
+    freedom = n - size
+    return (
+        found
+        * float(fdtri(found, freedom, 1 - alpha))
+        * math.exp(min(max(log_inflation, 0.0), 100.0))
+    )
+
+
+def falls(snapshot: Snapshot, covariance: Scatter, row: Floats) -> Floats:
+    """For each feature, the fall in the score if it had the value that the others predict."""
+    live = snapshot.variance.nonzero()[0]
+    ridge = np.full(len(live), len(live) / max(snapshot.n, 1.0))
+    model = Gaussian(live, snapshot.mean[live], covariance.part(live, live), ridge)
+    gaps, row = np.isnan(row), model.fill(row[None])[0][0]
+    errors = np.zeros(len(row))
+    errors[live] = model.spread * (model.precision @ model.standardised(row[None])[0])
+    errors[live] *= inverse_or_zero(model.precision.diagonal())
+    slopes = _slopes(snapshot)
+    with np.errstate(over="ignore", invalid="ignore"):
+        residuals = np.nan_to_num(row - snapshot.mean) @ slopes
+        mended = residuals - (errors * ~gaps)[:, None] * slopes
+    residuals, mended = (
+        np.nan_to_num(r).clip(-LARGEST_RESIDUAL, LARGEST_RESIDUAL) for r in (residuals, mended)
+    )
+    return (residuals**2 - mended**2).sum(axis=1)

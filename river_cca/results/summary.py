@@ -1,0 +1,62 @@
+"""The tables of `CCA.summary`."""
+
+from __future__ import annotations
+
+from itertools import zip_longest
+from typing import TYPE_CHECKING
+
+from river_cca.results.report import Report, Table, strongest
+from river_cca.results.significance import NEEDS_AUTOCORRELATED, Test, WilksTests
+from river_cca.results.snapshot import Snapshot
+
+if TYPE_CHECKING:
+    from river_cca.estimators.cca import CCA
+
+
+def summary(
+    model: CCA, snapshot: Snapshot, wilks: WilksTests, top: int, autocorrelated: bool
+) -> Report:
+    rows = {
+        "correlation": [f"{r:.3f}" for r in model.correlations],
+        "held-out correlation": [f"{r:.3f}" for r in model.held_out_correlations],
+        **_test_rows(wilks.tests(snapshot.k, autocorrelated)),
+        "x variance explained": [f"{v:.1%}" for v in model.x_variance_explained],
+        "y variance explained": [f"{v:.1%}" for v in model.y_variance_explained],
+        "x redundancy": [f"{v:.1%}" for v in model.x_redundancy],
+        "y redundancy": [f"{v:.1%}" for v in model.y_redundancy],
+    }
+    header = ["component", *map(str, range(snapshot.k))]
+    tables: list[Table] = [[header, *([name, *cells] for name, cells in rows.items())]]
+    tables += [_loadings(model, i, top) for i, r in enumerate(model.correlations) if r]
+
+    origin = "chosen on held-out events" if model.l2 is None else "as given"
+    notes = ["Ridge: l2 = {x:.3g} for x and {y:.3g} for y, ".format(**model.ridge) + f"{origin}."]
+    if autocorrelated:
+        notes.append("The tests allow for autocorrelation.")
+    elif wilks.is_plainly_autocorrelated:
+        notes.append(NEEDS_AUTOCORRELATED)
+    if model.steady:
+        notes.append("The tests are of the components in order of correlation, before steady=True.")
+    sizes = f"{len(model.x_weights)} + {len(model.y_weights)}"
+    return Report.of(f"CCA of {sizes} features, {model.n_samples:,} events", notes, tables)
+
+
+def _test_rows(tests: list[Test]) -> dict[str, list[str]]:
+    return {
+        "Wilks' lambda": [f"{test.figures['wilks_lambda']:.3g}" for test in tests],
+        "F": [f"{test.figures['f_value']:.3g}" for test in tests],
+        "degrees of freedom": [
+            ", ".join(f"{round(value, 1):g}" for value in test.freedom or ()) or "none"
+            for test in tests
+        ],
+        "p-value": [f"{test.figures['p_value']:.2g}" for test in tests],
+    }
+
+
+def _loadings(model: CCA, component: int, top: int) -> Table:
+    x_cells, y_cells = (
+        [(name, f"{value:+.2f}") for name, value in strongest(loadings, component, top)]
+        for loadings in (model.x_loadings, model.y_loadings)
+    )
+    header = [f"{model.prefix}_x{component}", "loading", f"{model.prefix}_y{component}", "loading"]
+    return [header, *([*x, *y] for x, y in zip_longest(x_cells, y_cells, fillvalue=("", "")))]

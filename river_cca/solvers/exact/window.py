@@ -1,0 +1,76 @@
+"""An exact sliding window."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+
+from river_cca.common.arrays import Floats, widened
+from river_cca.results.snapshot import Snapshot
+from river_cca.solvers.exact.learner import ExactLearner, MomentLearner
+from river_cca.solvers.exact.solver import MomentSolver
+from river_cca.streaming.block import Block
+from river_cca.streaming.settings import Settings
+from river_cca.streaming.solver import Solver
+
+BLOCKS_PER_WINDOW = 8  # each block copies the window, so an event costs this many copies of a row
+SMALLEST_BLOCK = 64
+
+
+class WindowSolver(Solver):
+    """Keeps the latest rows, and fits them afresh for each snapshot.
+
+    Subtracting old rows from running moments would be cheaper, but a spike would leave its
+    rounding error behind for good, and gaps would keep fills from outside the window.
+    """
+
+    saved = ("rows", "weights")
+    with_gaps = ("rows",)
+
+    def __init__(self, size: int, settings: Settings, unlearned: MomentSolver) -> None:
+        self.size, self.settings, self.unlearned = size, settings, unlearned
+        self.rows, self.weights = np.zeros((0, 0)), np.zeros(0)
+
+    def block_size(self, memory: float) -> int:
+        return max(SMALLEST_BLOCK, self.size // BLOCKS_PER_WINDOW)
+
+    def update(self, block: Block) -> None:
+        self.rows, self.weights = self._including(block)
+
+    def _including(self, block: Block) -> tuple[Floats, Floats]:
+        start = max(0, len(self.rows) + len(block.values) - self.size)
+        kept = widened(self.rows[start:], block.layout.blank)
+        rows = np.concatenate([kept, block.values[-self.size :]])
+        return rows, np.concatenate([self.weights, block.given_weights])[-self.size :]
+
+    def refit(self, pending: Block) -> MomentLearner:
+        """A new learner that has seen only the window."""
+        fresh = MomentLearner(self.settings, copy.copy(self.unlearned))
+        fresh.grow(pending.layout)
+        fresh.push_many(*self._including(pending))
+        return fresh
+
+    def solve(self, pending: Block) -> Snapshot:
+        return self.refit(pending).solve(None)
+
+    def solve_again(self, pending: Block, previous: Snapshot) -> Snapshot:
+        return self.refit(pending).solve(previous)
+
+
+class WindowLearner(ExactLearner[WindowSolver]):
+    """Its stream only screens and watches the features, and fades about as fast as the window."""
+
+    def __init__(self, settings: Settings, size: int, unlearned: MomentSolver) -> None:
+        solver = WindowSolver(size, replace(settings, max_deviation=None), unlearned)
+        super().__init__(replace(settings, fading=2 / (size + 1)), solver)
+
+    @property
+    def n_effective(self) -> float:
+        news = self.pending.weights[-self.solver.size :]
+        start = max(0, len(self.solver.weights) + len(news) - self.solver.size)
+        return float(self.solver.weights[start:].sum() + news.sum())
+
+    def moments(self) -> tuple[MomentSolver, Block]:
+        return self.solver.refit(self.peek()).moments()

@@ -1,0 +1,117 @@
+"""What a solver is given: a block of centred events, and each view's part of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from river_cca.common.arrays import Floats, Ints
+from river_cca.common.layout import Layout
+from river_cca.streaming.marginals import Marginals, effective_samples
+from river_cca.streaming.revision import Revision
+from river_cca.streaming.settings import Ridge
+
+
+@dataclass(frozen=True)
+class View:
+    """One view's part of a block. Arrays have an entry or a column for each of its features."""
+
+    slots: Ints
+    live: Ints  # the positions of the features that vary
+    variance: Floats  # includes `prop`; 0 for a constant feature
+    prop: Floats  # what was added to hold up the variance of a stuck feature
+    l2: float  # as given, or else d/n
+    unit: Floats  # what `l2` multiplies: by default, more for a rare feature; 0 for a constant one
+    guard: Floats  # the part of the default ridge that stays when `l2` is scaled down
+    joint_rows: Floats  # of all views
+
+    @cached_property
+    def rows(self) -> Floats:
+        return self.joint_rows.take(self.slots, axis=1)
+
+    @property
+    def ridge(self) -> Floats:
+        return self.l2 * self.unit + self.guard
+
+
+@dataclass(frozen=True)
+class Block:
+    """Centred events, scaled so that the scatter matrix follows S ← decay·S + rowsᵀ rows.
+
+    Gaps add two steps: `revision` comes before that, and `uncertainty` is added after it.
+    A block never changes, so a solver may keep it.
+    """
+
+    rows: Floats
+    decay: float
+    values: Floats  # the events before centring, with their gaps filled
+    given_weights: Floats  # of those events
+    weights: Floats  # the same, as faded by the end of the block
+    marginals: Marginals  # of the stream, up to and including these events
+    layout: Layout
+    ridge: Ridge
+    fading: float | None
+    revision: Revision | None = None
+    uncertainty: Floats | None = None  # the packed covariance of the filled-in values, summed
+
+    @property
+    def weight(self) -> float:
+        """S / weight is the covariance."""
+        return self.marginals.weight
+
+    @property
+    def count(self) -> int:
+        return self.marginals.count
+
+    @property
+    def n_effective(self) -> float:
+        return effective_samples(self.weight, self.fading)
+
+    @property
+    def evidence(self) -> float:
+        """The n of the default ridge."""
+        return self.marginals.evidence(self.fading)
+
+    @cached_property
+    def l2(self) -> Floats:
+        """For each view: as given, or else d/n."""
+        if self.ridge.l2 is not None:
+            return np.full(self.layout.n_views, self.ridge.l2)
+        return self.layout.members @ np.sign(self.marginals.variance) / (self.evidence or 1.0)
+
+    @cached_property
+    def ridge_parts(self) -> tuple[Floats, Floats]:
+        """Each feature's unit and guard, as `View` describes them."""
+        variance, _, rarity, guard = self.marginals.spreads
+        unit = variance if self.ridge.scale else np.sign(variance)
+        if self.ridge.l2 is None:
+            return unit * rarity, variance * guard
+        return unit, np.zeros(len(unit))
+
+    def scaled_ridges(self, multiplier: float) -> Floats:
+        """What is added to each feature's variance, if `l2` is multiplied by this."""
+        unit, guard = self.ridge_parts
+        return (multiplier * self.l2).take(self.layout.view) * unit + guard
+
+    @cached_property
+    def ridges(self) -> Floats:
+        return self.scaled_ridges(1.0)
+
+    @cached_property
+    def live(self) -> tuple[Ints, ...]:
+        """For each view, the slots of the features that vary."""
+        return tuple(
+            among.nonzero()[0] for among in self.layout.members & (self.marginals.variance > 0)
+        )
+
+    @cached_property
+    def views(self) -> tuple[View, ...]:
+        table = np.array([self.marginals.variance, self.marginals.prop, *self.ridge_parts])
+        views = []
+        for slots, l2 in zip(self.layout.slots, self.l2.tolist(), strict=True):
+            variance, prop, unit, guard = table.take(slots, axis=1)
+            live = variance.nonzero()[0]
+            views.append(View(slots, live, variance, prop, l2, unit, guard, self.rows))
+        return tuple(views)

@@ -1,0 +1,195 @@
+"""The loop that the dense methods share: collect rows, hand on blocks, solve when someone reads."""
+
+from __future__ import annotations
+
+import math
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from river_cca.common.arrays import Floats
+from river_cca.common.layout import Layout
+from river_cca.common.limits import LARGEST_VALUE
+from river_cca.kernels import events
+from river_cca.kernels.twins.events import Reader
+from river_cca.results.snapshot import Snapshot
+from river_cca.streaming.block import Block
+from river_cca.streaming.learner import NO_BOUNDS, Intake, Learner, Outlet, closed
+from river_cca.streaming.marginals import Marginals, effective_samples
+from river_cca.streaming.outliers import swamped
+from river_cca.streaming.pending import Pending
+from river_cca.streaming.settings import Settings
+from river_cca.streaming.solver import Solver
+from river_cca.streaming.stream import Stream
+
+# Fewer rows than this cannot tell a wild value, or say enough about their own gaps.
+SMALLEST_DIRTY_BLOCK = 32
+# More rows than this would outvote the recent ones that the screen keeps.
+LARGEST_SCREENED_BLOCK = 64
+# A snapshot is stale once a feature's variance has grown this many times.
+GREAT_CHANGE = 4.0
+# An event is looked at before its block ends if it adds this many times a feature's squares.
+BAND = 2.0
+
+S = TypeVar("S", bound=Solver, covariant=True)
+
+
+class BlockLearner(Learner, Generic[S]):
+    """Feeds a solver in blocks. Their boundaries depend on the events alone, never on reads."""
+
+    saved = (
+        *Learner.saved,
+        *("stream", "pending", "solver", "block_size", "band", "n_done", "unseen_offset"),
+    )
+
+    def __init__(self, settings: Settings, solver: S) -> None:
+        super().__init__(settings)
+        self.stream, self.pending, self.solver = Stream(), Pending(), solver
+        self.block_size = self._block_size(0)
+        self.band = NO_BOUNDS  # each feature's mean, and the largest ordinary weighted square
+        self.n_done = 0  # the events that are not pending
+        self.unseen_offset = 0.0  # `unseen`, less the pending weight
+
+    @property
+    def n_samples(self) -> int:
+        return self.n_done + len(self.pending)
+
+    def grow(self, layout: Layout) -> None:
+        super().grow(layout)
+        self.pending.widen(layout.blank)
+
+    def skip(self, count: int) -> None:
+        self.n_done += count
+
+    def push_many(self, rows: Floats, weights: Floats) -> None:
+        start = end = 0
+        while end < len(rows):
+            start, end = end, end + self._whole_blocks(rows[end:])
+            if end > start:
+                self._learn(np.ascontiguousarray(rows[start:end]), weights[start:end])
+                self.unseen_offset += float(weights[start:end].sum())
+                continue
+            end += 1 if self.solver.is_busy else self.block_size - len(self.pending)
+            self.pending.reserve(self.block_size)
+            self.pending.extend(rows[start:end], weights[start:end])
+            if len(self.pending) >= self.block_size and self._can_end_block():
+                self.settle()
+                continue
+            if self.solver.is_busy:
+                self.solver.work()
+            deviations = rows[start:end, : self.band.shape[1]] - self.band[0]
+            if (weights[start:end, None] * deviations**2 > self.band[1]).any():
+                self._inspect(self.peek(), self.stream.marginals)
+
+    def _whole_blocks(self, rows: Floats) -> int:
+        """How many of the rows can be learned as one block, to the same effect as several."""
+        count = len(rows) - len(rows) % self.block_size
+        if not count or len(self.pending) or not self.solver.takes_any_block:
+            return 0
+        if self.block_size != self._block_size(math.inf) or self.settings.max_deviation:
+            return 0
+        return 0 if self.stream.has_gaps or np.isnan(rows[:count]).any() else count
+
+    def _can_end_block(self) -> bool:
+        """If the block is too small for its gaps, it is made larger instead."""
+        is_small = self.block_size < SMALLEST_DIRTY_BLOCK and self.solver.covariances is not None
+        if is_small and np.isnan(self.pending.rows).any():
+            self.block_size = SMALLEST_DIRTY_BLOCK
+        return len(self.pending) >= self.block_size
+
+    def settle(self) -> None:
+        pending, self.pending = self.pending, Pending(len(self.layout))
+        self.unseen_offset += pending.weight
+        self._learn(pending.rows, pending.weights)
+
+    def _learn(self, rows: Floats, weights: Floats) -> None:
+        before = self.stream.marginals
+        self.stream, block = self._digest(rows, weights)
+        self.n_done += len(rows)
+        if len(block.rows):
+            self.solver.update(block)
+            self._inspect(block, before)
+        self.block_size = self._block_size(block.count)
+
+    def _digest(self, rows: Floats, weights: Floats) -> tuple[Stream, Block]:
+        return self.stream.digest(
+            rows, weights, self.layout, self.settings, self.solver.covariances
+        )
+
+    def digested(self) -> tuple[Stream, Block]:
+        """The stream as it would be if the block ended now, and that block."""
+        return self._digest(self.pending.rows, self.pending.weights)
+
+    def peek(self) -> Block:
+        return self.digested()[1]
+
+    def _block_size(self, count: float) -> int:
+        fading = self.settings.fading
+        size = self.solver.block_size(min(count, 1 / fading) if fading else count)
+        if self.settings.max_deviation:
+            return min(max(size, SMALLEST_DIRTY_BLOCK), LARGEST_SCREENED_BLOCK)
+        return size
+
+    def _inspect(self, block: Block, before: Marginals) -> None:
+        """Notice a great change of scale, and set the band that would give away the next."""
+        after, known = block.marginals, self.snapshot
+        if self.swamped < 0 and not self.settings.max_deviation:
+            culprits = swamped(block.values, before.grown(self.layout), after).nonzero()[0]
+            self.swamped = int(culprits[0]) if len(culprits) else -1
+        size = len(known.variance)
+        has_grown = after.variance[:size] > GREAT_CHANGE * known.variance
+        if has_grown.any():  # most often by varying for the first time, which can wait
+            is_urgent = (known.variance > 0) | ~known.has_value
+            self.snapshot_is_outdated |= bool((has_grown & is_urgent).any())
+        reach = np.where(after.variance > 0, BAND * after.weight * after.variance, LARGEST_VALUE**3)
+        self.band = np.array([after.mean, reach])
+
+    @property
+    def n_effective(self) -> float:
+        weight, news, fading = (
+            self.stream.marginals.weight,
+            self.pending.weight,
+            self.settings.fading,
+        )
+        if fading is None:
+            return weight + news
+        lost = -math.expm1(news * math.log1p(-fading))
+        return effective_samples(weight * (1 - lost) + lost / fading, fading)
+
+    @property
+    def unseen(self) -> float:
+        return self.unseen_offset + self.pending.weight
+
+    def mark_seen(self) -> None:
+        self.unseen_offset = -self.pending.weight
+
+    def solve(self, previous: Snapshot | None) -> Snapshot:
+        pending = self.peek()
+        if not pending.weight:
+            return Snapshot.empty(self.settings.k or 0, self.layout)
+        return (
+            self.solver.solve_again(pending, previous) if previous else self.solver.solve(pending)
+        )
+
+    @property
+    def bounds(self) -> Floats:
+        deviation = self.settings.max_deviation
+        return self.stream.screen.bounds(deviation) if deviation else NO_BOUNDS
+
+    def intake(self, reader: Reader, target_reader: Reader | None, kind: str | None) -> Intake:
+        if self.solver.is_busy or not self.n_samples:
+            return closed
+        pending = self.pending
+        pending.reserve(self.block_size)
+        stores = pending.row_store, pending.weight_store, pending.tally
+        return events.Intake(
+            reader, target_reader, kind, self.layout.blank, self.band, *stores, self.block_size - 1
+        ).take
+
+    def outlet(self, reader: Reader, keys: tuple[str, ...], n_needed: int) -> Outlet:
+        # A shade early, so that the careful path alone decides when the snapshot is stale.
+        allowance = self.settings.max_staleness * self.n_effective * (1 - 1e-9)
+        until, projector = allowance - self.unseen_offset, self.snapshot.projector
+        return events.Outlet(
+            reader, projector, keys, self.pending.tally, until, self.bounds, n_needed
+        ).give

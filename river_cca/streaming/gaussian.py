@@ -1,0 +1,46 @@
+"""A Gaussian model of the features, which says what a missing value is likely to have been."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from river_cca.common.algebra import inverse_root
+from river_cca.common.arrays import Floats, Ints, diagonal
+from river_cca.common.limits import LARGEST_VALUE
+from river_cca.kernels import linalg, moments
+
+# The least ridge, as a share of the variance. Inverting twice then loses under half the digits.
+SMALLEST_RIDGE = 1e-7
+NO_WEIGHTS = np.zeros(0)
+
+
+class Gaussian:
+    """Over the features `slots`, which must vary. It works on standardised values."""
+
+    def __init__(self, slots: Ints, mean: Floats, covariance: Floats, ridge: Floats) -> None:
+        """The arrays cover `slots` alone, and `ridge` is a share of each variance."""
+        self.slots, self.mean, self.spread = slots, mean, np.sqrt(covariance.diagonal())
+        self.ridge = np.maximum(ridge, SMALLEST_RIDGE)
+        self.correlation = covariance / self.spread / self.spread[:, None]
+        ridged = self.correlation + np.diag(self.ridge)
+        self.root = inverse_root(ridged)[0] if len(slots) else ridged
+        self.precision = linalg.product(self.root, self.root.T)
+
+    def standardised(self, rows: Floats, most: float = LARGEST_VALUE) -> Floats:
+        """This model's columns of full `rows`, in standard deviations and up to `most` of them."""
+        return ((rows.take(self.slots, axis=1) - self.mean) / self.spread).clip(-most, most)
+
+    def fill(
+        self, rows: Floats, weights: Floats = NO_WEIGHTS, most: float = LARGEST_VALUE
+    ) -> tuple[Floats, Floats]:
+        """`rows` with conditional means in this model's gaps, and their summed covariance."""
+        scores = self.standardised(rows, most)
+        guesses, uncertainty = moments.fill_gaps(scores, weights, self.precision)
+        guesses = (self.mean + guesses * self.spread).clip(-LARGEST_VALUE, LARGEST_VALUE)
+        gaps, rows = np.isnan(scores), rows.copy()
+        rows[:, self.slots] = np.where(gaps, guesses, rows[:, self.slots])
+        if len(weights):  # the ridge is noise that the model adds, and that the features lack
+            own = diagonal(uncertainty)
+            own[:] = (own - self.ridge * (weights @ gaps)).clip(0)
+            uncertainty *= self.spread * self.spread[:, None]
+        return rows, uncertainty

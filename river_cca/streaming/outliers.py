@@ -1,0 +1,88 @@
+"""Wild values: screening them out under `max_deviation`, and noticing them without it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from river_cca.common.arrays import Flags, Floats, Ints, widened
+from river_cca.common.limits import LARGEST_VALUE
+from river_cca.common.state import Value
+from river_cca.kernels.twins.moments import ORDINARY_KURTOSIS
+from river_cca.streaming.marginals import Marginals
+
+# The events that a level and a spread are taken from: enough for a spread good to a tenth.
+RECENT = 192
+# The spread is this quantile of the deviations from the median, over a Gaussian's. Up to a quarter
+# of the values may then be wild, and a change that lasts for longer is the new level.
+QUANTILE, GAUSSIAN_QUANTILE = 0.75, 1.1503
+FEWEST_DEVIATIONS = 8  # with fewer values off the median, as for a rare word, nothing is wild
+
+SWAMPING_SHARE = 0.25  # kurtosis / n above this: one value holds half of the variance
+SWAMPING_DEVIATIONS = 12.0  # and this far out, it is no accident of a short stream
+SETTLED = 32  # the events after which a feature's kurtosis says whether it is well behaved
+
+
+def level_and_spread(rows: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each column's median, robust standard deviation, and share of values off the median.
+
+    Ties with the median are left out of the spread, which for a label is thus the size of its
+    step, and not 0. The spread is vast where there is too little to go on.
+    """
+    columns = np.arange(rows.shape[1])
+    count = np.count_nonzero(~np.isnan(rows), axis=0)
+    level = np.sort(rows, axis=0)[np.maximum(count - 1, 0) // 2, columns]  # NaN sorts last
+    deviations = np.sort(np.abs(rows - level), axis=0)
+    off = np.count_nonzero(deviations > 0, axis=0)
+    position = np.maximum(count - 1 - (off * (1 - QUANTILE)).astype(int), 0)
+    spread = deviations[position, columns] / GAUSSIAN_QUANTILE
+    spread[off < FEWEST_DEVIATIONS] = LARGEST_VALUE**2
+    return np.nan_to_num(level), spread, off / np.maximum(count, 1)
+
+
+class Screen(Value):
+    """Judges values against the latest ones, rejected or not, so no change can lock it out."""
+
+    saved = ("recent", "level", "spread")
+    with_gaps = ("recent",)
+
+    def __init__(self) -> None:
+        self.recent = np.zeros((0, 0))
+        self.level, self.spread = np.zeros(0), np.zeros(0)
+
+    def including(self, rows: Floats, blank: Floats) -> Screen:
+        earlier = self.recent[max(0, len(self.recent) + len(rows) - RECENT) :]
+        recent = np.concatenate([widened(earlier, blank), rows])
+        level, spread, _ = level_and_spread(recent)
+        return self.but(recent=recent[-RECENT:], level=level, spread=spread)
+
+    def moved(self, slots: Ints, blank: Floats) -> Screen:
+        """In a wider layout, where its features are at `slots`."""
+        rows = np.tile(blank, (len(self.recent), 1))
+        rows[:, slots[: self.recent.shape[1]]] = self.recent
+        return Screen().including(rows, blank) if len(rows) else self
+
+    def bounds(self, max_deviation: float) -> Floats:
+        """A row of the lowest values to accept, and one of the highest."""
+        reach = max_deviation * self.spread
+        return np.array([self.level - reach, self.level + reach])
+
+
+def screened(values: Floats, bounds: Floats) -> Floats:
+    return np.where((values < bounds[0]) | (values > bounds[1]), math.nan, values)
+
+
+def swamped(rows: Floats, before: Marginals, after: Marginals) -> Flags:
+    """The features that were well behaved until one value in `rows` came to dominate them."""
+    suspects = after.kurtosis > ORDINARY_KURTOSIS + SWAMPING_SHARE * after.n_distinct
+    if before.count >= SETTLED:
+        suspects &= (before.kurtosis < ORDINARY_KURTOSIS) & (before.variance > 0)
+    if not suspects.any():
+        return suspects
+    level, spread = before.mean, np.sqrt(before.variance)
+    if before.count < SETTLED:
+        level, spread, varying = level_and_spread(rows)
+        suspects &= varying > QUANTILE
+    farthest = np.fmax.reduce(np.abs(rows - level), axis=0, initial=0.0)
+    return suspects & (farthest > SWAMPING_DEVIATIONS * spread)
