@@ -3,12 +3,19 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
+from typing import Any
 
+import numpy as np
+
+from river_cca.common.arrays import Floats
 from river_cca.common.layout import X, Y
+from river_cca.estimators.centred import Centred
 from river_cca.estimators.configurable import estimator, public
 from river_cca.estimators.exact import ExactTwoViewModel
-from river_cca.estimators.transformer import Transformer
+from river_cca.estimators.transformer import Transformer, output_keys
+from river_cca.input.values import as_dict, as_number, shown
+from river_cca.results.reconstruction import reconstruction
 from river_cca.results.report import Report
 from river_cca.results.significance import NEEDS_AUTOCORRELATED, Significance
 from river_cca.results.snapshot import Snapshot
@@ -19,7 +26,7 @@ from river_cca.streaming.settings import Settings
 
 @public
 @estimator
-class CCA(ExactTwoViewModel, Transformer):
+class CCA(ExactTwoViewModel, Transformer, Centred):
     """Exact streaming canonical correlation analysis.
 
     Finds the k pairs of directions along which two views of each event are most correlated. The
@@ -46,6 +53,59 @@ class CCA(ExactTwoViewModel, Transformer):
 
     def _make_solver(self, settings: Settings) -> MomentSolver:
         return MomentSolver(settings.k, keeps_differences=True)
+
+    def inverse_transform_one(self, scores: Mapping[Any, Any]) -> dict[Hashable, float]:
+        """The least-squares reconstruction of each view whose scores are given.
+
+        Where both views are rebuilt and a target shares its name with a feature, the target is
+        listed as `("y", name)`. A feature that has never had a value is left out.
+
+        Parameters
+        ----------
+        scores
+            Any of the outputs of `transform_one` and `transform_y_one`. The features are estimated
+            from the scores that are present. Other keys are ignored.
+
+        """
+        snapshot = self._read()
+        features: dict[Hashable, float] = {}
+        for view, values in self._given_scores(as_dict(scores), snapshot.k).items():
+            rebuilt = self._with_values(reconstruction(snapshot, view, values), view)
+            features |= {
+                ("y", name) if name in features else name: rebuilt[name] for name in rebuilt
+            }
+        return features
+
+    def _given_scores(self, scores: dict[Hashable, Any], k: int) -> dict[int, Floats]:
+        """The k scores of each view that has any, with NaN for those that are missing."""
+        keys = {view: output_keys(self.prefix, (name,), k) for view, name in enumerate("xy")}
+        given = {
+            view: np.array([as_number(key, scores.get(key)) for key in own])
+            for view, own in keys.items()
+            if not scores.keys().isdisjoint(own)
+        }
+        if scores and k and not given:
+            raise ValueError(
+                f"inverse_transform_one takes this model's outputs, such as {keys[X][0]!r} or "
+                f"{keys[Y][0]!r}, and there is none among the keys {shown(list(scores))}."
+            )
+        return given
+
+    @property
+    def x_means(self) -> dict[Hashable, float]:
+        """What x is centred on: `cca_xi` is the sum of `x_weights[f][i] * (x[f] - x_means[f])`.
+
+        A feature that has never had a value is left out. Its weights are 0.
+        """
+        return self._with_values(self._read().mean, X)
+
+    @property
+    def y_means(self) -> dict[Hashable, float]:
+        """What y is centred on: `cca_yi` is the sum of `y_weights[f][i] * (y[f] - y_means[f])`.
+
+        A feature that has never had a value is left out. Its weights are 0.
+        """
+        return self._with_values(self._read().mean, Y)
 
     @property
     def x_loadings(self) -> dict[Hashable, list[float]]:

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from river import base
 
-from river_cca.common.layout import Y
+from river_cca.common.layout import X, Y
 from river_cca.estimators.configurable import estimator, public
 from river_cca.estimators.exact import ExactTwoViewModel
 from river_cca.input.frames import table_like
+from river_cca.results.reconstruction import linear_form
 from river_cca.results.snapshot import Snapshot
 
 
@@ -32,6 +33,8 @@ class CCARegressor(ExactTwoViewModel, base.MultiTargetRegressor):
     ...     model.learn_one({"hours": hours}, {"fuel": 3 * hours + 2, "wear": hours / 2})
     >>> {name: round(value, 6) for name, value in model.predict_one({"hours": 20}).items()}
     {'fuel': 62.0, 'wear': 10.0}
+    >>> round(model.coefficients["fuel"]["hours"], 6), round(model.intercepts["fuel"], 6)
+    (3.0, 2.0)
 
     """
 
@@ -61,6 +64,25 @@ class CCARegressor(ExactTwoViewModel, base.MultiTargetRegressor):
         snapshot, scores = self._scores_many(X, y)
         _, mean, slopes = snapshot.regression
         return table_like(X, self._targets(snapshot), mean + scores[:, : snapshot.k] @ slopes)
+
+    @property
+    def coefficients(self) -> dict[Hashable, dict[Hashable, float]]:
+        """For each target, its slope on each feature, in their own units.
+
+        A target's intercept plus the dot product of its slopes with an event is `predict_one`, if
+        the event has no missing values. Under `lags`, past values have `Lagged` names.
+        """
+        snapshot = self._read()
+        slopes, _ = linear_form(snapshot, len(self._learner.layout))
+        targets = zip(self._targets(snapshot), slopes, strict=True)
+        return {target: self._by_feature(row, X) for target, row in targets}
+
+    @property
+    def intercepts(self) -> dict[Hashable, float]:
+        """For each target, its prediction when every feature is 0."""
+        snapshot = self._read()
+        _, intercepts = linear_form(snapshot, len(self._learner.layout))
+        return dict(zip(self._targets(snapshot), intercepts.tolist(), strict=True))
 
     def _targets(self, snapshot: Snapshot) -> list[Hashable]:
         slots, names = snapshot.regression[0], self._schema.names
