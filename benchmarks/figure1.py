@@ -1,6 +1,7 @@
 """Figure 1 of Arora et al. (2017): the objective against samples seen, and against CPU time.
 
 The paper's protocol: up to 10,000 rows, no scaling, the ridge 0.1·I, and the step 0.1/√t.
+MSG and MEG run as the paper has them, without our refinement.
 """
 
 from __future__ import annotations
@@ -69,7 +70,7 @@ def race(pair: data.Pair, k: int, samples: int) -> tuple[Curves, float]:
     """Each method's curve, and the optimum."""
     optimum, curves = measure.Optimum(pair, L2, scale=False), {}
     best, step = optimum.correlations[:k].sum(), optim.schedulers.InverseScaling(0.1, 0.5)
-    shared: dict[str, Any] = {"y_features": "y*", "l2": L2, "scale": False}
+    shared: dict[str, Any] = {"y_features": "y*", "l2": L2, "scale": False, "refine": False}
     runs = {
         "MSG": [streamed(MSGCCA(k, lr=step, **shared), pair, samples)],
         "MSG, low-rank whitening": [

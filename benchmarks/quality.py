@@ -2,48 +2,109 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from river import optim
 
 from river_cca import CCA, MEGCCA, MSGCCA, WideCCA
+from river_cca.solvers.stochastic.refinement import RidgedScatter, refined, start_size
 
 from . import data, measure
 
-L2 = 0.1
+K, L2 = 4, 0.1
+SHARED: dict[str, Any] = {"y_features": "y*", "l2": L2}
+SORTED = "mfeat, sorted by class"
+
+Results = Iterator[tuple[str, data.Pair]]  # weights, each under the title of its row
 
 
-def table(sets: dict[str, data.Pair], models: dict[str, Any], seeds: int) -> None:
+def learned(model: Any, pair: data.Pair, seed: int | None) -> Any:
+    """After one pass, shuffled unless `seed` is None. Mostly zeros come as sparse dicts."""
+    sparse = np.count_nonzero(pair[0]) < pair[0].size / 10
+    for event in data.events(pair if seed is None else data.shuffled(pair, seed), sparse):
+        model.learn_one(event)
+    return model
+
+
+def with_and_without_refinement(name: str, model: Any, pair: data.Pair) -> Results:
+    """One pass serves both, since refining changes nothing that is learned."""
+    yield name, measure.weights(model, pair)
+    model.mutate({"refine": False})
+    yield f"{name}, `refine=False`", measure.weights(model, pair)
+
+
+def polished(model: Any, pair: data.Pair, n_power_steps: int, seed: int | None = None) -> data.Pair:
+    """The refinement, run by hand. With a seed it starts from random directions, and so owes
+    nothing to the steps; they are isotropic in the whitened space, which is the best blind start.
+    """
+    solver, pending = model._learner.solver, model._learner.peek()
+    whiteners, mean = (solver.x_whitener, solver.y_whitener), solver.average.mean
+    rows = [side[: start_size(K)] for side in (mean.left, mean.right)]
+    if seed is not None:
+        rng = np.random.default_rng(seed)
+        rows = [rng.normal(size=(start_size(K), whitener.size)) for whitener in whiteners]
+    start = whiteners[0].to_weights(rows[0]), whiteners[1].to_weights(rows[1])
+    spans = refined(start, K, RidgedScatter(solver.scatter, pending), whiteners, n_power_steps)
+    known = {}
+    for names, span in zip((model.x_weights, model.y_weights), spans, strict=True):
+        known |= dict(zip(names, span.weights.T, strict=True))
+    zeros = np.zeros(len(spans[0].weights))
+    u, v = (np.array([known.get(key, zeros) for key in view]) for view in data.names(pair))
+    return u, v
+
+
+def methods(pair: data.Pair, seed: int | None) -> Results:
+    for exact_or_wide in (CCA, WideCCA):
+        model = learned(exact_or_wide(K, **SHARED), pair, seed)
+        yield f"`{exact_or_wide.__name__}`", measure.weights(model, pair)
+    for kind in (MSGCCA, MEGCCA):
+        name, model = f"`{kind.__name__}`", learned(kind(K, **SHARED), pair, seed)
+        yield from with_and_without_refinement(name, model, pair)
+        yield f"{name}, the solve within the span alone", polished(model, pair, 0)
+    for count in (1, 2, 4):
+        title = f"random start, {count} power step{'s' * (count > 1)}"
+        yield title, polished(model, pair, count, seed or 0)
+    for kind in (MSGCCA, MEGCCA):
+        model = learned(kind(K, whitening_rank=32, **SHARED), pair, seed)
+        yield from with_and_without_refinement(f"`{kind.__name__}(whitening_rank=32)`", model, pair)
+
+
+def unscaled(pair: data.Pair, seed: int | None) -> Results:
+    step = optim.schedulers.InverseScaling(0.1, 0.5)
+    for kind, label, lr in ((MSGCCA, "the paper's", step), (MEGCCA, "the default", None)):
+        for k in (1, 2, 4):
+            model = learned(kind(k, scale=False, lr=lr, refine=False, **SHARED), pair, seed)
+            yield f"`{kind.__name__}`, {label} step, k = {k}", measure.weights(model, pair)
+
+
+def table(sets: dict[str, data.Pair], run: Any, seeds: int, scale: bool = True) -> None:
+    worst: dict[str, dict[str, float]] = {}
+    for name, pair in sets.items():
+        optimum = measure.Optimum(pair, L2, scale)
+        for seed in [None] if name == SORTED else range(seeds):
+            for title, found in run(pair, seed):
+                shares = worst.setdefault(title, {})
+                shares[name] = min(shares.get(name, np.inf), optimum.captured(*found))
     measure.header("", *sets)
-    for name, model in models.items():
-        cells = []
-        for pair in sets.values():
-            optimum = measure.Optimum(pair, L2, model.scale)
-            runs = (measure.one_pass(model.clone(), pair, seed) for seed in range(seeds))
-            cells.append(f"{min(optimum.captured(*run) for run in runs):.4f}")
-        measure.row([name, *cells])
+    for title, shares in worst.items():
+        measure.row([title, *(f"{share:.4f}" for share in shares.values())])
 
 
 def main() -> None:
     parser = data.parser(__doc__)
     parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--wide", action="store_true", help="only the sets of about 2,000 features")
     args = parser.parse_args()
-    shared: dict[str, Any] = {"y_features": "y*", "l2": L2}
-    sets = data.real_sets(args.data) | ({"bibtex": data.bibtex(args.data)} if args.data else {})
-    sets["simulated text"] = data.topics(8000, 2000, 100)
-    models = {kind.__name__: kind(4, **shared) for kind in (CCA, MSGCCA, MEGCCA, WideCCA)}
-    for kind in (MSGCCA, MEGCCA):
-        models[f"{kind.__name__}(whitening_rank=32)"] = kind(4, whitening_rank=32, **shared)
-    table(sets, models, args.seeds)
-
-    step = optim.schedulers.InverseScaling(0.1, 0.5)
-    unscaled = {
-        f"{kind.__name__}, {label} step, k = {k}": kind(k, scale=False, lr=lr, **shared)
-        for kind, label, lr in ((MSGCCA, "paper's", step), (MEGCCA, "default", None))
-        for k in (1, 2, 4)
-    }
+    if args.wide:
+        sets = {"bibtex": data.bibtex(args.data)} if args.data else {}
+        table(sets | {"simulated text": data.topics(8000, 2000, 100)}, methods, args.seeds)
+        return
+    sets = data.real_sets(args.data)
+    table(sets | ({SORTED: sets["mfeat"]} if args.data else {}), methods, args.seeds)
     name, pair = next(iter(sets.items()))
-    table({f"{name}, unscaled": pair}, unscaled, args.seeds)
+    table({f"{name}, unscaled": pair}, unscaled, args.seeds, scale=False)
 
 
 if __name__ == "__main__":

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.linalg import eigvalsh
 
 from river_cca import CCA, MEGCCA, MSGCCA, WideCCA
+from river_cca.common.algebra import SINGULAR_RIDGE
 from river_cca.common.arrays import Floats
-from river_cca.solvers.stochastic.whitening import SMALLEST_RIDGE
 
 from . import measure
 
@@ -49,7 +49,7 @@ def whitening_errors(model: Any, covariance: Floats) -> list[str]:
     for whitener, view in zip((solver.x_whitener, solver.y_whitener), pending.views, strict=True):
         own = covariance[np.ix_(view.slots, view.slots)]
         root = whitener.to_weights(np.eye(len(own)))
-        asked = max(view.l2, SMALLEST_RIDGE) * own.diagonal()
+        asked = max(view.l2, SINGULAR_RIDGE) * own.diagonal()
         for i, ridge in enumerate((asked, whitener.held / whitener.weight)):
             spectrum = eigvalsh(root @ (own + np.diag(ridge)) @ root.T)
             errors[i] = max(errors[i], np.abs(spectrum - 1).max())

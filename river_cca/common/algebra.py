@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import lapack
 
 from river_cca.common.arrays import Floats, inverse_or_zero
 from river_cca.kernels import linalg
@@ -11,12 +10,13 @@ from river_cca.kernels import linalg
 RANK_TOLERANCE = 1e-13  # an eigenvalue below this share of the largest is rounding error
 WELL_CONDITIONED = 1e9  # the most that the trace of an inverse correlation matrix may be
 SMALLEST_CORRELATION = 1e-7  # a weaker component has no definite direction, and is dropped
+SINGULAR_RIDGE = 1e-10  # as a share of the variance: it stands in for a ridge of 0 in a whitener
 
 
 def inverse_root(covariance: Floats) -> tuple[Floats, int]:
     """A square W such that Wᵀ·covariance·W is the identity on the covariance's range; its rank."""
-    root = linalg.inverse_cholesky(covariance)
-    if root is not None and np.vecdot(root, root) @ covariance.diagonal() < WELL_CONDITIONED:
+    root = linalg.inverse_cholesky(covariance, WELL_CONDITIONED)
+    if root is not None:
         return root, len(root)
     scale = inverse_or_zero(np.sqrt(np.maximum(covariance.diagonal(), 0.0)))
     values, vectors = np.linalg.eigh(covariance * scale * scale[:, None])
@@ -38,18 +38,4 @@ def canonical_pairs(covariance: Floats, size: int) -> tuple[Floats, Floats, Floa
     """Classical CCA of the first `size` variables with the rest: two rotations, correlations."""
     x_root = inverse_root(covariance[:size, :size])[0]
     y_root = inverse_root(covariance[size:, size:])[0]
-    whitened = x_root.T @ covariance[:size, size:] @ y_root
-    # Equal correlations leave the rotation to rounding error. This nudge keeps the given order.
-    nudge = [1 - 1e-10 * i for i in range(whitened.shape[1])]
-    left, values, right, _ = lapack.dgesvd(whitened * nudge, full_matrices=False)
-    kept = np.count_nonzero(values > SMALLEST_CORRELATION)
-    left, right = left[:, :kept], right[:kept]
-    correlations = np.minimum(np.vecdot(left.T @ whitened, right), 1.0)
-    return x_root @ left, y_root @ right.T, np.minimum.accumulate(correlations)
-
-
-def surprises(covariance: Floats, deviations: Floats, ridge: float) -> Floats:
-    """How far each standardised deviation is from its ridge regression on all the others."""
-    scale = inverse_or_zero(np.sqrt(covariance.diagonal()))
-    precision = np.linalg.inv(covariance * scale * scale[:, None] + ridge * np.eye(len(scale)))
-    return precision @ deviations / precision.diagonal()
+    return linalg.whitened_svd(x_root, covariance[:size, size:], y_root, SMALLEST_CORRELATION)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, ClassVar, Self, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias, TypeVar
 
 import numpy as np
 
 from river_cca.common.arrays import Floats
 
 Undo: TypeAlias = list[Callable[[], object]]
+T = TypeVar("T")
 
 
 def masked(values: Floats) -> dict[str, Any]:
@@ -76,13 +77,13 @@ class Value(Stateful):
         return result
 
 
-def atomically(parts: tuple[Stateful, ...], action: Callable[..., object], *arguments: Any) -> None:
+def atomically(parts: tuple[Stateful, ...], action: Callable[..., T], *arguments: Any) -> T:
     """Run `action`. If anything at all stops it, Ctrl-C included, the parts are as they were."""
     undo: Undo = []
     for part in parts:
         part.checkpoint(undo)
     try:
-        action(*arguments)
+        return action(*arguments)
     except BaseException:
         for step in reversed(undo):
             step()

@@ -12,15 +12,17 @@ from river import optim
 from river_cca.estimators import parameters as p
 from river_cca.estimators.configurable import estimator, public
 from river_cca.estimators.transformer import Transformer
-from river_cca.solvers.stochastic.loop import FullLifted, LowRankLifted, Plan
+from river_cca.solvers.stochastic.full import FullSolver
+from river_cca.solvers.stochastic.loop import Options
 from river_cca.solvers.stochastic.meg import MEG, CappedMEG
 from river_cca.solvers.stochastic.msg import MSG
-from river_cca.solvers.stochastic.steps import Stepper
+from river_cca.solvers.stochastic.sketched import SketchedSolver
+from river_cca.solvers.stochastic.stepper import Stepper
 from river_cca.streaming.block_learner import BlockLearner
 from river_cca.streaming.learner import Learner
 from river_cca.streaming.settings import Settings
 
-AUTO_WARM_UP = 16
+AUTO_WARM_UP = 16  # a whitener of fewer events gives gradients that are mostly noise
 LOW_RANK_LIMIT = 500_000  # features, where the state is O(dK)
 
 
@@ -42,7 +44,7 @@ WHITENING_RANK = p.Parameter(
     "None or an integer, 1 or more",
     lambda v: v is None or p.is_whole(v, 1),
     """`None` whitens fully, by rank-one updates. An integer keeps that many principal directions
-    and a floor, which misses correlation in directions of low variance.""",
+    and one variance for all the others, which misses correlation in directions of low variance.""",
     keyword_only=False,
 )
 LR = p.Parameter(
@@ -76,6 +78,15 @@ SEED = p.Parameter(
     'For `rounding="random"`. Nothing else is random.',
     keyword_only=False,
 )
+REFINE = p.Parameter(
+    True,
+    "True or False",
+    p.is_flag,
+    """Whether to polish each snapshot: solve exactly within the span of the averaged iterate, take
+    one power step, and solve again. `False` is the paper's rounding alone. With `whitening_rank`
+    there is no power step, and with `rounding="random"` the draw is left as it fell.""",
+    mutable=True,
+)
 
 
 @estimator
@@ -92,6 +103,7 @@ class StochasticModel(Transformer):
     warm_up: int | str = WARM_UP.field()
     rounding: str = ROUNDING.field()
     seed: int | None = SEED.field()
+    refine: bool = REFINE.field()
     max_deviation: float | None = p.MAX_DEVIATION.field()
     lags: int = p.LAGS.field()
 
@@ -120,17 +132,17 @@ class StochasticModel(Transformer):
                 f"rank={self.rank} cannot hold n_components={self.n_components}; "
                 "raise it, or use 'auto'."
             )
-        plan = Plan(
+        options = Options(
             k=self.n_components,
             warm_up=AUTO_WARM_UP if isinstance(self.warm_up, str) else self.warm_up,
-            fading=self.fading_factor,
             schedule=self._schedule(),
             rounding_seed=None if self.rounding == "top" else self.seed or self._entropy,
+            refine=self.refine,
         )
         solver = (
-            LowRankLifted(plan, self._make_stepper(), self.whitening_rank)
+            SketchedSolver(options, self._make_stepper(), self.whitening_rank)
             if self.whitening_rank
-            else FullLifted(plan, self._make_stepper())
+            else FullSolver(options, self._make_stepper())
         )
         return BlockLearner(settings, solver)
 
@@ -147,7 +159,8 @@ class MSGCCA(StochasticModel):
     """Streaming CCA by matrix stochastic gradient: Algorithm 1 of Arora et al. (2017).
 
     Capped, it never solves a d × d problem. Time for an event and memory are O(d²), or O(dK²) and
-    O(dK) with `whitening_rank`. One pass finds most of the correlation; `CCA` finds all of it.
+    O(dK) with `whitening_rank`. A block's work is spread over the events that follow it, so
+    there is no long pause. One pass typically finds over 99% of the correlation that `CCA` finds.
 
     Examples
     --------

@@ -63,7 +63,7 @@ def migrated(state: State) -> State:
     elif "preconditioner_rank" in attributes:
         return wide.migrated(new)
     elif "whitening_rank" in attributes:
-        return stochastic.migrated(new)
+        return stochastic.migrated(new, *_pending_rows(stream))
     return new
 
 
@@ -98,11 +98,17 @@ def _snapshot(old: State, marginals: State) -> State:
     }
 
 
-def _scatter(upper: Any, stream: State) -> State:
+def _pending_rows(stream: State) -> tuple[Any, float]:
+    """The centred rows that waited for their block, as faded, and what they leave of the past."""
     size, decays = len(stream["in_y"]), stream["decays"]
     remaining = np.cumprod([1.0, *reversed(decays)])
     rows = padded(stream["pending"], len(decays), size) * np.sqrt(remaining[:-1])[::-1, None]
-    return {"packed": packed(remaining[-1] * padded(upper, size, size).T + rows.T @ rows)}
+    return rows, float(remaining[-1])
+
+
+def _scatter(upper: Any, stream: State) -> State:
+    size, (rows, decay) = len(stream["in_y"]), _pending_rows(stream)
+    return {"packed": packed(decay * padded(upper, size, size).T + rows.T @ rows)}
 
 
 def _moment_solver(scatter: State, stream: State) -> State:

@@ -14,8 +14,11 @@ from typing import TYPE_CHECKING, Literal
 
 TOPICS = (
     "events",
+    "finishing",
     "linalg",
     "moments",
+    "refinement",
+    "whitening",
 )
 
 
@@ -38,8 +41,11 @@ _FOLDER = _choose_folder()
 
 if TYPE_CHECKING:
     from river_cca.kernels.twins import events as events
+    from river_cca.kernels.twins import finishing as finishing
     from river_cca.kernels.twins import linalg as linalg
     from river_cca.kernels.twins import moments as moments
+    from river_cca.kernels.twins import refinement as refinement
+    from river_cca.kernels.twins import whitening as whitening
 else:
     globals().update({topic: import_module(f"{__name__}.{_FOLDER}.{topic}") for topic in TOPICS})
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from river_cca.common.algebra import canonical_pairs
 from river_cca.common.arrays import Floats, padded
-from river_cca.kernels import linalg
+from river_cca.kernels import finishing, linalg
 from river_cca.results.snapshot import Snapshot
 from river_cca.streaming.block import Block
 
@@ -35,30 +35,34 @@ def components(
     outputs have unit variance, are uncorrelated, and come in order of their Pearson correlation.
     A solver whose `covariance_times` is approximate passes the scores' own covariance as well.
     """
-    size, result = len(bases[0]), Snapshot.without_components(k, block)
-    # Any two events correlate perfectly, and scores scaled by their variance have Cauchy tails.
-    if not size or not len(bases[1]) or max(block.count, block.weight) <= 2:
-        return result
+    if not len(bases[0]) or not len(bases[1]):
+        return Snapshot.without_components(k, block)
     basis = joint_basis(block, bases)
     if score_covariance is None:
         # The bases may predate a spike, whose score would overflow when squared.
-        basis /= np.abs(basis.T * np.sqrt(result.variance)).max(axis=1, initial=1.0)
+        basis /= np.abs(basis.T * np.sqrt(block.marginals.variance)).max(axis=1, initial=1.0)
         covariances = covariance_times(basis)
         score_covariance = linalg.product(basis.T, covariances)
     else:
         covariances = covariance_times(basis)
         score_covariance = score_covariance + linalg.product(basis.T * block.marginals.prop, basis)
+    return components_from_moments(block, k, len(bases[0]), basis, covariances, score_covariance)
 
+
+def components_from_moments(
+    block: Block, k: int, size: int, basis: Floats, covariances: Floats, score_covariance: Floats
+) -> Snapshot:
+    """`components`, given a joint `basis` whose first `size` columns are x's, the covariances of
+    its scores with each feature, and their covariances with one another.
+    """
+    result = Snapshot.without_components(k, block)
+    # Any two events correlate perfectly, and scores scaled by their variance have Cauchy tails.
+    if not 0 < size < basis.shape[1] or max(block.count, block.weight) <= 2:
+        return result
     x_mix, y_mix, correlations = canonical_pairs(score_covariance, size)
-    x_mix, y_mix = (padded(mix[:, :k], len(mix), k) for mix in (x_mix, y_mix))
     result.correlations = padded(correlations[:k], k)
-    result.weights = linalg.product(basis, np.concatenate([x_mix, y_mix]))
-    with_x = linalg.product(covariances[:, :size], x_mix)
-    with_y = linalg.product(covariances[:, size:], y_mix)
-    members = block.layout.members
-    in_x = members[0, :, None]
-    result.own, result.cross = np.where(in_x, with_x, with_y), np.where(in_x, with_y, with_x)
-    result.baseline = linalg.product(
-        members * (-result.mean * block.layout.zero_filled), result.weights
+    absent = -result.mean * block.layout.zero_filled
+    result.weights, result.own, result.cross, result.baseline = finishing.mixed(
+        basis, covariances, x_mix, y_mix, k, block.layout.view, absent
     )
     return result

@@ -12,7 +12,7 @@ from river_cca.common.layout import Layout, X, Y
 from river_cca.common.state import Value
 from river_cca.kernels import events, linalg
 from river_cca.kernels.twins.events import Projector
-from river_cca.results.alignment import nearest_rotation, steady_signs
+from river_cca.results.alignment import clear_signs, nearest_rotation, steady_signs
 from river_cca.streaming.gaussian import Gaussian
 from river_cca.streaming.scatter import Scatter
 
@@ -154,10 +154,15 @@ class Snapshot(Value):
     def aligned(self, previous: Snapshot, steady: bool) -> Self:
         """With scores that follow on from those of `previous`: by sign, or by a whole rotation."""
         shared = min(self.k, previous.k)
-        agreements = previous.weights[:, :shared].T @ self.own[: len(previous.weights)]
+        agreements = linalg.product(
+            previous.weights[:, :shared].T, self.own[: len(previous.weights)]
+        )
         agreements = padded(agreements, self.k, self.k)
-        standardised = self.weights * (np.sqrt(self.variance) * self.layout.members[X])[:, None]
-        rotation = np.diag(steady_signs(agreements.diagonal(), standardised))
+        signs = clear_signs(agreements.diagonal())
+        if signs is None:
+            spreads = np.sqrt(self.variance) * self.layout.members[X]
+            signs = steady_signs(agreements.diagonal(), self.weights * spreads[:, None])
+        rotation = np.diag(signs)
         correlations = self.correlations
         if steady:
             rotation = nearest_rotation(agreements, rotation, int(np.count_nonzero(correlations)))
@@ -166,7 +171,7 @@ class Snapshot(Value):
             correlations=correlations,
             rotation=rotation,
             **{
-                name: getattr(self, name) @ rotation + 0.0  # the sum turns −0.0 into 0.0
+                name: linalg.product(getattr(self, name), rotation) + 0.0  # −0.0 becomes 0.0
                 for name in ("weights", "own", "cross", "baseline")
             },
         )

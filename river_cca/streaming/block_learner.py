@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import Generic, TypeVar
+from functools import partial
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from river_cca.common.arrays import Floats
 from river_cca.common.layout import Layout
 from river_cca.common.limits import LARGEST_VALUE
+from river_cca.common.state import atomically
 from river_cca.kernels import events
 from river_cca.kernels.twins.events import Reader
 from river_cca.results.snapshot import Snapshot
@@ -163,6 +165,29 @@ class BlockLearner(Learner, Generic[S]):
     def mark_seen(self) -> None:
         self.unseen_offset = -self.pending.weight
 
+    def read(self) -> Snapshot:
+        if self.unseen and self.pending.weight >= self._early_renewal():
+            self.renew()
+        return super().read()
+
+    def _early_renewal(self) -> float:
+        """The pending weight at which to renew a snapshot that would go stale while the solver is
+        busy with the next block. That is one event before the block, so no event bears both jobs.
+        """
+        n_busy, past = (
+            self.solver.n_busy_events(self.block_size, len(self.layout)),
+            self.stream.marginals,
+        )
+        if not n_busy or not past.weight:
+            return math.inf
+        typical = past.squared_weight / past.weight if self.settings.fading is None else 1.0
+        weight_then = (self.block_size + n_busy + 0.5) * typical
+        n_then = self.n_effective + (
+            0.0 if self.settings.fading else weight_then - self.pending.weight
+        )
+        is_stale_then = self.unseen_offset + weight_then >= self.settings.max_staleness * n_then
+        return (self.block_size - 1.5) * typical if is_stale_then else math.inf
+
     def solve(self, previous: Snapshot | None) -> Snapshot:
         pending = self.peek()
         if not pending.weight:
@@ -177,19 +202,34 @@ class BlockLearner(Learner, Generic[S]):
         return self.stream.screen.bounds(deviation) if deviation else NO_BOUNDS
 
     def intake(self, reader: Reader, target_reader: Reader | None, kind: str | None) -> Intake:
-        if self.solver.is_busy or not self.n_samples:
+        if not self.n_samples:
             return closed
         pending = self.pending
         pending.reserve(self.block_size)
         stores = pending.row_store, pending.weight_store, pending.tally
-        return events.Intake(
+        take = events.Intake(
             reader, target_reader, kind, self.layout.blank, self.band, *stores, self.block_size - 1
         ).take
+        return partial(self._take_and_work, take) if self.solver.is_busy else take
+
+    def _take_and_work(self, take: Intake, x: Any, y: Any, w: Any) -> bool:
+        """The shortcut while the solver has work left: the event and one piece, or neither."""
+        solver = self.solver
+        if not solver.is_busy:
+            return take(x, y, w)
+
+        def both() -> bool:
+            if is_taken := take(x, y, w):
+                solver.work()
+            return is_taken
+
+        return atomically((self.pending, solver), both)
 
     def outlet(self, reader: Reader, keys: tuple[str, ...], n_needed: int) -> Outlet:
         # A shade early, so that the careful path alone decides when the snapshot is stale.
         allowance = self.settings.max_staleness * self.n_effective * (1 - 1e-9)
-        until, projector = allowance - self.unseen_offset, self.snapshot.projector
+        until = min(allowance - self.unseen_offset, self._early_renewal())
+        projector = self.snapshot.projector
         return events.Outlet(
             reader, projector, keys, self.pending.tally, until, self.bounds, n_needed
         ).give

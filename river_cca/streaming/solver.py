@@ -46,6 +46,10 @@ class Solver(Stateful, ABC):
         """Whether `update` has left work for later, so that no one event bears all of it."""
         return False
 
+    def n_busy_events(self, block_size: int, n_features: int) -> int:
+        """For how many events it would be busy after such a block."""
+        return 0
+
     def work(self) -> None:
         """Do the next piece of that work. It is called once an event, unless a block ends there."""
 

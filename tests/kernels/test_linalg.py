@@ -1,12 +1,16 @@
 """Each compiled kernel against its NumPy twin, and the twins against plain algebra."""
 
+import sys
+import threading
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.linalg import subspace_angles
 
-from tests.kernels.support import generators, sizes, topic
+from tests.kernels.support import generators, needs_compiler, sizes, topic
 
 twins, compiled, both = topic("linalg")
 
@@ -18,17 +22,10 @@ def test_product(kernels, rng, shape, orders):
     right = np.array(rng.normal(size=shape[1:]), order=orders[1])
     assert_allclose(kernels.product(left, right), left @ right, atol=1e-11)
     assert_allclose(kernels.product(left[::2], right), left[::2] @ right, atol=1e-11)
-
-
-@both
-@given(rng=generators, width=sizes, height=st.integers(0, 130), mirror=st.booleans())
-def test_add_gram(kernels, rng, width, height, mirror):
-    rows, start = rng.normal(size=(height, width)), rng.normal(size=(width + 3, width + 3))
-    scatter = (start + start.T)[:width, :width]
-    expected = 0.5 * scatter + rows.T @ rows
-    kernels.add_gram(scatter, rows, 0.5, mirror)
-    part = np.array if mirror else np.triu
-    assert_allclose(part(scatter), part(expected), atol=1e-11)
+    assert_allclose(kernels.product(left[:, 1:], right[1:]), left[:, 1:] @ right[1:], atol=1e-11)
+    assert_allclose(
+        kernels.product(left[::-1, ::2], right[::2]), left[::-1, ::2] @ right[::2], atol=1e-11
+    )
 
 
 @both
@@ -43,25 +40,12 @@ def test_inverse_cholesky(kernels, rng, size):
 
 
 @both
-@given(rng=generators, width=st.integers(1, 30), height=st.integers(1, 11))
-def test_rotate_in(kernels, rng, width, height):
-    start = rng.normal(size=(2 * width, width))
-    scatter = start.T @ start + 10 * np.eye(width)
-    factor = np.linalg.cholesky(scatter).T.copy()
-    signs = rng.choice([1.0, -1.0], height)
-    rows = rng.normal(size=(height, width))
-    rows[signs < 0] *= 0.5 / np.linalg.norm(rows[signs < 0], axis=1, keepdims=True)
-    whitened = rows.copy()
-    kernels.rotate_in(factor, whitened, signs)
-    for row, sign, result in zip(rows, signs, whitened, strict=True):
-        scatter += sign * np.outer(row, row)
-        if sign > 0:
-            assert_allclose(np.linalg.cholesky(scatter) @ result, row, atol=1e-10)
-    assert_allclose(factor, np.linalg.cholesky(scatter).T, atol=1e-10)
-
-
-@both
-@given(rng=generators, size=sizes, k=st.integers(1, 20), levels=st.sampled_from([1, 2, 3, 10**9]))
+@given(
+    rng=generators,
+    size=sizes | st.just(170),
+    k=st.integers(1, 20),
+    levels=st.sampled_from([1, 2, 3, 10**9]),
+)
 def test_leading_eigenpairs_also_of_repeated_values(kernels, rng, size, k, levels):
     spectrum = np.sort(rng.integers(levels + 1, size=size) / levels)[::-1]
     basis = np.linalg.qr(rng.normal(size=(size, size)))[0] if rng.random() < 0.7 else np.eye(size)
@@ -90,3 +74,90 @@ def test_truncated_svd_ignores_terms_that_underflow(kernels):
     left, right = np.ones((2, 1)), np.array([[2.0], [1e-170]])
     assert kernels.truncated_svd(left, right, 2)[1] == pytest.approx([2])
     assert not len(kernels.truncated_svd(left * 1e-160, right, 2)[1])
+
+
+@both
+@given(rng=generators, size=st.integers(2, 60), gap=st.sampled_from([1e-3, 1e-8, 1e-12, 1e-15]))
+def test_leading_eigenpairs_of_close_and_of_graded_values(kernels, rng, size, gap):
+    basis = np.linalg.qr(rng.normal(size=(size, size)))[0]
+    for spectrum in (1 - gap * np.arange(size), np.geomspace(1, gap, size)):
+        matrix = (basis * spectrum) @ basis.T
+        values, vectors = kernels.leading_eigenpairs(matrix, size)
+        assert_allclose(vectors @ vectors.T, np.eye(size), atol=1e-10)
+        assert_allclose((vectors.T * values) @ vectors, matrix, atol=1e-11)
+
+
+@both
+@given(rng=generators, counts=st.tuples(st.integers(1, 9), st.integers(1, 9)))
+def test_canonical_mixes_of_dependent_vectors_of_any_length(kernels, rng, counts):
+    x, y = (rng.normal(size=(count, 30)) for count in counts)
+    cosines = np.cos(subspace_angles(x.T, y.T))[::-1][:4]
+    x, y = (np.vstack([v, v.sum(axis=0), 0 * v[0]]) for v in (x, y))
+    x, y = (v * 10 ** rng.uniform(-20, 20, (len(v), 1)) for v in (x, y))
+    x_mixes, values, y_mixes = kernels.canonical_mixes(x @ x.T, y @ y.T, x @ y.T, 4)
+    u, v = x_mixes @ x, y_mixes @ y
+    assert_allclose(values, cosines, atol=1e-8)
+    assert_allclose([u @ u.T, v @ v.T], [np.eye(len(values))] * 2, atol=1e-7)
+    assert_allclose(u @ v.T, np.diag(values), atol=1e-7)
+
+
+@both
+@pytest.mark.parametrize("size", [0, 2])
+def test_canonical_mixes_of_nothing(kernels, size):
+    mixes = kernels.canonical_mixes(np.zeros((size, size)), np.eye(3), np.zeros((size, 3)), 2)
+    assert [part.shape for part in mixes] == [(0, size), (0,), (0, 3)]
+
+
+def lets_another_thread_run(call):
+    """With no forced switches, a waiting thread gets its turn only if `call` gives up the lock."""
+    start, turns, interval = threading.Event(), [], sys.getswitchinterval()
+    thread = threading.Thread(target=lambda: (start.wait(), turns.append(1)))
+    sys.setswitchinterval(1000)
+    try:
+        thread.start()
+        start.set()
+        return any((call(), bool(turns))[1] for _ in range(200))
+    finally:
+        sys.setswitchinterval(interval)
+        thread.join()
+
+
+@needs_compiler
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda a: compiled.product(a, a),
+        lambda a: compiled.inverse_cholesky(a),
+        lambda a: compiled.leading_eigenpairs(a, 4),
+        lambda a: compiled.truncated_svd(a[:100], a[:100], 4),
+    ],
+    ids=["product", "inverse_cholesky", "leading_eigenpairs", "truncated_svd"],
+)
+def test_other_threads_run_during_a_long_call(call):
+    matrix = np.diag(np.arange(1.0, 301.0)) + 0.1
+    assert lets_another_thread_run(lambda: call(matrix))
+
+
+@both
+def test_inverse_cholesky_refuses_a_matrix_that_is_too_nearly_singular(kernels):
+    matrix = np.array([[1e6, 999.0], [999.0, 1.0]])  # its correlation's inverse has trace 1,000.5
+    assert kernels.inverse_cholesky(matrix, 1001) is not None
+    assert kernels.inverse_cholesky(matrix, 1000) is None
+
+
+@both
+@given(rng=generators, shape=st.tuples(st.integers(1, 9), st.integers(1, 9)))
+def test_whitened_svd(kernels, rng, shape):
+    x_root, y_root = (np.eye(n) + 0.1 * rng.normal(size=(n, n)) for n in shape)
+    cross = 0.05 * rng.normal(size=shape)
+    left, values, right = np.linalg.svd(x_root.T @ cross @ y_root, full_matrices=False)
+    kept = values > 0.03
+    x, y, found = kernels.whitened_svd(x_root, cross, y_root, 0.03)
+    assert_allclose(found, values[kept], atol=1e-12)
+    assert_allclose(x @ y.T, x_root @ left[:, kept] @ right[kept] @ y_root.T, atol=1e-7)
+
+
+@both
+def test_whitened_svd_keeps_the_order_of_equal_values(kernels):
+    x, y, _ = kernels.whitened_svd(np.eye(3), 0.5 * np.eye(3), np.eye(3), 0.0)
+    assert_allclose(np.abs([x, y]), [np.eye(3)] * 2, atol=1e-12)

@@ -2,13 +2,89 @@
 """Products, factorisations and spectra."""
 
 include "shared.pxi"
+include "products.pxi"
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY
+from libc.string cimport memcpy, memset
+from scipy.linalg.cython_lapack cimport dgesvd, dpotrf, dpstrf, dtrtri
 
 from river_cca.kernels.twins import linalg as twins
 
 cdef double SMALLEST_PIVOT = twins.SMALLEST_PIVOT
 cdef double SMALLEST_TERM = twins.SMALLEST_TERM
 cdef double SVD_TOLERANCE = twins.SVD_TOLERANCE
+cdef double INDEPENDENCE = twins.INDEPENDENCE
+cdef double TIE_BREAK = twins.TIE_BREAK
 
-include "products.pxi"
-include "rotations.pxi"
-include "spectra.pxi"
+include "eigenpairs.pxi"
+include "singular.pxi"
+
+cdef enum:
+    SMALLEST_THREADED_CHOLESKY = 512  # it takes milliseconds, which is worth waking a thread for
+
+
+cpdef cnp.ndarray product(cnp.ndarray left, cnp.ndarray right):
+    left, right = in_rows_or_columns(left), in_rows_or_columns(right)
+    if left.shape[1] != right.shape[0]:
+        raise ValueError("the shapes do not match")
+    result = new_matrix(left.shape[0], right.shape[1])
+    cdef Matrix a = matrix_of(left), b = matrix_of(right), out = matrix_of(result)
+    with nogil:
+        gemm(1.0, a, b, 0.0, out)
+    return result
+
+
+def inverse_cholesky(cnp.ndarray matrix not None, double worst=INFINITY):
+    matrix = square(matrix)
+    inverse = matrix.copy()
+    cdef Matrix given = matrix_of(matrix), a = matrix_of(inverse)
+    cdef cnp.ndarray work = new_vector(a.height * a.height // 4)
+    cdef double *room = <double*> work.data
+    cdef double trace = 0.0
+    cdef Py_ssize_t i
+    cdef bint is_definite
+    with nogil:
+        is_definite = a.height > 0 and invert_root(a, room)
+        for i in range(a.height):
+            trace += entry(given, i, i)[0] * dot(entry(a, i, i), entry(a, i, i), a.height - i)
+    return inverse if is_definite and trace <= worst else None
+
+
+cdef bint invert_root(Matrix a, double* room) noexcept nogil:
+    """In place. LAPACK does the work, on halves that are too small for it to start threads."""
+    cdef Py_ssize_t i, half = a.height // 2, rest = a.height - half
+    if a.height <= TILE or a.height >= SMALLEST_THREADED_CHOLESKY:
+        return invert_root_whole(a)
+    cdef Matrix first = part(a, 0, 0, half, half), second = part(a, half, half, rest, rest)
+    cdef Matrix corner = part(a, 0, half, half, rest), coupling = rows_at(room, half, rest)
+    if not invert_root(first, room):
+        return False
+    gemm(1.0, transposed(first), corner, 0.0, coupling)
+    gemm(-1.0, transposed(coupling), coupling, 1.0, second)
+    gemm(1.0, first, coupling, 0.0, corner)
+    if not invert_root(second, room):
+        return False
+    gemm(-1.0, corner, second, 0.0, coupling)
+    for i in range(half):
+        memcpy(entry(corner, i, 0), entry(coupling, i, 0), 8 * rest)
+    for i in range(half, a.height):
+        memset(entry(a, i, 0), 0, 8 * half)
+    return True
+
+
+cdef bint invert_root_whole(Matrix a) noexcept nogil:
+    cdef int i, failed, size = a.height, step = a.row_step
+    dpotrf(b"L", &size, a.data, &step, &failed)
+    for i in range(size):
+        if failed or not entry(a, i, i)[0] >= SMALLEST_PIVOT:
+            return False
+        memset(entry(a, i, 0), 0, 8 * i)
+    dtrtri(b"L", b"N", &size, a.data, &step, &failed)
+    return True
+
+
+cdef cnp.ndarray square(cnp.ndarray matrix):
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise ValueError("expected a square matrix")
+    return in_rows(matrix)

@@ -1,120 +1,128 @@
-# Matrix products, and a factorisation made of them, that stay on one thread unless they are large.
+# Matrix products that stay on one thread unless they are large. Any topic may include this file.
 
 from scipy.linalg.cython_blas cimport dgemm
 
-# OpenBLAS keeps a product of up to 64³ terms on one thread. Below about a millisecond of work,
-# waking another costs more than it saves, and stalls for longer still when the machine is busy.
+# OpenBLAS keeps a product of up to 64³ terms on one thread. Below a few milliseconds of work,
+# waking another costs more than it saves, and stalls for far longer when the machine is busy.
 cdef enum:
     TILE = 64
-    LEAF = 16
-    WORTH_THREADS = 1 << 24
+    WORTH_THREADS = 1 << 27
+
+cdef enum:
+    LINE = 8  # the numbers in a cache line
 
 
-cdef void multiply(
-    double sign, const double[:, :] a, const double[:, :] b, double keep, double[:, :] out
-):
-    """out ← keep·out + sign·a b. Rows of `out` are contiguous, and rows or columns of `a` and `b`.
-    BLAS is column-major, so it is asked for bᵀaᵀ."""
-    cdef int m, n, k, ldo = max(out.strides[0] // 8, out.shape[1])
-    cdef bint a_rows = a.strides[1] == 8 and (a.shape[0] == 1 or a.strides[0] >= 8 * a.shape[1])
-    cdef bint b_rows = b.strides[1] == 8 and (b.shape[0] == 1 or b.strides[0] >= 8 * b.shape[1])
-    cdef int lda = max(a.strides[not a_rows] // 8, a.shape[a_rows])
-    cdef int ldb = max(b.strides[not b_rows] // 8, b.shape[b_rows])
+# A view of a matrix that costs nothing to make. One of its two steps is 1.
+cdef struct Matrix:
+    double* data
+    Py_ssize_t height, width, row_step, column_step
+
+
+cdef inline Matrix rows_at(double* data, Py_ssize_t height, Py_ssize_t width) noexcept nogil:
+    return Matrix(data, height, width, width, 1)
+
+
+cdef inline Matrix transposed(Matrix a) noexcept nogil:
+    return Matrix(a.data, a.width, a.height, a.column_step, a.row_step)
+
+
+cdef inline double* entry(Matrix a, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+    return a.data + i * a.row_step + j * a.column_step
+
+
+cdef inline Matrix part(
+    Matrix a, Py_ssize_t top, Py_ssize_t left, Py_ssize_t height, Py_ssize_t width
+) noexcept nogil:
+    return Matrix(entry(a, top, left), height, width, a.row_step, a.column_step)
+
+
+cdef inline Matrix matrix_of(cnp.ndarray array) noexcept:
+    """`array` came from `in_rows`, `in_rows_or_columns` or `new_matrix`."""
+    if cnp.PyArray_IS_C_CONTIGUOUS(array):
+        return rows_at(<double*> array.data, array.shape[0], array.shape[1])
+    if cnp.PyArray_IS_F_CONTIGUOUS(array):
+        return transposed(rows_at(<double*> array.data, array.shape[1], array.shape[0]))
+    cdef cnp.npy_intp* strides = array.strides
+    return Matrix(
+        <double*> array.data, array.shape[0], array.shape[1], strides[0] // 8, strides[1] // 8
+    )
+
+
+cdef inline cnp.ndarray in_rows(object array):
+    return cnp.PyArray_FROMANY(array, cnp.NPY_DOUBLE, 2, 2, cnp.NPY_ARRAY_IN_ARRAY)
+
+
+cdef inline cnp.ndarray in_rows_or_columns(cnp.ndarray array):
+    """`array` itself if BLAS can read it where it is, and else a copy."""
+    array = cnp.PyArray_FROMANY(array, cnp.NPY_DOUBLE, 2, 2, cnp.NPY_ARRAY_ALIGNED)
+    cdef int axis
+    for axis in range(2):
+        if array.strides[axis] == 8 and array.strides[1 - axis] >= 8 * array.shape[axis]:
+            return array
+    return in_rows(array)
+
+
+cdef inline cnp.ndarray new_matrix(Py_ssize_t height, Py_ssize_t width):
+    cdef cnp.npy_intp[2] shape = [height, width]
+    return cnp.PyArray_EMPTY(2, shape, cnp.NPY_DOUBLE, 0)
+
+
+cdef inline cnp.ndarray new_vector(cnp.npy_intp size):
+    return cnp.PyArray_EMPTY(1, &size, cnp.NPY_DOUBLE, 0)
+
+
+cdef inline double* aligned(cnp.ndarray room) noexcept:
+    """The first place in `room` that starts a cache line. It skips fewer than LINE numbers."""
+    return <double*> room.data + (-(<size_t> room.data) // 8) % LINE
+
+
+cdef void gemm(double sign, Matrix a, Matrix b, double keep, Matrix out) noexcept nogil:
+    """out ← keep·out + sign·a b, where the rows of `out` are contiguous.
+
+    BLAS is column-major, so it is asked for bᵀaᵀ.
+    """
+    cdef bint a_rows = a.column_step == 1 and (a.height == 1 or a.row_step >= a.width)
+    cdef bint b_rows = b.column_step == 1 and (b.height == 1 or b.row_step >= b.width)
+    cdef int lda = max(1, max(a.row_step, a.width) if a_rows else max(a.column_step, a.height))
+    cdef int ldb = max(1, max(b.row_step, b.width) if b_rows else max(b.column_step, b.height))
+    cdef int m, n, k, ldo = max(out.row_step, out.width)
     cdef char a_form = b"N" if a_rows else b"T"
     cdef char b_form = b"N" if b_rows else b"T"
     cdef double one = 1.0
-    cdef Py_ssize_t i, j, inner, terms = a.shape[0] * a.shape[1] * b.shape[1]
-    cdef Py_ssize_t tile = TILE if terms < WORTH_THREADS else terms
-    for j in range(0, out.shape[1], tile):
-        n = min(tile, out.shape[1] - j)
-        for i in range(0, out.shape[0], tile):
-            m = min(tile, out.shape[0] - i)
-            for inner in range(0, a.shape[1], tile):
-                k = min(tile, a.shape[1] - inner)
+    cdef Py_ssize_t i, j = 0, inner, height = out.height, width = out.width, depth = a.width
+    if not height or not width:
+        return
+    if height * width * depth < WORTH_THREADS:  # a thin tile can be longer, so there are fewer
+        height, width = min(height, TILE), min(width, TILE)
+        depth = TILE * TILE * TILE // (height * width)
+    while j < out.width:
+        n, i = min(width, out.width - j), 0
+        while i < out.height:
+            m, inner = min(height, out.height - i), 0
+            while inner < a.width or not inner:
+                k = min(depth, a.width - inner)
                 dgemm(
-                    &b_form, &a_form, &n, &m, &k, &sign, <double*> &b[inner, j], &ldb,
-                    <double*> &a[i, inner], &lda, &one if inner else &keep, &out[i, j], &ldo,
+                    &b_form, &a_form, &n, &m, &k, &sign, entry(b, inner, j), &ldb,
+                    entry(a, i, inner), &lda, &one if inner else &keep, entry(out, i, j), &ldo,
                 )
+                inner += depth
+            i += height
+        j += width
 
 
-cdef object contiguous(cnp.ndarray array):
-    if cnp.PyArray_IS_C_CONTIGUOUS(array) or cnp.PyArray_IS_F_CONTIGUOUS(array):
-        return array
-    return np.ascontiguousarray(array)
+cdef inline double dot(double* a, double* b, Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t j
+    cdef double s0 = 0, s1 = 0, s2 = 0, s3 = 0
+    for j in range(0, size - 3, 4):
+        s0 += a[j] * b[j]
+        s1 += a[j + 1] * b[j + 1]
+        s2 += a[j + 2] * b[j + 2]
+        s3 += a[j + 3] * b[j + 3]
+    for j in range(size - size % 4, size):
+        s0 += a[j] * b[j]
+    return (s0 + s1) + (s2 + s3)
 
 
-cpdef product(cnp.ndarray left, cnp.ndarray right):
-    if left.ndim != 2 or right.ndim != 2 or left.shape[1] != right.shape[0]:
-        raise ValueError("the shapes do not match")
-    if left.shape[0] * left.shape[1] * right.shape[1] <= TILE * TILE * TILE:
-        return left @ right
-    out = np.empty((left.shape[0], right.shape[1]))
-    multiply(1.0, contiguous(left), contiguous(right), 0.0, out)
-    return out
-
-
-def add_gram(double[:, :] scatter not None, cnp.ndarray rows not None, double decay, bint mirror):
-    cdef const double[:, :] block = contiguous(rows if len(rows) else np.zeros((1, rows.shape[1])))
-    cdef const double[:, :] columns = block.T
-    cdef Py_ssize_t top, end, i, j, size = block.shape[1], band = max(TILE // 2, size // 8)
-    check_square(scatter, size)
-    for top in range(0, size, band):
-        end = top + band
-        multiply(1.0, columns[top:end], block[:, top:], decay, scatter[top:end, top:])
-    for top in range(0, size if mirror else 0, 16):
-        for j in range(top, size):
-            for i in range(top, min(top + 16, j)):
-                scatter[j, i] = scatter[i, j]
-
-
-def inverse_cholesky(cnp.ndarray matrix not None):
-    inverse = np.array(matrix, order="C")
-    check_square(inverse, len(matrix))
-    return inverse if len(matrix) and invert_root(inverse, np.empty_like(inverse)) else None
-
-
-cdef bint invert_root(double[:, :] a, double[:, :] work) except -1:
-    """By halves, in place. Returns whether the matrix is positive definite."""
-    cdef Py_ssize_t size = a.shape[0], half = size // 2
-    if size <= LEAF:
-        return invert_leaf(&a[0, 0], size, a.strides[0] // 8)
-    cdef double[:, :] first = a[:half, :half], second = a[half:, half:], corner = a[:half, half:]
-    cdef double[:, :] coupling = work[:half, half:]
-    if not invert_root(first, work[:half, :half]):
-        return False
-    multiply(1.0, first.T, corner, 0.0, coupling)
-    multiply(-1.0, coupling.T, coupling, 1.0, second)
-    if not invert_root(second, work[half:, half:]):
-        return False
-    multiply(1.0, first, coupling, 0.0, corner)
-    multiply(-1.0, corner, second, 0.0, coupling)
-    corner[:] = coupling
-    a[half:, :half] = 0.0
-    return True
-
-
-cdef bint invert_leaf(double* a, Py_ssize_t size, Py_ssize_t stride) noexcept:
-    """Elimination turns [A, I] into [R, R⁻ᵀ]."""
-    cdef double[LEAF][2 * LEAF] rows
-    cdef Py_ssize_t i, j
-    cdef double scale
-    for i in range(size):
-        for j in range(size):
-            rows[i][j], rows[i][size + j] = a[i * stride + j], i == j
-    for i in range(size):
-        if not rows[i][i] >= SMALLEST_PIVOT * SMALLEST_PIVOT:
-            return False
-        scale = 1 / sqrt(rows[i][i])
-        for j in range(i + 1, size + i + 1):
-            rows[i][j] *= scale
-        for j in range(i + 1, size):
-            add_scaled(&rows[j][j], -rows[i][j], &rows[i][j], size + i + 1 - j)
-        for j in range(size):
-            a[j * stride + i] = rows[i][size + j]
-    return True
-
-
-cdef int check_square(double[:, :] matrix, Py_ssize_t size) except -1:
-    if matrix.shape[0] != size or matrix.shape[1] != size or (size > 1 and matrix.strides[1] != 8):
-        raise ValueError("expected a square matrix with contiguous rows, as wide as the rows given")
-    return 0
+cdef extern from *:
+    # A pointer through which alone its numbers are reached, so that loops over it can be vectorised.
+    ctypedef double* Unshared "double* __restrict"

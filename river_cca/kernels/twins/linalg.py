@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
-import numpy as np
-from scipy.linalg import eigh, lapack, solve_triangular
+import math
 
-from river_cca.common.arrays import Floats
+import numpy as np
+from scipy.linalg import eigh, lapack
+
+from river_cca.common.arrays import Floats, inverse_or_zero
 
 SMALLEST_PIVOT = 1e-120  # the inverse square of a smaller one could overflow
 SMALLEST_TERM = 1e-100  # of an SVD; the square of a smaller one could underflow
 SVD_TOLERANCE = 1e-6  # the compiled SVD works on squares, which blurs smaller singular values
+# A unit vector whose squared distance from the span of others is less than this adds nothing to it.
+# Its Gram matrix is known to about 1e-16, so what it does add is known to about 1e-6.
+INDEPENDENCE = 1e-10
+TIE_BREAK = 1e-10  # a change of scale that outweighs rounding error, and shows in no result
 
 
 def product(left: Floats, right: Floats) -> Floats:
@@ -17,54 +23,17 @@ def product(left: Floats, right: Floats) -> Floats:
     return left @ right
 
 
-def add_gram(scatter: Floats, rows: Floats, decay: float, mirror: bool) -> None:
-    """scatter ← decay·scatter + rowsᵀ rows on the upper triangle; `mirror` copies it below."""
-    scatter *= decay
-    scatter += rows.T @ rows
-    if mirror:
-        scatter[:] = np.triu(scatter) + np.triu(scatter, 1).T
+def inverse_cholesky(matrix: Floats, worst: float = math.inf) -> Floats | None:
+    """R⁻¹, where R is upper triangular and RᵀR = matrix.
 
-
-def inverse_cholesky(matrix: Floats) -> Floats | None:
-    """R⁻¹, where R is upper triangular and RᵀR = matrix. None unless that is positive definite."""
+    None unless the matrix is positive definite and, once scaled to a unit diagonal, has an inverse
+    whose trace is at most `worst`.
+    """
     upper, failed = lapack.dpotrf(matrix)
     if failed or not len(matrix) or upper.diagonal().min() < SMALLEST_PIVOT:
         return None
-    return lapack.dtrtri(upper, overwrite_c=True)[0]
-
-
-def rotate_in(factor: Floats, rows: Floats, signs: Floats) -> None:
-    """For each row r in turn, update the upper-triangular R so that RᵀR gains sign · r rᵀ.
-
-    A row of sign +1 is overwritten with R⁻ᵀ r under the updated R: its whitened form. Zero rows
-    and columns of R stand for features without variance. A row of sign −1 must leave at least
-    half of RᵀR in every direction, and holds nothing useful afterwards.
-    """
-    live = np.flatnonzero(factor.diagonal() + np.abs(rows).sum(axis=0))
-    if not len(live):
-        return
-    corner = np.ix_(live, live)
-    upper = np.asfortranarray(factor[corner])
-    for row, sign in zip(rows, signs, strict=True):
-        if sign > 0:
-            upper = lapack.dtpqrt(0, min(8, len(live)), upper, row[None, live], overwrite_a=True)[0]
-            upper *= np.where(upper.diagonal() < 0, -1.0, 1.0)[:, None]
-            row[live] = _whitened(upper, row[live])
-        else:  # RᵀR − r rᵀ = Rᵀ(I − z zᵀ)R, and I − z zᵀ has a closed-form Cholesky factor
-            z = _whitened(upper, row[live])
-            after = 1 - np.cumsum(z * z)
-            before = after + z * z
-            terms = z[:, None] * upper
-            later = np.cumsum(terms[::-1], axis=0)[::-1] - terms
-            upper *= np.sqrt(after / before)[:, None]
-            upper -= (z / np.sqrt(after * before))[:, None] * later
-    factor[corner] = upper
-
-
-def _whitened(upper: Floats, row: Floats) -> Floats:
-    if not upper.diagonal().all():
-        upper = upper + np.diag(upper.diagonal() == 0)
-    return solve_triangular(upper, row, trans="T", check_finite=False)
+    root = lapack.dtrtri(upper, overwrite_c=True)[0]
+    return root if np.vecdot(root, root) @ matrix.diagonal() <= worst else None
 
 
 def leading_eigenpairs(matrix: Floats, k: int) -> tuple[Floats, Floats]:
@@ -89,3 +58,44 @@ def truncated_svd(left: Floats, right: Floats, rank: int) -> tuple[Floats, Float
     cutoff = SVD_TOLERANCE * max(terms.max(initial=0.0), values.max(initial=0.0))
     kept = min(rank, int((values > max(cutoff, SMALLEST_TERM)).sum()))
     return u[:, :kept].T @ left_basis.T, values[:kept], vt[:kept] @ right_basis.T
+
+
+def canonical_mixes(
+    x_gram: Floats, y_gram: Floats, cross: Floats, most: int
+) -> tuple[Floats, Floats, Floats]:
+    """CCA of two sets of vectors, given their Gram matrices. The vectors may be dependent.
+
+    Returns up to `most` mixes of the first set, their correlations, and the mixes of the second.
+    Mixes are rows. Correlations below `SVD_TOLERANCE` of the largest are dropped.
+    """
+    x_white, y_white = _orthonormal_mixes(x_gram), _orthonormal_mixes(y_gram)
+    left, values, right = np.linalg.svd(x_white @ cross @ y_white.T, full_matrices=False)
+    cutoff = max(SVD_TOLERANCE * values.max(initial=0.0), SMALLEST_TERM)
+    kept = min(most, np.count_nonzero(values > cutoff))
+    return left.T[:kept] @ x_white, values[:kept], right[:kept] @ y_white
+
+
+def _orthonormal_mixes(gram: Floats) -> Floats:
+    lengths = np.sqrt(gram.diagonal().clip(0.0))
+    scale = inverse_or_zero(lengths * (lengths > SMALLEST_TERM))
+    if not scale.any():
+        return np.zeros((0, len(gram)))
+    upper, order, rank, _ = lapack.dpstrf(gram * scale * scale[:, None], tol=INDEPENDENCE)
+    mixes = np.zeros((rank, len(gram)))
+    mixes[:, order[:rank] - 1] = np.linalg.inv(np.triu(upper[:rank, :rank])).T
+    return mixes * scale
+
+
+def whitened_svd(
+    x_root: Floats, cross: Floats, y_root: Floats, smallest: float
+) -> tuple[Floats, Floats, Floats]:
+    """The singular pairs of x_rootᵀ cross y_root above `smallest`, mapped back through the roots as
+    columns, and their values, capped at 1. Pairs of equal value keep the order that they came in.
+    """
+    whitened = x_root.T @ cross @ y_root
+    nudge = 1 - TIE_BREAK * np.arange(whitened.shape[1])
+    left, values, right, _ = lapack.dgesvd(whitened * nudge, full_matrices=False)
+    kept = np.count_nonzero(values > smallest)
+    left, right = left[:, :kept], right[:kept]
+    correlations = np.minimum(np.vecdot(left.T @ whitened, right), 1.0)
+    return x_root @ left, y_root @ right.T, np.minimum.accumulate(correlations)

@@ -1,31 +1,36 @@
-"""A covariance as its leading eigenpairs over a floor."""
+"""A covariance as its leading eigenpairs, and one value for all the other eigenvalues."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
-from river_cca.common.arrays import Floats, inverse_or_zero, padded
+from river_cca.common.algebra import SINGULAR_RIDGE
+from river_cca.common.arrays import Floats, inverse_or_zero
+from river_cca.common.state import Stateful
 from river_cca.kernels import linalg
-from river_cca.solvers.stochastic.whitening import SMALLEST_RIDGE, Whitener
 from river_cca.streaming.block import Block, View
 
+ROUNDING_ERROR = 1e-12  # of an eigenvalue, as a share of the largest
+TRACE_ERROR = 1e-9  # the eigenvalues and the trace come from different sums, which differ by this
 
-class LowRankWhitener(Whitener):
+
+class LowRankWhitener(Stateful):
     """The covariance as its leading eigenpairs, with every other eigenvalue set to their mean.
 
     This is the practical whitening of Arora et al. (section 2). It works on features divided by
     their `scale`, where the ridge is a multiple of the identity.
     """
 
-    saved = ("vectors", "values", "rest", "scale", "ridge", "weight")
+    saved: ClassVar[tuple[str, ...]] = ("vectors", "values", "rest", "scale", "ridge", "weight")
 
     def __init__(self, rank: int) -> None:
         self.rank = rank
         self.vectors = np.zeros((0, 0))  # orthonormal rows
         self.values = np.zeros(0)
-        self.rest = 0.0  # the floor; 0 while the eigenpairs hold the whole covariance
+        self.rest = 0.0  # that mean; 0 while the eigenpairs hold the whole covariance
         self.scale = np.zeros(0)  # 0 for a constant feature
         self.ridge = 0.0
         self.weight = 0.0
@@ -35,12 +40,9 @@ class LowRankWhitener(Whitener):
         """The covariance's rank if it is small enough to be known, else the number of features."""
         return len(self.scale if self.rest else self.values)
 
-    def update(self, view: View, decay: float, weight: float) -> Floats:
-        return self.power(self.learn(view, decay, weight), -0.5)
-
     def learn(self, view: View, decay: float, weight: float) -> Floats:
         """Learn the view's rows, and return them divided by the new `scale`."""
-        scale = np.sqrt(view.unit)
+        scale = np.sqrt(view.unit + view.guard / (view.l2 or 1.0))  # so the ridge is l2 · scale²
         inverse = inverse_or_zero(scale)
         kept, known = self.vectors.shape
         # Rows whose Gram matrix is `weight` times the covariance: the old eigenpairs, and the news.
@@ -50,23 +52,24 @@ class LowRankWhitener(Whitener):
         rows = np.multiply(view.rows, inverse, out=stacked[kept:])
 
         squares, mixes = linalg.leading_eigenpairs(linalg.product(stacked, stacked.T), self.rank)
-        top = np.flatnonzero(squares > 1e-12 * squares[0])
+        top = np.flatnonzero(squares > ROUNDING_ERROR * squares[0])
         self.vectors = linalg.product(mixes[top] / np.sqrt(squares[top])[:, None], stacked)
         self.values = squares[top] / weight
         self.scale, self.weight = scale, weight
 
         trace = float((view.variance * inverse * inverse).sum())
         left_over, others = trace - float(self.values.sum()), len(view.live) - len(top)
-        self.rest = left_over / others if others > 0 and left_over > 1e-9 * trace else 0.0
-        # A stuck feature's floor is not in the eigenpairs. Its scale is held up by it instead.
-        self.ridge = max(view.l2, SMALLEST_RIDGE * float(self.values.max(initial=0.0)))
+        self.rest = left_over / others if others > 0 and left_over > TRACE_ERROR * trace else 0.0
+        # A stuck feature's prop is not in the eigenpairs. Its scale is held up by it instead.
+        self.ridge = max(view.l2, SINGULAR_RIDGE * float(self.values.max(initial=0.0)))
         return rows
 
     def power(self, rows: Floats, exponent: float, damping: float = 0.0) -> Floats:
         """rows · (covariance + ridge + damping)^exponent, on the covariance's range."""
         shift = self.ridge + damping
         gains = (np.maximum(self.values, self.rest) + shift) ** exponent
-        return self._times(rows, gains, (self.rest + shift) ** exponent if self.rest else 0.0)
+        rest_gain = (self.rest + shift) ** exponent if self.rest else 0.0
+        return spectral_product(rows, self.vectors, gains, rest_gain)
 
     def degrees_of_freedom(self) -> float:
         """The number of directions that the ridge leaves in play."""
@@ -74,20 +77,18 @@ class LowRankWhitener(Whitener):
         in_rest = others * self.rest / (self.rest + self.ridge) if self.rest else 0.0
         return float((self.values / (self.values + self.ridge)).sum() + in_rest)
 
-    def _times(self, rows: Floats, gains: Floats, rest_gain: float) -> Floats:
-        result = linalg.product(
-            linalg.product(rows, self.vectors.T) * (gains - rest_gain), self.vectors
-        )
-        result += rest_gain * rows
-        return result
-
-    def to_weights(self, directions: Floats) -> Floats:
-        directions = padded(directions, len(directions), len(self.scale))
-        return self.power(directions, -0.5) * inverse_or_zero(self.scale)
-
     def covariance_times(self, rows: Floats) -> Floats:
         """rows · covariance, in the features' own units."""
-        return self._times(rows * self.scale, self.values, self.rest) * self.scale
+        return (
+            spectral_product(rows * self.scale, self.vectors, self.values, self.rest) * self.scale
+        )
+
+
+def spectral_product(rows: Floats, vectors: Floats, values: Floats, rest: float) -> Floats:
+    """rows times the matrix that has these eigenpairs, and `rest` for its other eigenvalues."""
+    result = linalg.product(linalg.product(rows, vectors.T) * (values - rest), vectors)
+    result += rest * rows
+    return result
 
 
 def sketched_product(whiteners: Sequence[LowRankWhitener], block: Block, columns: Floats) -> Floats:

@@ -27,9 +27,15 @@ class ScoreMoments(Stateful):
         self.sums = decay * padded(self.sums, size, size) + weight * (scores.T @ scores)
         self.mass = decay * self.mass + weight * max(weight - decay * previous_weight, 0.0)
 
-    def turn(self, mix: Floats) -> None:
-        """Follow a change of directions, after which the scores are the old ones times `mix`."""
-        self.sums = mix.T @ self.sums @ mix
+    def follow(self, rotation: Floats) -> None:
+        """Take in a change of directions, after which the scores are the old ones times `rotation`.
+
+        A direction that is new is given a past of average variance. With none, it would pass for
+        one of no variance, and any chance covariance would look like a strong correlation.
+        """
+        typical = self.sums.trace() / max(len(self.sums), 1)
+        is_new = np.eye(rotation.shape[1]) - rotation.T @ rotation
+        self.sums = rotation.T @ self.sums @ rotation + typical * is_new
 
     def covariance(self, columns: Floats) -> Floats:
         """The covariance of the scores times `columns`."""

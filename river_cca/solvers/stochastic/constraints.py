@@ -1,4 +1,4 @@
-"""Snapshots onto the feasible sets. Both act on the spectrum alone."""
+"""Projections onto the feasible sets. Both act on the spectrum alone."""
 
 from __future__ import annotations
 

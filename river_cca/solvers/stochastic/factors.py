@@ -5,11 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from river_cca.common.arrays import Floats, padded
-from river_cca.common.state import Stateful
+from river_cca.common.state import Value
 from river_cca.kernels import linalg
 
+ROUNDING_ERROR = 1e-14  # of a dense SVD, as a share of its largest value
 
-class Factors(Stateful):
+
+class Factors(Value):
     """leftᵀ diag(values) right. Rows of `left` and `right` are orthonormal; values descend."""
 
     saved = ("left", "values", "right")
@@ -27,7 +29,7 @@ class Factors(Stateful):
     @classmethod
     def of(cls, matrix: Floats) -> Factors:
         left, values, right = np.linalg.svd(matrix, full_matrices=False)
-        return cls(left.T, values * (values > 1e-14 * values.max(initial=0.0)), right)
+        return cls(left.T, values * (values > ROUNDING_ERROR * values.max(initial=0.0)), right)
 
     def with_values(self, values: Floats) -> Factors:
         return Factors(self.left, values, self.right)

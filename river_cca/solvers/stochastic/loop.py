@@ -1,187 +1,175 @@
-"""The frame of Algorithms 1 and 2: whiten, step, average, and round when someone reads."""
+"""The loop of Algorithms 1 and 2: whiten, step, average, and round when someone reads.
+
+Line numbers are those of Algorithm 1. Algorithm 2 differs only in its step, which is in `meg.py`.
+"""
 
 from __future__ import annotations
 
-from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
-from scipy.linalg import block_diag
 
-from river_cca.common.arrays import Floats, Ints, padded
-from river_cca.common.state import Stateful
-from river_cca.kernels import linalg
-from river_cca.results.components import components
-from river_cca.results.snapshot import Snapshot
-from river_cca.solvers.low_rank.covariance import LowRankWhitener, sketched_product
-from river_cca.solvers.low_rank.scores import ScoreMoments
-from river_cca.solvers.stochastic.factors import Factors
+from river_cca.common.arrays import Floats, Ints
+from river_cca.common.layout import X, Y
+from river_cca.solvers.stochastic.averaging import Average
+from river_cca.solvers.stochastic.backlog import Backlog
 from river_cca.solvers.stochastic.rounding import round_randomly, round_top
-from river_cca.solvers.stochastic.steps import Stepper, StepSizes
-from river_cca.solvers.stochastic.whitening import FullWhitener, Whitener
+from river_cca.solvers.stochastic.step_sizes import StepSizes
+from river_cca.solvers.stochastic.stepper import Stepper
+from river_cca.solvers.stochastic.whitening import Whitener
 from river_cca.streaming.block import Block
-from river_cca.streaming.scatter import Scatter
 from river_cca.streaming.solver import Solver, stepping_block_size
 
-BLOCK_SIZE = 64
-RECENCY = 4  # a capped method weights iterate t by t to this power
-SMALLEST_SHARE = 0.1  # and takes an iterate into the average once it would count this much
+# A view this narrow makes a step cheap, however long the block. With this few features in all, a
+# whole block is too little work to be worth spreading.
+FEW_FEATURES = 32
+MANY_FEATURES = 512  # from here on, a block's fixed cost is nothing beside that of one row
+SHORT_BLOCK, ORDINARY_BLOCK, LONG_BLOCK = 32, 64, 128  # for many features, some, and few
+STEP_ROWS = 32  # a step costs the cube of its rows, so a longer block takes two steps
 
 
 @dataclass(frozen=True)
-class Plan:
+class Options:
     """The choices that MSG and MEG share."""
 
     k: int
-    warm_up: int
-    fading: float | None = None
-    schedule: Callable[[int], float] | None = None
+    warm_up: int  # τ
+    schedule: Callable[[int], float] | None = None  # None adapts the step size
     rounding_seed: int | None = None  # None keeps the leading pairs
-
-
-class Average(Stateful):
-    """The mean of the iterates (line 8).
-
-    Without a `rank` it is the paper's plain mean. With one it is cut to that rank and favours late
-    iterates; and since neighbouring iterates hardly differ, one stands for those just before it.
-    """
-
-    saved = ("mean", "mass", "new_mass")
-
-    def __init__(self, rank: int | None) -> None:
-        self.rank = rank
-        self.mean = Factors.zero()
-        self.mass = 0.0
-        self.new_mass = 0.0  # the part of `mass` that is not in `mean` yet
-
-    def add(self, iterate: Factors, steps: int, block: Block) -> None:
-        mass = steps * block.weight**RECENCY if self.rank else steps
-        self.mass = block.decay * self.mass + mass
-        self.new_mass = block.decay * self.new_mass + mass
-        share = self.new_mass / self.mass
-        if self.rank is None or share >= SMALLEST_SHARE:
-            left = iterate.left * (share * iterate.values)[:, None]
-            self.mean = self.mean.plus(left, iterate.right, self.rank, keep=1 - share)
-            self.new_mass = 0.0
+    refine: bool = False
 
 
 W = TypeVar("W", bound=Whitener)
 
 
-class Lifted(Solver, Generic[W]):
-    """Subclasses differ in how they whiten, and so in what they know of the scores."""
+class StochasticSolver(Solver, Generic[W]):
+    """Subclasses differ in how they whiten, and so in what they know of the scores.
+
+    A long block goes through `stages` one event at a time, so that no event bears all of its work.
+    """
 
     saved: ClassVar[tuple[str, ...]] = (
-        "x_whitener",
-        "y_whitener",
-        "stepper",
-        "step_sizes",
-        "average",
+        *("x_whitener", "y_whitener", "stepper", "step_sizes", "average", "backlog"),
     )
 
-    def __init__(self, plan: Plan, stepper: Stepper, whitener: Callable[[], W]) -> None:
-        self.plan = plan
+    def __init__(self, options: Options, stepper: Stepper, whitener: Callable[[], W]) -> None:
+        self.options = options
         self.x_whitener, self.y_whitener = whitener(), whitener()
         self.stepper = stepper
-        self.step_sizes = StepSizes(plan.schedule, stepper)
-        self.average = Average(stepper.rank and 2 * stepper.rank)
-
-    def block_size(self, memory: float) -> int:
-        return 1 if self.stepper.rank is None else stepping_block_size(memory, BLOCK_SIZE)
-
-    def advance(self, block: Block) -> tuple[Floats, Floats]:
-        """One pass through the loop of Algorithm 1. Returns the whitened samples."""
-        x, y = block.views
-        whitened_x = self.x_whitener.update(x, block.decay, block.weight)  # line 3
-        whitened_y = self.y_whitener.update(y, block.decay, block.weight)  # line 4
-        steps = min(len(block.rows), block.count - self.plan.warm_up)  # line 1: τ samples take none
-        if steps > 0 and len(x.live) and len(y.live):
-            samples = whitened_x[-steps:], whitened_y[-steps:]
-            step_sizes, keep = self.step_sizes.next(*samples, block.decay, self.plan.fading)
-            iterate = self.stepper.step(*samples, step_sizes, keep)  # lines 5 and 6
-            self.average.add(iterate, steps, block)  # line 8
-        return whitened_x, whitened_y
-
-    def solve(self, pending: Block) -> Snapshot:
-        mean, plan = self.average.mean, self.plan
-        if plan.rounding_seed is None:  # line 9
-            chosen = round_top(mean.values, plan.k)
-        else:  # the draw depends on the count, so that one read does not change the next
-            uniform = np.random.default_rng([plan.rounding_seed, pending.count]).random()
-            chosen = round_randomly(mean.values, plan.k, uniform)
-        return (
-            self._project(pending, chosen)
-            if len(chosen)
-            else Snapshot.without_components(plan.k, pending)
-        )
-
-    def _weights(self, chosen: Ints) -> tuple[Floats, Floats]:
-        """Eq. 9."""
-        return (
-            self.x_whitener.to_weights(self.average.mean.left[chosen]),
-            self.y_whitener.to_weights(self.average.mean.right[chosen]),
-        )
-
-    @abstractmethod
-    def _project(self, pending: Block, chosen: Ints) -> Snapshot:
-        """The components within the `chosen` pairs of the average."""
-
-
-class FullLifted(Lifted[FullWhitener]):
-    """O(d²) state. The running covariance scales and orders the outputs exactly."""
-
-    saved = (*Lifted.saved, "scatter")
-
-    def __init__(self, plan: Plan, stepper: Stepper) -> None:
-        super().__init__(plan, stepper, FullWhitener)
-        self.scatter = Scatter()
+        self.step_sizes = StepSizes(options.schedule, stepper.gain, stepper.rescales)
+        self.average = Average(stepper.rank, options.k)
+        self.backlog = Backlog()
 
     @property
-    def covariances(self) -> Scatter:
-        return self.scatter
+    def _whiteners(self) -> tuple[W, W]:
+        return self.x_whitener, self.y_whitener
+
+    # The body of the loop
+
+    def _regularise_x(self, block: Block) -> None:
+        self.x_whitener.regularise(block.views[X], block)
+
+    def _whiten_x(self, block: Block) -> None:
+        """Line 3, and the factor Wx x of line 5."""
+        self.backlog.whitened_x = self.x_whitener.whiten(block.views[X], block)
+
+    def _regularise_y(self, block: Block) -> None:
+        self.y_whitener.regularise(block.views[Y], block)
+
+    def _whiten_y(self, block: Block) -> None:
+        """Line 4, and the factor Wy y of line 5."""
+        self.backlog.whitened_y = self.y_whitener.whiten(block.views[Y], block)
+
+    def _step(self, block: Block) -> None:
+        """Lines 5 and 6: M ← P(M + η ∂), where ∂ is the outer product of the whitened samples."""
+        backlog = self.backlog
+        if rows := self._next_rows(block):
+            samples = backlog.whitened_x[rows], backlog.whitened_y[rows]
+            decay = 1.0 if backlog.n_stepped else block.decay
+            step_sizes, keep = self.step_sizes.next(*samples, decay, block.fading)
+            backlog.iterate = self.stepper.step(*samples, step_sizes, keep)
+            backlog.n_stepped += len(step_sizes)
+
+    def _average(self, block: Block) -> None:
+        """Line 8."""
+        if self.backlog.n_stepped:
+            self.average.add(self.backlog.iterate, self.backlog.n_stepped, block)
+
+    stages: ClassVar[tuple[str, ...]] = (
+        *("_regularise_x", "_whiten_x", "_regularise_y", "_whiten_y"),
+        *("_step", "_step", "_average"),
+    )
+
+    def _next_rows(self, block: Block) -> slice | None:
+        """The rows of the next step. Line 1: the first τ samples feed the covariances alone."""
+        n_rows, n_stepped, (x, y) = len(block.rows), self.backlog.n_stepped, block.views
+        n_left = min(n_rows, block.count - self.options.warm_up) - n_stepped
+        if n_left <= 0 or not len(x.live) or not len(y.live):
+            return None
+        is_costly = n_left > STEP_ROWS and min(len(x.slots), len(y.slots)) > FEW_FEATURES
+        return slice(n_rows - n_left, n_rows - n_left // 2 if is_costly and not n_stepped else None)
+
+    # After the loop
+
+    def _rounded(self, pending: Block) -> Ints:
+        """Line 9: the pairs of the average that are kept."""
+        values, k, seed = self.average.mean.values, self.options.k, self.options.rounding_seed
+        if seed is None:
+            return round_top(values, k)
+        # The draw depends on the count, so that one read does not change the next.
+        return round_randomly(values, k, np.random.default_rng([seed, pending.count]).random())
+
+    def _weights(self, pairs: Ints | slice) -> tuple[Floats, Floats]:
+        """Eq. 9: these pairs of the average, as rows of weights on the features."""
+        return (
+            self.x_whitener.to_weights(self.average.mean.left[pairs]),
+            self.y_whitener.to_weights(self.average.mean.right[pairs]),
+        )
+
+    @property
+    def _refines(self) -> bool:
+        """Refining a random draw would undo it, so the draw is left as it fell."""
+        return self.options.refine and self.options.rounding_seed is None
+
+    # When the stages run
+
+    def block_size(self, memory: float) -> int:
+        if self.stepper.rank is None:
+            return 1
+        size = self.x_whitener.size + self.y_whitener.size
+        if size <= FEW_FEATURES:
+            return stepping_block_size(memory, LONG_BLOCK)
+        return stepping_block_size(memory, self._longest_block(size))
+
+    def _longest_block(self, size: int) -> int:
+        return ORDINARY_BLOCK if size < MANY_FEATURES else SHORT_BLOCK
+
+    def n_busy_events(self, block_size: int, n_features: int) -> int:
+        is_spread = n_features > FEW_FEATURES and block_size > len(self.stages)
+        return len(self.stages) if is_spread else 0
 
     def update(self, block: Block) -> None:
-        self.scatter = self.scatter.updated(block)
-        self.advance(block)
+        self._catch_up()
+        self._begin(block)
+        if not self.n_busy_events(len(block.rows), len(block.layout)):
+            self._catch_up()
 
-    def _project(self, pending: Block, chosen: Ints) -> Snapshot:
-        covariance_times = self.scatter.covariance(pending).times
-        return components(pending, self.plan.k, self._weights(chosen), covariance_times)
+    def _begin(self, block: Block) -> None:
+        self.backlog = Backlog(block)
 
+    @property
+    def is_busy(self) -> bool:
+        return self.backlog.block is not None
 
-class LowRankLifted(Lifted[LowRankWhitener]):
-    """O(dK) state. The covariance of the scores is tracked along the average's singular vectors."""
+    def work(self) -> None:
+        backlog = self.backlog
+        getattr(self, self.stages[backlog.n_done])(backlog.block)
+        backlog.n_done += 1
+        if backlog.n_done == len(self.stages):
+            self.backlog = Backlog()
 
-    saved = (*Lifted.saved, "scores")
-
-    def __init__(self, plan: Plan, stepper: Stepper, whitening_rank: int) -> None:
-        super().__init__(plan, stepper, partial(LowRankWhitener, whitening_rank))
-        self.scores = ScoreMoments()
-
-    def update(self, block: Block) -> None:
-        old, previous_weight = self.average.mean, self.x_whitener.weight
-        whitened_x, whitened_y = self.advance(block)
-        new = self.average.mean
-        self.scores.turn(block_diag(_turn(old.left, new.left), _turn(old.right, new.right)))
-        scores = np.hstack([_along(whitened_x, new.left), _along(whitened_y, new.right)])
-        self.scores.add(scores, block.decay, block.weight, previous_weight)
-
-    def _project(self, pending: Block, chosen: Ints) -> Snapshot:
-        whiteners, size = (self.x_whitener, self.y_whitener), len(self.average.mean.values)
-        chosen = chosen[: min(whitener.most_components for whitener in whiteners)]
-        covariance = self.scores.covariance(np.eye(2 * size)[:, np.r_[chosen, size + chosen]])
-        covariance_times = partial(sketched_product, whiteners, pending)
-        return components(pending, self.plan.k, self._weights(chosen), covariance_times, covariance)
-
-
-def _along(rows: Floats, basis: Floats) -> Floats:
-    return linalg.product(rows, padded(basis, len(basis), rows.shape[1]).T)
-
-
-def _turn(old: Floats, new: Floats) -> Floats:
-    """The rotation that takes one orthonormal basis closest to the next."""
-    left, _, right = np.linalg.svd(_along(new, old).T, full_matrices=False)
-    return left @ right
+    def _catch_up(self) -> None:
+        while self.is_busy:
+            self.work()

@@ -14,15 +14,25 @@ import numpy as np
 from river_cca.common.arrays import Floats
 from river_cca.solvers.stochastic.constraints import entropic_cap
 from river_cca.solvers.stochastic.factors import Factors
-from river_cca.solvers.stochastic.steps import Stepper
+from river_cca.solvers.stochastic.stepper import Stepper
 
+# The adaptive step is GAIN / √(Σ‖∂‖²). It acts on logarithms, which must spread by several times
+# log d before a few directions hold most of the weight, so it is far larger than MSG's.
 GAIN = 20.0
+
+
+def dilation(matrix: Floats) -> Floats:
+    """[[0, matrix], [matrixᵀ, 0]]."""
+    height, width = matrix.shape
+    result = np.zeros((height + width, height + width))
+    result[:height, height:], result[height:, :height] = matrix, matrix.T
+    return result
 
 
 class MEG(Stepper):
     """Uncapped: a dense logarithm, and an eigendecomposition at each step."""
 
-    saved = ("log_iterate", "floor", "x_size")
+    saved = ("log_iterate", "untouched_log", "x_size")
     rank = None
     gain = GAIN
     rescales = True
@@ -30,29 +40,27 @@ class MEG(Stepper):
     def __init__(self, k: int) -> None:
         self.k = k
         self.log_iterate = np.zeros((0, 0))  # x's features, then y's
-        self.floor = 0.0  # the log-weight of a direction that no gradient has touched
+        self.untouched_log = 0.0  # the log-weight of a direction that no gradient has touched
         self.x_size = 0
 
     def step(
         self, whitened_x: Floats, whitened_y: Floats, step_sizes: Floats, keep: float
     ) -> Factors:
         x_size, y_size = whitened_x.shape[1], whitened_y.shape[1]
-        log_iterate = keep * self._grown(x_size, y_size)
-        # Eq. 13: add the dilation of the gradient to the logarithm ...
-        gradient = (step_sizes[:, None] * whitened_x).T @ whitened_y
-        log_iterate[:x_size, x_size:] += gradient
-        log_iterate[x_size:, :x_size] += gradient.T
-        logs, vectors = np.linalg.eigh(log_iterate)
-        # ... then normalise and project, both by one shift and cap.
+        gradient = (step_sizes[:, None] * whitened_x).T @ whitened_y  # η∂ (eq. 6)
+        moved = keep * self._grown(x_size, y_size) + dilation(gradient)  # log M + ηC (eq. 13)
+        logs, vectors = np.linalg.eigh(moved)
+        # Dividing by the trace is a shift of the logarithms, and the projection P caps them.
         cap = entropic_cap(logs, min(self.k, x_size, y_size))
         logs = np.minimum(logs - cap, 0.0)
-        self.log_iterate = (vectors * logs) @ vectors.T
-        self.floor, self.x_size = min(keep * self.floor - cap, 0.0), x_size
+        self.log_iterate, self.x_size = (vectors * logs) @ vectors.T, x_size
+        self.untouched_log = min(keep * self.untouched_log - cap, 0.0)
         return Factors.of(2 * (vectors[:x_size] * np.exp(logs)) @ vectors[x_size:].T)
 
     def _grown(self, x_size: int, y_size: int) -> Floats:
+        """log M with room for new features. At first it is a multiple of I, as log M₀ is."""
         old = np.r_[: self.x_size, x_size : x_size + len(self.log_iterate) - self.x_size]
-        grown = self.floor * np.eye(x_size + y_size)  # at first a multiple of I, as M₀ is
+        grown = self.untouched_log * np.eye(x_size + y_size)
         grown[np.ix_(old, old)] = self.log_iterate
         return grown
 
@@ -78,9 +86,9 @@ class CappedMEG(Stepper):
     ) -> Factors:
         x_size, y_size = whitened_x.shape[1], whitened_y.shape[1]
         moved = self.exponent.plus(step_sizes[:, None] * whitened_x, whitened_y, self.rank, keep)
-        logs = moved.values
+        logs = moved.values  # of log M + ηC (eq. 13), less the multiple of I
         untouched = x_size + y_size - 2 * len(logs)
         cap = entropic_cap(np.concatenate([logs, -logs]), min(self.k, x_size, y_size), untouched)
-        capped = np.minimum(logs, cap)
+        capped = np.minimum(logs, cap)  # the projection P
         self.exponent = moved.with_values(capped)
         return moved.with_values(np.exp(capped - cap) - np.exp(-logs - cap))

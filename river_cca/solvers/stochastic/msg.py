@@ -10,7 +10,11 @@ import math
 from river_cca.common.arrays import Floats
 from river_cca.solvers.stochastic.constraints import shift_and_clip
 from river_cca.solvers.stochastic.factors import Factors
-from river_cca.solvers.stochastic.steps import Stepper
+from river_cca.solvers.stochastic.stepper import Stepper
+
+# The adaptive step is GAIN √k / √(Σ‖∂‖²). Theorem 2.3 has 2 in its place, for the worst case.
+# Smaller steps leave less noise in a capped iterate.
+GAIN = 0.7
 
 
 class MSG(Stepper):
@@ -23,12 +27,12 @@ class MSG(Stepper):
 
     @property
     def gain(self) -> float:
-        return 0.7 * math.sqrt(self.k)
+        return GAIN * math.sqrt(self.k)
 
     def step(
         self, whitened_x: Floats, whitened_y: Floats, step_sizes: Floats, keep: float
     ) -> Factors:
-        # Lines 5 and 6: M + η∂, where ∂ = whitened_x whitened_yᵀ (eq. 6), then project (eq. 7).
+        # Line 5: ∂ = whitened_x whitened_yᵀ (eq. 6). Line 6: M + η∂, then the projection (eq. 7).
         moved = self.iterate.plus(step_sizes[:, None] * whitened_x, whitened_y, self.rank, keep)
         self.iterate = moved.with_values(shift_and_clip(moved.values, self.k))
         return self.iterate

@@ -1,56 +1,35 @@
-"""Whitening one view: the interface, and the full whitener."""
+"""Lines 3 and 4 of Algorithm 1: the interface of a whitener, and the one that is exact."""
 
 from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from contextlib import suppress
 
 import numpy as np
-from scipy.linalg.blas import dtrsv
 
-from river_cca.common.arrays import Floats, padded, with_room
+from river_cca.common.algebra import SINGULAR_RIDGE
+from river_cca.common.arrays import Floats, Ints, inverse_or_zero, padded
 from river_cca.common.state import Stateful
-from river_cca.kernels import linalg
-from river_cca.streaming.block import View
-
-SMALLEST_RIDGE = 1e-10  # as a share of the variance: it stands in for 0 on singular covariances
-LARGEST_SHORTFALL = 100.0  # a ridge this many times too small is topped up out of turn
-TURNS = 8  # the coordinates of the ridge that each block tops up, in rotation
-CLOSE_ENOUGH = 0.02  # a coordinate further than this from its target is late,
-LATE_PER_EVENT = 4  # and each event pays for this many of those
-
-
-class Square(Stateful):
-    """A square matrix that grows by zero rows and columns. Its spare capacity is not saved."""
-
-    saved = ("values",)
-
-    def __init__(self) -> None:
-        self.values = np.zeros((0, 0))
-
-    @property
-    def values(self) -> Floats:
-        return self._storage[: self._size, : self._size]
-
-    @values.setter
-    def values(self, values: Floats) -> None:
-        self._storage, self._size = values, len(values)
-
-    def grown(self, size: int) -> Floats:
-        """Grow to `size`, and return a writable view."""
-        if size > len(self._storage):
-            capacity = max(size, with_room(self._size))
-            self._storage = padded(self.values, capacity, capacity)
-        self._size = size
-        return self.values
+from river_cca.kernels import whitening
+from river_cca.streaming.block import Block, View
+from river_cca.streaming.scatter import Scatter
 
 
 class Whitener(Stateful, ABC):
     """Tracks W, where WᵀW is the inverse of a view's covariance plus its ridge."""
 
+    @property
     @abstractmethod
-    def update(self, view: View, decay: float, weight: float) -> Floats:
-        """Learn the view's rows, and return them whitened (lines 3 to 5 of Algorithm 1)."""
+    def size(self) -> int:
+        """The number of features that it knows."""
+
+    def regularise(self, view: View, block: Block) -> None:
+        """Bring the ridge up to date, if that is a job of its own. It comes before `whiten`."""
+
+    @abstractmethod
+    def whiten(self, view: View, block: Block) -> Floats:
+        """Add the view's rows to the covariance, and return W r for each row r."""
 
     @abstractmethod
     def to_weights(self, directions: Floats) -> Floats:
@@ -62,56 +41,53 @@ class FullWhitener(Whitener):
 
     With S = RᵀR and z = R⁻ᵀr, S + r rᵀ = Rᵀ(I + z zᵀ)R. Plane rotations fold that rank-one term
     into the triangular R and yield the whitened sample on the way; W is R⁻ᵀ. Unlike an update of
-    the inverse itself, they are backward stable, so R never needs refactorising.
+    the inverse itself, they are backward stable, so rounding error does not build up in R.
 
-    A ridge is not of rank one, but one coordinate of it is. The ridge in use, `held`, is exact if
-    a block has an event for each feature. In a wider view it follows a few coordinates at a time.
+    A ridge is not of rank one, but one coordinate of it is. The ridge in use is exact if a block
+    has an event for each feature. In a wider view it follows a few coordinates at a time.
     """
 
-    saved = ("factor", "held", "turn", "weight")
+    saved = ("factor", "held_ridge", "cursor", "weight")
 
     def __init__(self) -> None:
-        self.factor = Square()  # RᵀR = scatter + diag(held)
-        self.held = np.zeros(0)
-        self.turn = 0
+        self.factor = np.zeros((0, 0))  # RᵀR = scatter + diag(held_ridge)
+        self.held_ridge = np.zeros(0)
+        self.cursor = 0  # among the features that vary, the next whose ridge is topped up
         self.weight = 0.0
 
-    def update(self, view: View, decay: float, weight: float) -> Floats:
-        factor = self.factor.grown(len(view.slots))
-        self.held = decay * padded(self.held, len(view.slots))
-        if decay != 1:
-            factor *= math.sqrt(decay)
-        self.weight = weight
-        self._top_up(factor, view)
-        rows = view.rows * (view.variance > 0)
-        linalg.rotate_in(factor, rows, np.ones(len(rows)))
-        return rows * math.sqrt(weight)
+    @property
+    def size(self) -> int:
+        return len(self.factor)
 
-    def _top_up(self, factor: Floats, view: View) -> None:
-        live = view.live
-        if not len(live):
-            return
-        target = self.weight * (view.prop + np.maximum(view.ridge, SMALLEST_RIDGE * view.variance))
-        due = (target > LARGEST_SHORTFALL * self.held) & (view.variance > 0)
-        queue = live.take(np.arange(self.turn, self.turn + len(live)), mode="wrap")
-        is_late = np.abs(target - self.held) > CLOSE_ENOUGH * target
-        late, budget = is_late[queue].nonzero()[0], LATE_PER_EVENT * len(view.rows)
-        due[queue if len(live) <= len(view.rows) else queue[:TURNS]] = True
-        due[queue[late[:budget]]] = True
-        self.turn = (self.turn + (int(late[budget]) if len(late) > budget else TURNS)) % len(live)
-        chosen = due.nonzero()[0]
-        # Removing at most half of what is held keeps the downdate well conditioned.
-        change = np.maximum(target[chosen] - self.held[chosen], -self.held[chosen] / 2)
-        self.held[chosen] += change
-        rows = np.zeros((len(chosen), len(factor)))
-        rows[np.arange(len(chosen)), chosen] = np.sqrt(np.abs(change))
-        linalg.rotate_in(factor, rows, np.where(change < 0, -1.0, 1.0))
+    def regularise(self, view: View, block: Block) -> None:
+        held = block.decay * padded(self.held_ridge, len(view.slots))
+        target = block.weight * (view.prop + np.maximum(view.ridge, SINGULAR_RIDGE * view.variance))
+        changes, self.cursor = whitening.ridge_changes(held, target, self.cursor, len(block.rows))
+        self.factor = whitening.add_diagonal(self.factor, block.decay, changes)
+        self.held_ridge, self.weight = held + changes, block.weight
+
+    def whiten(self, view: View, block: Block) -> Floats:
+        rows = view.rows if len(view.live) == len(view.slots) else view.rows * (view.variance > 0)
+        self.factor, whitened = whitening.add_rows(self.factor, rows)
+        return whitened * math.sqrt(self.weight)
+
+    def refactorise(self, scatter: Scatter, slots: Ints) -> None:
+        """Start again from the scatter of the same events, unless rounding makes that singular."""
+        live = self.held_ridge.nonzero()[0]
+        ridged = scatter.part(slots[live], slots[live]) + np.diag(self.held_ridge[live])
+        with suppress(np.linalg.LinAlgError):
+            factor = np.zeros(self.factor.shape)
+            factor[np.ix_(live, live)] = np.linalg.cholesky(ridged, upper=True)
+            self.factor = factor
 
     def to_weights(self, directions: Floats) -> Floats:
-        factor = self.factor.values.copy()
-        directions = padded(directions, len(directions), len(factor))
-        unused = np.flatnonzero(factor.diagonal() == 0)
-        factor[unused, unused] = np.inf
-        # One direction at a time: LAPACK would start threads for several.
-        weights = [dtrsv(factor.T, u, lower=True, trans=True) for u in directions]
-        return math.sqrt(self.weight) * np.reshape(weights, directions.shape)
+        directions = padded(directions, len(directions), self.size)
+        return whitening.solve(self.factor, directions, False) * math.sqrt(self.weight)
+
+    def precondition(self, rows: Floats, spreads: Floats) -> Floats:
+        """About S⁻¹ r for each row r, where S is a later ridged scatter with diagonal spreads²."""
+        result = whitening.solve(self.factor, whitening.solve(self.factor, rows, True), False)
+        if np.count_nonzero(self.held_ridge) < np.count_nonzero(spreads):
+            has_begun_to_vary = padded(self.held_ridge, len(spreads)) == 0
+            result += rows * inverse_or_zero(spreads**2 * has_begun_to_vary)
+        return result

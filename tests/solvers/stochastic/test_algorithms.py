@@ -76,7 +76,9 @@ def test_capped_meg_of_full_rank_follows_algorithm_2_while_no_weight_is_capped()
 def test_the_estimators_warm_up_whiten_step_and_average_as_the_paper_does(kind, algorithm):
     views, tau = gaussian(120), 20
     step = optim.schedulers.InverseScaling(0.1, 0.5)
-    model = fitted(kind(2, l2=0.1, scale=False, rank=None, lr=step, warm_up=tau), pairs(*views))
+    model = fitted(
+        kind(2, l2=0.1, scale=False, rank=None, lr=step, warm_up=tau, refine=False), pairs(*views)
+    )
 
     def whitened(view, t):
         covariance = np.cov(view[:t].T, ddof=0) + 0.1 * np.eye(view.shape[1])
@@ -91,8 +93,9 @@ def test_the_estimators_warm_up_whiten_step_and_average_as_the_paper_does(kind, 
 
 @pytest.mark.parametrize("kind", [MSGCCA, MEGCCA])
 @pytest.mark.parametrize("rank", ["auto", None])
-def test_a_huge_step_overflows_nothing(kind, rank):
-    model = fitted(kind(lr=1e30, rank=rank), pairs(*gaussian(200)))
+@pytest.mark.parametrize("refine", [False, True])
+def test_a_huge_step_overflows_nothing(kind, rank, refine):
+    model = fitted(kind(lr=1e30, rank=rank, refine=refine), pairs(*gaussian(200)))
     assert np.isfinite(list(model.x_weights.values())).all()
     assert model.correlations[0] > 0
 
@@ -102,6 +105,7 @@ def test_a_huge_step_overflows_nothing(kind, rank):
 @pytest.mark.parametrize(
     ("rank", "lengths"), [("auto", (250, 1000, 4000)), (None, (100, 400, 1600))]
 )
+@pytest.mark.slow
 def test_suboptimality_falls_at_least_as_fast_as_the_root_of_time(kind, spectrum, rank, lengths):
     population = measure.Optimum((np.eye(8), np.eye(8)))
     population.cxx = population.cyy = np.eye(8)
@@ -110,7 +114,7 @@ def test_suboptimality_falls_at_least_as_fast_as_the_root_of_time(kind, spectrum
     for seed in range(3):
         x, noise = np.random.default_rng(seed).normal(size=(2, lengths[-1], 8))
         y = x @ population.cxy + noise * np.sqrt(1 - population.cxy.diagonal() ** 2)
-        model, stream = kind(2, l2=0, rank=rank), pairs(x, y)
+        model, stream = kind(2, l2=0, rank=rank, refine=False), pairs(x, y)
         for i, length in enumerate(lengths):
             found = measure.weights(fitted(model, stream[model.n_samples : length]), (x, y))
             gaps[i] += sum(spectrum[:2]) - population.within(*found).sum()

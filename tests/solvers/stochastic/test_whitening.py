@@ -4,25 +4,33 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from river_cca.solvers.low_rank.covariance import LowRankWhitener
+from river_cca.common.layout import Layout
+from river_cca.solvers.stochastic.sketched_whitening import SketchedWhitener
 from river_cca.solvers.stochastic.whitening import FullWhitener
-from river_cca.streaming.stream import Ridge, Stream
+from river_cca.streaming.settings import Ridge, Settings
+from river_cca.streaming.stream import Stream
 from tests.support import gaussian
+
+
+def fed(whitener, rows, ridge, fading=None, size=16):
+    """WᵀW after these rows, and the last block."""
+    width, stream = rows.shape[1], Stream()
+    layout, settings = (
+        Layout().extended([0] * width, [True] * width),
+        Settings(ridge=ridge, fading=fading),
+    )
+    for part in np.split(rows, len(rows) // size):
+        stream, block = stream.digest(part, np.ones(size), layout, settings, None)
+        whitener.regularise(block.views[0], block)
+        whitener.whiten(block.views[0], block)
+    root = whitener.to_weights(np.eye(width))
+    return root.T @ root, block
 
 
 def whiten(whitener, rows, ridge, fading=None, block=16):
     """WᵀW after these rows, and their covariance computed directly."""
-    n, size = rows.shape
-    stream = Stream(ridge, fading)
-    stream.grow(np.zeros(size, bool), np.ones(size, bool))
-    for t, row in enumerate(rows, 1):
-        stream.push(row, 1.0)
-        if t % block == 0:
-            taken = stream.take()
-            whitener.update(taken.views[0], taken.decay, taken.weight)
-    root = whitener.to_weights(np.eye(size))
-    weights = (1 - (fading or 0)) ** np.arange(n)[::-1]
-    return root.T @ root, np.cov(rows.T, aweights=weights, ddof=0)
+    weights = (1 - (fading or 0)) ** np.arange(len(rows))[::-1]
+    return fed(whitener, rows, ridge, fading, block)[0], np.cov(rows.T, aweights=weights, ddof=0)
 
 
 def correlated(n, size):
@@ -44,21 +52,41 @@ def test_the_full_whitener_is_the_inverse_of_the_ridged_covariance(ridge, fading
 def test_a_wide_view_is_exact_for_the_ridge_it_holds_and_close_to_the_one_asked_for(fading):
     whitener = FullWhitener()
     inverse, covariance = whiten(whitener, correlated(6400, 90), Ridge(0.1), fading, block=64)
-    held = whitener.held / whitener.weight
+    held = whitener.held_ridge / whitener.weight
     assert_allclose(np.linalg.eigvals(inverse @ (covariance + np.diag(held))), 1, atol=1e-10)
     assert_allclose(held, 0.1 * covariance.diagonal(), rtol=0.05)
 
 
 def test_a_low_rank_whitener_of_full_rank_is_exact():
-    inverse, covariance = whiten(LowRankWhitener(7), correlated(800, 7), Ridge(0.1))
+    inverse, covariance = whiten(SketchedWhitener(7), correlated(800, 7), Ridge(0.1))
     ridged = covariance + 0.1 * np.diag(covariance.diagonal())
     assert_allclose(np.linalg.eigvals(inverse @ ridged), 1, atol=1e-9)
 
 
-def test_a_low_rank_whitener_keeps_the_leading_directions_over_a_floor():
+def test_a_low_rank_whitener_keeps_the_leading_directions_and_averages_the_rest():
     rng = np.random.default_rng(0)
     rows = rng.normal(size=(8000, 3)) @ rng.normal(size=(3, 30)) + rng.normal(size=(8000, 30))
-    inverse, covariance = whiten(LowRankWhitener(3), rows, Ridge(0.0, scale=False))
+    inverse, covariance = whiten(SketchedWhitener(3), rows, Ridge(0.0, scale=False))
     values, vectors = np.linalg.eigh(covariance)
     values[:-3] = values[:-3].mean()
     assert_allclose(np.linalg.eigvals(inverse @ (vectors * values) @ vectors.T), 1, atol=0.02)
+
+
+@pytest.mark.parametrize(
+    "make", [FullWhitener, lambda: SketchedWhitener(7)], ids=["full", "sketch"]
+)
+def test_the_default_ridge_of_rare_features_reaches_the_whitener(make):
+    rows = np.c_[correlated(800, 5), np.arange(800) == 500, np.arange(800) % 100 == 3]
+    inverse, block = fed(make(), rows, Ridge())
+    covariance = np.cov(rows.T, ddof=0)
+    assert (block.ridges[5:] > 5 * (7 / 800) * covariance.diagonal()[5:]).all()
+    assert_allclose(np.linalg.eigvals(inverse @ (covariance + np.diag(block.ridges))), 1, atol=1e-6)
+
+
+@pytest.mark.parametrize("rank", [1, 6])
+def test_a_sketch_takes_out_the_variance_that_gaps_add(rank):
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(16000, 6)) + 2 * rng.normal(size=(16000, 1))
+    gappy = np.where(rng.random(rows.shape) < 0.2, np.nan, rows)
+    inverse = fed(SketchedWhitener(rank), gappy, Ridge(0.0), size=64)[0]
+    assert_allclose(np.linalg.eigvals(inverse @ np.cov(0.8 * rows.T)), 1, atol=0.15)

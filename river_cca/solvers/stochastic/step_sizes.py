@@ -1,39 +1,16 @@
-"""What MSG and MEG have in common: an iterate, and the size of its steps."""
+"""The step size η of line 6 of Algorithm 1, and of eq. 13."""
 
 from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import ClassVar
 
 import numpy as np
 
 from river_cca.common.arrays import Floats
 from river_cca.common.state import Stateful
-from river_cca.solvers.stochastic.factors import Factors
 
-
-class Stepper(Stateful, ABC):
-    """An iterate of mirror ascent on the lifted problem."""
-
-    rank: int | None  # the cap K
-    rescales: ClassVar[bool]  # whether past adaptive steps shrink to the latest size
-
-    @property
-    @abstractmethod
-    def gain(self) -> float:
-        """The numerator of the adaptive step size."""
-
-    @abstractmethod
-    def step(
-        self, whitened_x: Floats, whitened_y: Floats, step_sizes: Floats, keep: float
-    ) -> Factors:
-        """Step along Σ step_size · x yᵀ and project. Returns a feasible point of Problem 5.
-
-        Past steps are first scaled by `keep`. Under fading the projection alone would forget too
-        slowly, since adaptive steps are small in wide views.
-        """
+NO_GRADIENT = 1e-100  # stands in for a sum of squares of 0, so that the step size stays finite
 
 
 class StepSizes(Stateful):
@@ -41,8 +18,10 @@ class StepSizes(Stateful):
 
     saved = ("steps", "gradient_squares")
 
-    def __init__(self, schedule: Callable[[int], float] | None, stepper: Stepper) -> None:
-        self.schedule, self.gain, self.rescales = schedule, stepper.gain, stepper.rescales
+    def __init__(
+        self, schedule: Callable[[int], float] | None, gain: float, rescales: bool
+    ) -> None:
+        self.schedule, self.gain, self.rescales = schedule, gain, rescales
         self.steps = 0
         self.gradient_squares = 0.0
 
@@ -58,11 +37,11 @@ class StepSizes(Stateful):
         squares = np.vecdot(whitened_x, whitened_x) * np.vecdot(whitened_y, whitened_y)
         totals = decay * self.gradient_squares + squares.cumsum()
         previous, self.gradient_squares = self.gradient_squares, float(totals[-1])
-        times = range(self.steps, self.steps + len(squares))
         self.steps += len(squares)
         if self.schedule is None:
             rescaled = math.sqrt(decay * (decay * previous / (self.gradient_squares or 1.0)))
             keep = rescaled if self.rescales else decay
-            return self.gain / np.sqrt(totals + 1e-100), keep  # finite on zero gradients too
+            return self.gain / np.sqrt(totals + NO_GRADIENT), keep
         horizon = int(1 / fading) if fading else self.steps
+        times = range(self.steps - len(squares), self.steps)
         return np.array([self.schedule(min(t, horizon)) for t in times], dtype=float), decay

@@ -1,0 +1,203 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
+"""The one pass over the scatter matrix that each round of refinement takes."""
+
+include "shared.pxi"
+include "pointers.pxi"
+include "products.pxi"
+
+from libc.float cimport DBL_MIN
+from libc.math cimport INFINITY
+from libc.string cimport memcpy, memset
+
+cdef enum:
+    GROUP = 8  # the directions of each view that share a pass: they fill two vector registers
+
+cdef extern from *:
+    """
+    /* total += scale * terms, for a group. Left to itself, GCC vectorises the loop around this. */
+    static inline void add_group(double* total, double scale, const double* terms) {
+    #ifdef __GNUC__
+        typedef double Half __attribute__((vector_size(32), aligned(8), may_alias));
+        ((Half*) total)[0] += scale * ((const Half*) terms)[0];
+        ((Half*) total)[1] += scale * ((const Half*) terms)[1];
+    #else
+        int c;
+        for (c = 0; c < 8; c++) total[c] += scale * terms[c];
+    #endif
+    }
+    """
+    void add_group(double* total, double scale, double* terms) noexcept nogil
+
+
+# A direction of x and one of y have no feature in common, so they share a column. Each array has
+# GROUP numbers for each slot.
+cdef struct Group:
+    Py_ssize_t size
+    Py_ssize_t* view
+    Py_ssize_t* run_end  # the next slot of the other view
+    double* weights
+    double* own  # the products with the weights of the slot's own view
+    double* cross  # and with those of the other
+
+
+cdef inline void add_run(
+    Unshared entries, Py_ssize_t count, Unshared weights, Unshared products,
+    Unshared row_weights, Unshared row_products,
+) noexcept nogil:
+    """Part of a row of the triangle, and the same numbers as part of a column."""
+    cdef Py_ssize_t j
+    cdef double[GROUP] sums, mine
+    memcpy(sums, row_products, sizeof(sums))
+    memcpy(mine, row_weights, sizeof(mine))
+    for j in range(count):
+        add_group(sums, entries[j], weights + j * GROUP)
+        add_group(products + j * GROUP, entries[j], mine)
+    memcpy(row_products, sums, sizeof(sums))
+
+
+cdef VECTORISED add_triangle(Group g, double* packed, Py_ssize_t height) noexcept nogil:
+    cdef Py_ssize_t i, j, end
+    cdef double* products
+    for i in range(height):
+        j = 0
+        while j < i:
+            end, products = min(g.run_end[j], i), g.own if g.view[j] == g.view[i] else g.cross
+            add_run(
+                packed + i * (i + 1) // 2 + j, end - j, g.weights + j * GROUP, products + j * GROUP,
+                g.weights + i * GROUP, products + i * GROUP,
+            )
+            j = end
+        add_group(g.own + i * GROUP, packed[i * (i + 3) // 2], g.weights + i * GROUP)
+
+
+cdef void add_rows(Group g, double decay, Matrix rows, double* room) noexcept nogil:
+    """Fade the products so far, and add those with rowsᵀ rows, by way of each view's scores."""
+    cdef Py_ssize_t j = 0, count
+    cdef Matrix run
+    cdef Matrix[2] scores
+    scores[0] = rows_at(room, rows.height, GROUP)
+    scores[1] = rows_at(room + rows.height * GROUP, rows.height, GROUP)
+    memset(room, 0, 8 * 2 * rows.height * GROUP)
+    while j < g.size:
+        count = g.run_end[j] - j
+        run = part(rows, 0, j, rows.height, count)
+        gemm(1.0, run, rows_at(g.weights + j * GROUP, count, GROUP), 1.0, scores[g.view[j]])
+        j += count
+    j = 0
+    while j < g.size:
+        count = g.run_end[j] - j
+        run = transposed(part(rows, 0, j, rows.height, count))
+        gemm(1.0, run, scores[g.view[j]], decay, rows_at(g.own + j * GROUP, count, GROUP))
+        gemm(1.0, run, scores[1 - g.view[j]], decay, rows_at(g.cross + j * GROUP, count, GROUP))
+        j += count
+
+
+cdef void load(Group g, Matrix directions, Py_ssize_t* slots, double* spreads) noexcept nogil:
+    cdef Py_ssize_t c, j
+    cdef double term, largest
+    for c in range(directions.height):
+        largest = 0.0
+        for j in range(directions.width):
+            term = fabs(entry(directions, c, j)[0]) * spreads[slots[j]]
+            largest = max(largest, term) if term < INFINITY else INFINITY
+        if DBL_MIN < largest < INFINITY:
+            term = 1 / largest
+            for j in range(directions.width):
+                g.weights[slots[j] * GROUP + c] = entry(directions, c, j)[0] * term
+
+
+cdef void unload(
+    Group g, Matrix table, Py_ssize_t* own, Py_ssize_t size, Py_ssize_t* other
+) noexcept nogil:
+    cdef Py_ssize_t c, j
+    cdef double* row
+    for c in range(table.height):
+        row = entry(table, c, 0)
+        for j in range(size):
+            row[j], row[size + j] = g.weights[own[j] * GROUP + c], g.own[own[j] * GROUP + c]
+        for j in range(g.size - size):
+            row[2 * size + j] = g.cross[other[j] * GROUP + c]
+
+
+cdef inline Matrix group_of(Matrix a, Py_ssize_t first) noexcept nogil:
+    return part(a, first, 0, min(GROUP, a.height - first), a.width)
+
+
+def view_products(
+    cnp.ndarray packed not None, double decay, cnp.ndarray rows not None,
+    cnp.ndarray diagonal not None, cnp.ndarray spreads not None, tuple slots, tuple directions,
+):
+    cdef Py_ssize_t dx = len(slots[0]), dy = len(slots[1]), size = dx + dy
+    cdef Py_ssize_t j, first = 0, height = <Py_ssize_t> sqrt(2.0 * len(packed))
+    rows, x_rows, y_rows = in_rows(rows), in_rows(directions[0]), in_rows(directions[1])
+    cdef Matrix pending = matrix_of(rows), x = matrix_of(x_rows), y = matrix_of(y_rows)
+    if x.width != dx or y.width != dy or not height <= size == pending.width:
+        raise ValueError("the shapes do not match")
+    x_table, y_table = new_matrix(x.height, size + dx), new_matrix(y.height, size + dy)
+    work = new_vector((3 * GROUP + 2) * size + 2 * GROUP * pending.height + LINE)
+    cdef Matrix x_out = matrix_of(x_table), y_out = matrix_of(y_table)
+    cdef Py_ssize_t *xs = slots_within(slots[0], size)
+    cdef Py_ssize_t *ys = slots_within(slots[1], size)
+    cdef double *triangle = doubles(packed, height * (height + 1) // 2)
+    cdef double *added = doubles(diagonal, size)
+    cdef double *spread = doubles(spreads, size)
+    cdef Group g = group_in(aligned(work), size, ys, dy)
+    with nogil:
+        while first < max(x.height, y.height):
+            memset(g.weights, 0, 8 * 3 * GROUP * size)
+            load(g, group_of(x, first), xs, spread)
+            load(g, group_of(y, first), ys, spread)
+            add_triangle(g, triangle, height)
+            add_rows(g, decay, pending, <double*> (g.run_end + size))
+            for j in range(size):
+                add_group(g.own + j * GROUP, added[j], g.weights + j * GROUP)
+            unload(g, group_of(x_out, first), xs, dx, ys)
+            unload(g, group_of(y_out, first), ys, dy, xs)
+            first += GROUP
+    return x_table, y_table
+
+
+cdef Py_ssize_t* slots_within(cnp.ndarray slots, Py_ssize_t size) except NULL:
+    cdef Py_ssize_t j
+    cdef Py_ssize_t* slot = <Py_ssize_t*> integers(slots, len(slots))
+    for j in range(slots.shape[0]):
+        if not 0 <= slot[j] < size:
+            raise ValueError("a slot is out of range")
+    return slot
+
+
+cdef Group group_in(double* room, Py_ssize_t size, Py_ssize_t* y_slots, Py_ssize_t dy) noexcept:
+    cdef Py_ssize_t j
+    cdef Py_ssize_t* view = <Py_ssize_t*> (room + 3 * GROUP * size)
+    cdef Py_ssize_t* run_end = view + size
+    memset(view, 0, size * sizeof(Py_ssize_t))
+    for j in range(dy):
+        view[y_slots[j]] = 1
+    for j in range(size - 1, -1, -1):
+        run_end[j] = run_end[j + 1] if j + 1 < size and view[j + 1] == view[j] else j + 1
+    return Group(size, view, run_end, room, room + GROUP * size, room + 2 * GROUP * size)
+
+
+def joint_columns(tuple tables, tuple slots, double weight, cnp.ndarray ridges not None):
+    cdef Py_ssize_t view, c, j, width, first = 0, size = len(slots[0]) + len(slots[1])
+    cdef Py_ssize_t count = len(tables[0]) + len(tables[1])
+    basis, covariances = matrix(size, count, True), matrix(size, count, True)
+    cdef double *weights = doubles(basis, 0)
+    cdef double *products = doubles(covariances, 0)
+    cdef double *ridge = doubles(ridges, size)
+    cdef double *row
+    cdef double per_weight = 1 / weight
+    cdef Py_ssize_t *own
+    cdef Py_ssize_t *other
+    for view in range(2):
+        own, other = slots_within(slots[view], size), slots_within(slots[1 - view], size)
+        table, width = in_rows(tables[view]), len(slots[view])
+        for c in range(first, first + len(table)):
+            row = doubles(table, len(table) * (size + width)) + (c - first) * (size + width)
+            for j in range(width):
+                weights[own[j] * count + c] = row[j]
+                products[own[j] * count + c] = row[width + j] * per_weight - ridge[own[j]] * row[j]
+            for j in range(size - width):
+                products[other[j] * count + c] = row[2 * width + j] * per_weight
+        first += len(table)
+    return basis, covariances

@@ -1,0 +1,181 @@
+# Singular pairs from Gram matrices, which are small however wide the views are.
+
+
+cdef cnp.ndarray times(Matrix a, Matrix b):
+    result = new_matrix(a.height, b.width)
+    cdef Matrix out = matrix_of(result)
+    with nogil:
+        gemm(1.0, a, b, 0.0, out)
+    return result
+
+
+cdef cnp.ndarray gram_of(Matrix a):
+    """a aᵀ. Its lower-left quarter is copied, not computed."""
+    result = new_matrix(a.height, a.height)
+    cdef Py_ssize_t i, j, half = a.height // 2 // LINE * LINE, rest = a.height - half
+    cdef Matrix out = matrix_of(result), later = part(a, half, 0, rest, a.width)
+    with nogil:
+        gemm(1.0, part(a, 0, 0, half, a.width), transposed(a), 0.0, part(out, 0, 0, half, a.height))
+        gemm(1.0, later, transposed(later), 0.0, part(out, half, half, rest, rest))
+        for i in range(half, a.height):
+            for j in range(half):
+                entry(out, i, j)[0] = entry(out, j, i)[0]
+    return result
+
+
+cdef cnp.ndarray gram_root(cnp.ndarray gram):
+    """T such that TᵀT = gram: its Cholesky factor, or a shorter one if it is singular."""
+    root = gram.copy()
+    cdef Matrix a = matrix_of(root)
+    cdef int i, failed, size = a.height
+    with nogil:
+        dpotrf(b"L", &size, a.data, &size, &failed)
+        for i in range(size):
+            memset(entry(a, i, 0), 0, 8 * i)
+    if not failed:
+        return root
+    mixes = orthonormal_mixes(gram, size * DBL_EPSILON)
+    return times(matrix_of(mixes), matrix_of(gram))
+
+
+cdef cnp.ndarray orthonormal_mixes(cnp.ndarray gram, double tolerance):
+    """By pivoted Cholesky at unit length, so that a short vector is not taken for rounding error."""
+    cdef int i, j, at, rank = 0, failed, size = gram.shape[0]
+    cdef cnp.ndarray work = new_vector(size * (size + 4))
+    cdef double *source = <double*> gram.data
+    cdef double *a = <double*> work.data
+    cdef double *scales = a + size * size
+    cdef int *order = <int*> (scales + size)
+    with nogil:
+        for i in range(size):
+            scales[i] = sqrt(max(source[i * size + i], 0.0))
+            scales[i] = 1 / scales[i] if scales[i] > SMALLEST_TERM else 0.0
+        for i in range(size):
+            for j in range(i, size):
+                a[i * size + j] = source[i * size + j] * scales[i] * scales[j]
+        if size:
+            dpstrf(b"L", &size, a, &size, order, &rank, &tolerance, scales + 2 * size, &failed)
+            dtrtri(b"L", b"N", &rank, a, &size, &failed)
+    mixes = new_matrix(rank, size)
+    cdef Matrix out = matrix_of(mixes)
+    memset(out.data, 0, 8 * rank * size)
+    for j in range(rank):
+        at = order[j] - 1
+        for i in range(j, rank):
+            entry(out, i, at)[0] = a[j * size + i] * scales[at]
+    return mixes
+
+
+cdef tuple singular_values(cnp.ndarray gram, Py_ssize_t most, double largest_square):
+    """The roots of the eigenvalues that stand clear of rounding error, and their vectors."""
+    cdef cnp.ndarray values, vectors
+    values, vectors = leading_eigenpairs(gram, most)
+    cdef double* squares = <double*> values.data
+    cdef Py_ssize_t kept = 0
+    if values.shape[0]:
+        largest_square = max(largest_square, squares[0])
+    cdef double cutoff = max(SVD_TOLERANCE**2 * largest_square, SMALLEST_TERM**2)
+    while kept < values.shape[0] and squares[kept] > cutoff:
+        squares[kept] = sqrt(squares[kept])
+        kept += 1
+    return values[:kept], vectors[:kept]
+
+
+cdef Matrix divided(cnp.ndarray rows, cnp.ndarray divisors) noexcept:
+    """Divides each row in place."""
+    cdef Matrix a = matrix_of(rows)
+    cdef Py_ssize_t i, j
+    cdef double scale
+    for i in range(a.height):
+        scale = 1 / (<double*> divisors.data)[i]
+        for j in range(a.width):
+            a.data[i * a.width + j] *= scale
+    return a
+
+
+cdef tuple dense_svd(Matrix a, Py_ssize_t most, double largest_square):
+    if a.height > a.width:
+        return dense_svd(transposed(a), most, largest_square)[::-1]
+    values, left = singular_values(gram_of(a), most, largest_square)
+    right = times(matrix_of(left), a)
+    divided(right, values)
+    return left, values, right
+
+
+def truncated_svd(cnp.ndarray left not None, cnp.ndarray right not None, Py_ssize_t rank):
+    left, right = in_rows(left), in_rows(right)
+    cdef Matrix l = matrix_of(left), r = matrix_of(right)
+    cdef Py_ssize_t i
+    cdef double largest = 0.0
+    if l.height != r.height:
+        raise ValueError("the shapes do not match")
+    for i in range(l.height):
+        largest = max(largest, squared_length(l, i) * squared_length(r, i))
+    if min(l.width, r.width) <= l.height:
+        whole = times(transposed(l), r)
+        return dense_svd(matrix_of(whole), rank, largest)
+
+    # With A = LᵀR and R Rᵀ = TᵀT, A Aᵀ has the eigenvalues of the small matrix T L Lᵀ Tᵀ.
+    root, left_gram = gram_root(gram_of(r)), gram_of(l)
+    pulled = times(matrix_of(root), matrix_of(left_gram))
+    core = times(matrix_of(pulled), transposed(matrix_of(root)))
+    values, vectors = singular_values(core, rank, largest)
+    left_mixes = times(divided(vectors, values), matrix_of(root))
+    right_mixes = times(divided(vectors, values), matrix_of(pulled))
+    return times(matrix_of(left_mixes), l), values, times(matrix_of(right_mixes), r)
+
+
+cdef inline double squared_length(Matrix a, Py_ssize_t i) noexcept:
+    return dot(entry(a, i, 0), entry(a, i, 0), a.width)
+
+
+def canonical_mixes(
+    cnp.ndarray x_gram not None, cnp.ndarray y_gram not None, cnp.ndarray cross not None,
+    Py_ssize_t most,
+):
+    x_gram, y_gram, cross = square(x_gram), square(y_gram), in_rows(cross)
+    if cross.shape[0] != x_gram.shape[0] or cross.shape[1] != y_gram.shape[0]:
+        raise ValueError("the shapes do not match")
+    x_white = orthonormal_mixes(x_gram, INDEPENDENCE)
+    y_white = orthonormal_mixes(y_gram, INDEPENDENCE)
+    half = times(matrix_of(x_white), matrix_of(cross))
+    whitened = times(matrix_of(half), transposed(matrix_of(y_white)))
+    left, values, right = dense_svd(matrix_of(whitened), most, 0.0)
+    return (
+        times(matrix_of(left), matrix_of(x_white)),
+        values,
+        times(matrix_of(right), matrix_of(y_white)),
+    )
+
+
+def whitened_svd(
+    cnp.ndarray x_root not None, cnp.ndarray cross not None, cnp.ndarray y_root not None,
+    double smallest,
+):
+    cdef cnp.ndarray whitened = product(product(x_root.T, cross), y_root), nudged = whitened.copy()
+    cdef int i, j, failed, kept = 0, height = whitened.shape[0], width = whitened.shape[1]
+    cdef int most = min(height, width), n_work = LAPACK_ROOM * (height + width)
+    if not most:
+        return x_root[:, :0], y_root[:, :0], np.zeros(0)
+    left, right = new_matrix(height, most), new_matrix(most, width)
+    cdef cnp.ndarray values = new_vector(most), work = new_vector(n_work)
+    cdef Matrix a = matrix_of(nudged), exact = matrix_of(whitened)
+    cdef Matrix u = matrix_of(left), v = matrix_of(right)
+    cdef double *value = <double*> values.data
+    cdef double *room = <double*> work.data
+    cdef double correlation, ceiling = 1.0
+    with nogil:
+        for i in range(height):
+            for j in range(width):
+                entry(a, i, j)[0] *= 1 - TIE_BREAK * j
+        dgesvd(  # of the transpose, as LAPACK is column-major
+            b"S", b"S", &width, &height, a.data, &width, value, v.data, &width, u.data, &most,
+            room, &n_work, &failed,
+        )
+        while kept < most and value[kept] > smallest:
+            correlation = 0.0
+            for i in range(height):
+                correlation += entry(u, i, kept)[0] * dot(entry(exact, i, 0), entry(v, kept, 0), width)
+            ceiling = value[kept] = min(correlation, ceiling)
+            kept += 1
+    return product(x_root, left[:, :kept]), product(y_root, right[:kept].T), values[:kept]

@@ -1,0 +1,235 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
+"""A view's triangular factor: updates by plane rotations, solves, and the upkeep of its ridge."""
+
+include "shared.pxi"
+include "products.pxi"
+
+from libc.math cimport INFINITY
+from libc.string cimport memcpy, memset
+from scipy.linalg.cython_blas cimport dtrsm
+
+from river_cca.kernels.twins import whitening as twins
+
+cdef double LARGEST_SHORTFALL = twins.LARGEST_SHORTFALL
+cdef double CLOSE_ENOUGH = twins.CLOSE_ENOUGH
+cdef Py_ssize_t ROUTINE_TOP_UPS = twins.ROUTINE_TOP_UPS
+cdef Py_ssize_t LATE_PER_EVENT = twins.LATE_PER_EVENT
+
+cdef enum:
+    LANES = 4  # rows are padded to whole vectors of this many numbers, so that loops have no tails
+    ROWS_AT_ONCE = 64  # more would not stay in the cache
+    SOLVE_TILE = 24  # OpenBLAS keeps a triangular solve of under 1,024 entries on one thread
+
+
+cdef struct Rotation:
+    double* row
+    double cosine, sine, signed_sine
+
+
+cdef inline double rotate(double upper, Rotation* by, Unshared entry) noexcept nogil:
+    cdef double old = entry[0]
+    entry[0] = by.cosine * old - by.sine * upper
+    return by.cosine * upper + by.signed_sine * old
+
+
+cdef inline void rotate_four(
+    Unshared upper, Unshared p, Unshared q, Unshared r, Unshared s, Rotation* by, Py_ssize_t size
+) noexcept nogil:
+    cdef Rotation a = by[0], b = by[1], c = by[2], d = by[3]
+    cdef Py_ssize_t j
+    for j in range(size):
+        upper[j] = rotate(
+            rotate(rotate(rotate(upper[j], &a, p + j), &b, q + j), &c, r + j), &d, s + j
+        )
+
+
+cdef VECTORISED rotate_all(
+    double* upper, Py_ssize_t start, Py_ssize_t end, Rotation* rotations, Py_ssize_t count
+) noexcept nogil:
+    """Apply the rotations in order, four to each pass over `upper`."""
+    cdef Py_ssize_t t, j
+    cdef Rotation* by
+    cdef Rotation last
+    for t in range(0, count - 3, 4):
+        by = rotations + t
+        rotate_four(
+            upper + start, by[0].row + start, by[1].row + start, by[2].row + start,
+            by[3].row + start, by, (end - start) // LANES * LANES,
+        )
+    for t in range(count - count % 4, count):
+        last = rotations[t]
+        for j in range(start, end):
+            upper[j] = rotate(upper[j], &last, last.row + j)
+
+
+cdef void fold_in(
+    Matrix old, double scale, Matrix new, Matrix rows, double* signs, double* whitened
+) noexcept nogil:
+    """Row i of R meets every sample before row i + 1 meets any.
+
+    The result is that of one sample at a time, but R is read once, and the square roots do not wait
+    for one another. `rows` is padded, has a spare row after it, and is used up.
+    """
+    cdef Rotation[ROWS_AT_ONCE] rotations
+    cdef double[ROWS_AT_ONCE] cosines  # for each row, the product of its cosines so far
+    cdef Py_ssize_t i, j, b, used, size = new.height
+    cdef double pivot, square, x, root, inverse
+    cdef double* upper = entry(rows, rows.height, 0)
+    for b in range(rows.height):
+        cosines[b] = 1.0
+    for i in range(size):
+        memset(upper + i // LANES * LANES, 0, 8 * (rows.width - i // LANES * LANES))
+        if i < old.height:
+            add_scaled(upper + i, scale, entry(old, i, i), old.height - i)
+        pivot, upper[i], used = upper[i], 0.0, 0
+        square = pivot * pivot
+        for b in range(rows.height):
+            x = entry(rows, b, i)[0]
+            entry(rows, b, i)[0] = 0.0
+            if fabs(x) < NEGLIGIBLE:
+                continue
+            square = square + x * x if signs[b] > 0 else max(square - x * x, square / 4)
+            root = sqrt(square)
+            inverse = 1 / root
+            rotations[used] = Rotation(
+                entry(rows, b, 0), pivot * inverse, x * inverse, signs[b] * x * inverse
+            )
+            if whitened:
+                whitened[b * size + i] = rotations[used].sine * cosines[b]
+                cosines[b] *= rotations[used].cosine
+            pivot, used = root, used + 1
+        rotate_all(upper, (i + 1) // LANES * LANES, rows.width, rotations, used)
+        upper[i] = pivot
+        memset(entry(new, i, 0), 0, 8 * i)
+        memcpy(entry(new, i, i), upper + i, 8 * (size - i))
+
+
+cdef cnp.ndarray checked_factor(cnp.ndarray factor, Py_ssize_t size):
+    if factor.ndim != 2 or factor.shape[0] != factor.shape[1] or factor.shape[0] > size:
+        raise ValueError("expected a square factor, no wider than what it is applied to")
+    return in_rows(factor)
+
+
+cdef inline Py_ssize_t padded_width(Py_ssize_t size) noexcept:
+    return (size + LANES - 1) // LANES * LANES
+
+
+def add_rows(cnp.ndarray factor not None, cnp.ndarray rows not None):
+    rows = in_rows(rows)
+    cdef Py_ssize_t b, first = 0, count = rows.shape[0], size = rows.shape[1]
+    factor = checked_factor(factor, size)
+    result, whitened = new_matrix(size, size), np.zeros((count, size))
+    work = new_vector((min(count, ROWS_AT_ONCE) + 1) * padded_width(size) + LINE)
+    cdef Matrix old = matrix_of(factor), new = matrix_of(result), source = matrix_of(rows)
+    cdef Matrix out = matrix_of(whitened), some = rows_at(aligned(work), 0, padded_width(size))
+    cdef double[ROWS_AT_ONCE] signs
+    with nogil:
+        while first < count or not first:
+            some.height = min(ROWS_AT_ONCE, count - first)
+            for b in range(some.height):
+                signs[b] = 1.0
+                memset(entry(some, b, 0), 0, 8 * some.width)
+                memcpy(entry(some, b, 0), entry(source, first + b, 0), 8 * size)
+            fold_in(old, 1.0, new, some, signs, entry(out, first, 0))
+            old, first = new, first + ROWS_AT_ONCE
+    return result, whitened
+
+
+def add_diagonal(cnp.ndarray factor not None, double decay, const double[::1] changes not None):
+    cdef Py_ssize_t i = 0, size = changes.shape[0]
+    factor = checked_factor(factor, size)
+    result, work = new_matrix(size, size), new_vector((ROWS_AT_ONCE + 1) * padded_width(size) + LINE)
+    cdef Matrix old = matrix_of(factor), new = matrix_of(result)
+    cdef Matrix some = rows_at(aligned(work), 0, padded_width(size))
+    cdef double[ROWS_AT_ONCE] signs
+    cdef double scale = sqrt(decay)
+    with nogil:
+        while i < size:
+            some.height = 0
+            while i < size and (some.height < ROWS_AT_ONCE or not changes[i]):
+                if changes[i]:
+                    signs[some.height] = 1.0 if changes[i] > 0 else -1.0
+                    memset(entry(some, some.height, 0), 0, 8 * some.width)
+                    entry(some, some.height, i)[0] = sqrt(fabs(changes[i]))
+                    some.height += 1
+                i += 1
+            fold_in(old, scale, new, some, signs, NULL)
+            old, scale = new, 1.0
+    return result
+
+
+def ridge_changes(
+    const double[::1] held not None, const double[::1] target not None,
+    Py_ssize_t cursor, Py_ssize_t n_events,
+):
+    cdef Py_ssize_t i, place, n_live = 0, size = target.shape[0], moved = -1
+    cdef Py_ssize_t budget = LATE_PER_EVENT * n_events
+    cdef bint is_due
+    if held.shape[0] != size:
+        raise ValueError("the shapes do not match")
+    changes, positions = np.zeros(size), np.empty(size, np.intp)
+    cdef double[::1] change = changes
+    cdef Py_ssize_t[::1] live = positions
+    for i in range(size):
+        if target[i] > 0:
+            live[n_live], n_live = i, n_live + 1
+    for place in range(n_live):
+        i = live[(cursor + place) % n_live]
+        is_due = (
+            n_live <= n_events or place < ROUTINE_TOP_UPS or target[i] > LARGEST_SHORTFALL * held[i]
+        )
+        if fabs(target[i] - held[i]) > CLOSE_ENOUGH * target[i]:
+            is_due, budget = is_due or budget > 0, budget - 1
+            if budget == -1:
+                moved = place
+        if is_due:
+            change[i] = max(target[i] - held[i], -held[i] / 2)
+    if n_live:
+        cursor = (cursor + (ROUTINE_TOP_UPS if moved < 0 else moved)) % n_live
+    return changes, cursor
+
+
+def solve(cnp.ndarray factor not None, cnp.ndarray rows not None, bint transpose):
+    result = in_rows(rows).copy()
+    cdef Matrix z = matrix_of(result)
+    factor = checked_factor(factor, z.width)
+    cdef Matrix r = matrix_of(factor)
+    cdef Py_ssize_t b, tile, start, width, end, size = r.height
+    cdef Py_ssize_t n_tiles = (size + SOLVE_TILE - 1) // SOLVE_TILE
+    with nogil:
+        for b in range(z.height):
+            memset(entry(z, b, size), 0, 8 * (z.width - size))
+        for tile in range(n_tiles):
+            start = SOLVE_TILE * (tile if transpose else n_tiles - 1 - tile)
+            width = min(SOLVE_TILE, size - start)
+            end = start + width
+            if not transpose:
+                gemm(
+                    -1.0, part(z, 0, end, z.height, size - end),
+                    transposed(part(r, start, end, width, size - end)),
+                    1.0, part(z, 0, start, z.height, width),
+                )
+            solve_tile(
+                part(r, start, start, width, width), part(z, 0, start, z.height, width), transpose
+            )
+            if transpose:
+                gemm(
+                    -1.0, part(z, 0, start, z.height, width), part(r, start, end, width, size - end),
+                    1.0, part(z, 0, end, z.height, size - end),
+                )
+    return result
+
+
+cdef void solve_tile(Matrix r, Matrix z, bint transpose) noexcept nogil:
+    cdef double[SOLVE_TILE * SOLVE_TILE] tile
+    cdef int i, count, first = 0, size = r.height, step = z.row_step
+    cdef double one = 1.0
+    cdef char form = b"N" if transpose else b"T"  # BLAS sees the lower triangle Rᵀ
+    for i in range(size):
+        memcpy(&tile[i * size], entry(r, i, 0), 8 * size)
+        if not tile[i * size + i]:
+            tile[i * size + i] = INFINITY
+    while first < z.height:
+        count = min(SOLVE_TILE, z.height - first)
+        dtrsm(b"L", b"L", &form, b"N", &size, &count, &one, tile, &size, entry(z, first, 0), &step)
+        first += count

@@ -1,0 +1,53 @@
+"""The one pass over the scatter matrix that each round of refinement takes."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from river_cca.common.arrays import Floats, Ints, inverse_or_zero, padded
+
+
+def view_products(
+    packed: Floats,
+    decay: float,
+    rows: Floats,
+    diagonal: Floats,
+    spreads: Floats,
+    slots: tuple[Ints, Ints],
+    directions: tuple[Floats, Floats],
+) -> tuple[Floats, Floats]:
+    """Each view's directions, and their products with B = decay·packed + rowsᵀrows + diagonal.
+
+    `packed` is a lower triangle, row after row, and may lack the last rows. A direction w of x
+    gives the row [w, Bxx w, Byx w], and likewise for y. It is first scaled so that the largest
+    |wᵢ| spreadsᵢ is 1, which keeps all products finite if the spreads are about √Bᵢᵢ. A direction
+    that is not finite becomes 0.
+    """
+    is_lower = np.tri(len(diagonal), dtype=bool)
+    lower = np.zeros(is_lower.shape)
+    lower[is_lower] = decay * padded(packed, int(is_lower.sum()))
+    matrix = lower + np.tril(lower, -1).T + rows.T @ rows + np.diag(diagonal)
+    tables = []
+    for own, other, weights in zip(slots, slots[::-1], directions, strict=True):
+        with np.errstate(over="ignore", invalid="ignore"):
+            largest = (np.abs(weights) * spreads[own]).max(axis=1, initial=0.0)
+        is_usable = (largest > np.finfo(float).tiny) & (largest < np.inf)
+        scale = inverse_or_zero(np.where(is_usable, largest, 0.0))
+        weights = np.where(is_usable[:, None], weights, 0.0) * scale[:, None]
+        products = weights @ matrix[own]
+        tables.append(np.hstack([weights, products[:, own], products[:, other]]))
+    return tables[0], tables[1]
+
+
+def joint_columns(
+    tables: tuple[Floats, Floats], slots: tuple[Ints, Ints], weight: float, ridges: Floats
+) -> tuple[Floats, Floats]:
+    """The directions in two tables from `view_products`, as columns over all slots, x's first; and
+    their products with the covariance, B / weight − diag(ridges).
+    """
+    basis, products = np.zeros((2, len(ridges), len(tables[0]) + len(tables[1])))
+    columns = slice(len(tables[0])), slice(len(tables[0]), None)
+    for table, own, other, at in zip(tables, slots, slots[::-1], columns, strict=True):
+        parts = np.vsplit(table.T, [len(own), 2 * len(own)])
+        basis[own, at], products[own, at], products[other, at] = parts
+    return basis, products / weight - ridges[:, None] * basis

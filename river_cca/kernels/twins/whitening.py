@@ -1,0 +1,99 @@
+"""A view's triangular factor: updates by plane rotations, solves, and the upkeep of its ridge.
+
+The factor R is upper triangular. Zero rows and columns stand for features without variance, and a
+factor that is too small for its use stands for itself with such rows and columns added.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+from river_cca.common.arrays import Floats, padded
+
+LARGEST_SHORTFALL = 100.0  # a ridge this many times too small is topped up at once, at any cost
+ROUTINE_TOP_UPS = 8  # the coordinates that each block tops up in turn, so that none lags for good
+CLOSE_ENOUGH = 0.02  # a coordinate further than this share from its target is late
+LATE_PER_EVENT = 4  # each costs a third of a row, so this keeps the upkeep near the rows' own cost
+QR_PANEL = 8  # the columns that LAPACK reduces at a time
+
+
+def add_rows(factor: Floats, rows: Floats) -> tuple[Floats, Floats]:
+    """The R for which RᵀR has gained rowsᵀ rows, and the rows whitened.
+
+    Row r is whitened to R⁻ᵀ r by the factor that has just taken it in, and no later row.
+    """
+    factor, whitened = padded(factor, rows.shape[1], rows.shape[1]).copy(), np.zeros(rows.shape)
+    live = np.flatnonzero(factor.diagonal() + np.abs(rows).sum(axis=0))
+    upper = factor[np.ix_(live, live)]
+    for row, result in zip(rows[:, live], whitened, strict=True):
+        upper = _plus_square(upper, row)
+        result[live] = solve(upper, row[None], True)[0]
+    factor[np.ix_(live, live)] = upper
+    return factor, whitened
+
+
+def add_diagonal(factor: Floats, decay: float, changes: Floats) -> Floats:
+    """The R for which RᵀR has become decay · RᵀR + diag(changes).
+
+    The negative changes must leave at least half of RᵀR in every direction.
+    """
+    factor = padded(factor, len(changes), len(changes)) * math.sqrt(decay)
+    live = np.flatnonzero(factor.diagonal() + np.abs(changes))
+    upper, changes = factor[np.ix_(live, live)], changes[live]
+    for i in changes.nonzero()[0]:
+        row = np.zeros(len(live))
+        row[i] = math.sqrt(abs(changes[i]))
+        upper = _plus_square(upper, row) if changes[i] > 0 else _minus_square(upper, row)
+    factor[np.ix_(live, live)] = upper
+    return factor
+
+
+def _plus_square(upper: Floats, row: Floats) -> Floats:
+    if len(row):
+        upper = lapack.dtpqrt(0, min(QR_PANEL, len(row)), upper, row[None])[0]
+    return upper * np.where(upper.diagonal() < 0, -1.0, 1.0)[:, None]
+
+
+def _minus_square(upper: Floats, row: Floats) -> Floats:
+    """RᵀR − r rᵀ = Rᵀ(I − z zᵀ)R, and I − z zᵀ has a closed-form Cholesky factor."""
+    z = solve(upper, row[None], True)[0]
+    after = 1 - np.cumsum(z * z)
+    before = after + z * z
+    terms = z[:, None] * upper
+    later = np.cumsum(terms[::-1], axis=0)[::-1] - terms
+    return np.sqrt(after / before)[:, None] * upper - (z / np.sqrt(after * before))[:, None] * later
+
+
+def ridge_changes(held: Floats, target: Floats, cursor: int, n_events: int) -> tuple[Floats, int]:
+    """What a block of `n_events` adds to the ridge `held` on its way to `target`; the next cursor.
+
+    The features with a positive target wait in a ring, whose head is at `cursor`. If the block has
+    an event for each of them, all are served.
+    """
+    live = np.flatnonzero(target > 0)
+    if not len(live):
+        return np.zeros(len(target)), cursor
+    ring = live.take(np.arange(cursor, cursor + len(live)), mode="wrap")
+    is_late = np.abs(target - held) > CLOSE_ENOUGH * target
+    late, budget = is_late[ring].nonzero()[0], LATE_PER_EVENT * n_events
+    is_due = target > LARGEST_SHORTFALL * held
+    is_due[ring if len(live) <= n_events else ring[:ROUTINE_TOP_UPS]] = True
+    is_due[ring[late[:budget]]] = True
+    cursor += int(late[budget]) if len(late) > budget else ROUTINE_TOP_UPS
+    # Removing at most half of what is held keeps the downdate well conditioned.
+    return np.maximum(target - held, -held / 2) * is_due, cursor % len(live)
+
+
+def solve(factor: Floats, rows: Floats, transpose: bool) -> Floats:
+    """R⁻¹ r for each row r, or R⁻ᵀ r with `transpose`. Features without variance get 0."""
+    live = factor.diagonal().nonzero()[0]
+    if len(live) < len(factor):
+        factor = factor[np.ix_(live, live)]
+    result = np.zeros(rows.shape)
+    if len(live) and len(rows):
+        solved = solve_triangular(factor, rows[:, live].T, int(transpose), check_finite=False)
+        result[:, live] = solved.T
+    return result

@@ -1,0 +1,42 @@
+"""Line 8 of Algorithm 1: the mean of the iterates."""
+
+from __future__ import annotations
+
+from river_cca.common.state import Stateful
+from river_cca.solvers.stochastic.factors import Factors
+from river_cca.solvers.stochastic.refinement import start_size
+from river_cca.streaming.block import Block
+
+RECENCY = (
+    4  # iterate t counts t to this power, so the first half of the stream holds 3% of the mean
+)
+SMALLEST_SHARE = 0.2  # each addition costs an SVD, so iterates wait until they count this much
+RANK_RATIO = 2  # room for the leading pairs of two wholly different iterates
+
+
+class Average(Stateful):
+    """For uncapped iterates it is the paper's plain mean.
+
+    For capped ones it is capped too, and favours late iterates. Since neighbouring iterates hardly
+    differ, one stands for those just before it.
+    """
+
+    saved = ("mean", "mass", "new_mass")
+
+    def __init__(self, iterate_rank: int | None, k: int) -> None:
+        self.rank = iterate_rank and max(
+            iterate_rank, RANK_RATIO * min(iterate_rank, start_size(k))
+        )
+        self.mean = Factors.zero()
+        self.mass = 0.0
+        self.new_mass = 0.0  # the part of `mass` that is not in `mean` yet
+
+    def add(self, iterate: Factors, n_steps: int, block: Block) -> None:
+        mass = n_steps * block.weight**RECENCY if self.rank else n_steps
+        self.mass = block.decay * self.mass + mass
+        self.new_mass = block.decay * self.new_mass + mass
+        share = self.new_mass / self.mass
+        if self.rank is None or share >= SMALLEST_SHARE:
+            left = iterate.left * (share * iterate.values)[:, None]
+            self.mean = self.mean.plus(left, iterate.right, self.rank, keep=1 - share)
+            self.new_mass = 0.0

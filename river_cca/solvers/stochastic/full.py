@@ -1,0 +1,56 @@
+"""MSG and MEG with exact whiteners, in O(d²) memory."""
+
+from __future__ import annotations
+
+from river_cca.results.components import components_from_moments
+from river_cca.results.snapshot import Snapshot
+from river_cca.solvers.stochastic.loop import Options, StochasticSolver
+from river_cca.solvers.stochastic.refinement import RidgedScatter, refined, start_size
+from river_cca.solvers.stochastic.stepper import Stepper
+from river_cca.solvers.stochastic.whitening import FullWhitener
+from river_cca.streaming.block import Block
+from river_cca.streaming.scatter import Scatter
+
+
+class FullSolver(StochasticSolver[FullWhitener]):
+    """The running scatter refines the subspaces, and scales and orders the outputs exactly."""
+
+    saved = (*StochasticSolver.saved, "scatter")
+    stages = ("_update_scatter", *StochasticSolver.stages)
+
+    def __init__(self, options: Options, stepper: Stepper) -> None:
+        super().__init__(options, stepper, FullWhitener)
+        self.scatter = Scatter()
+
+    @property
+    def scatter(self) -> Scatter:
+        """Of every block so far, even if the last has not reached its first stage."""
+        return self._scatter.updated(self._newest) if self._newest else self._scatter
+
+    @scatter.setter
+    def scatter(self, scatter: Scatter) -> None:
+        self._scatter = scatter
+        self._newest: Block | None = None
+
+    def _update_scatter(self, block: Block) -> None:
+        self.scatter = self.scatter
+
+    @property
+    def covariances(self) -> Scatter:
+        return self.scatter
+
+    def _begin(self, block: Block) -> None:
+        if block.uncertainty is not None:
+            # Filling gaps adds more to the scatter than their rows, and has cost O(d³) already.
+            for whitener, slots in zip(self._whiteners, block.layout.slots, strict=True):
+                whitener.refactorise(self.scatter, slots)
+        super()._begin(block)
+        self._newest = block
+
+    def solve(self, pending: Block) -> Snapshot:
+        k, scatter = self.options.k, RidgedScatter(self.scatter, pending)
+        if self._refines:
+            x, y = refined(self._weights(slice(start_size(k))), k, scatter, self._whiteners)
+        else:
+            x, y = scatter.spans(*self._weights(self._rounded(pending)))
+        return components_from_moments(pending, k, len(x.table), *scatter.moments(x, y))

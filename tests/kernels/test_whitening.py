@@ -1,0 +1,61 @@
+"""The triangular factor's kernels against fresh Cholesky factors, and against each other."""
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from tests.kernels.support import generators, needs_compiler, topic
+
+twins, compiled, both = topic("whitening")
+widths = st.integers(1, 12) | st.sampled_from([25, 49, 70])
+
+
+def started(rng, width):
+    rows = rng.normal(size=(2 * width, width))
+    scatter = rows.T @ rows + 10 * np.eye(width)
+    factor = np.linalg.cholesky(scatter).T
+    factor.flags.writeable = False
+    return scatter, factor
+
+
+@both
+@given(rng=generators, width=widths, height=st.integers(0, 11) | st.just(66))
+def test_each_row_is_whitened_by_the_factor_that_has_just_taken_it_in(kernels, rng, width, height):
+    (scatter, factor), rows = started(rng, width), rng.normal(size=(height, width))
+    factor, whitened = kernels.add_rows(factor, rows)
+    for row, result in zip(rows, whitened, strict=True):
+        scatter += np.outer(row, row)
+        assert_allclose(np.linalg.cholesky(scatter) @ result, row, atol=1e-10)
+    assert_allclose(factor, np.linalg.cholesky(scatter).T, atol=1e-10)
+
+
+@both
+@given(rng=generators, width=widths, new=st.integers(0, 3), share=st.sampled_from([0, 0.3, 1]))
+def test_add_diagonal_fades_grows_adds_and_removes(kernels, rng, width, new, share):
+    scatter, factor = started(rng, width)
+    changes = np.r_[rng.uniform(-2, 5, width) * (rng.random(width) < share), np.ones(new)]
+    expected = np.linalg.cholesky(0.8 * np.pad(scatter, (0, new)) + np.diag(changes)).T
+    assert_allclose(kernels.add_diagonal(factor, 0.8, changes), expected, atol=1e-10)
+
+
+@both
+@given(rng=generators, width=widths, height=st.integers(0, 30), transpose=st.booleans())
+def test_solve_gives_0_for_features_without_variance(kernels, rng, width, height, transpose):
+    live = (rng.random(width + 2) < 0.8) & (np.arange(width + 2) < width)
+    upper, factor = started(rng, live.sum())[1], np.zeros((width, width))
+    factor[np.ix_(live[:width], live[:width])] = upper
+    rows = rng.normal(size=(height, width + 2))
+    solved = kernels.solve(factor, rows, transpose)
+    assert_allclose(solved[:, live] @ (upper if transpose else upper.T), rows[:, live], atol=1e-10)
+    assert not solved[:, ~live].any()
+
+
+@needs_compiler
+@given(rng=generators, width=widths, cursor=st.integers(0, 80), n_events=st.integers(1, 12))
+def test_ridge_changes_match_their_twin(rng, width, cursor, n_events):
+    target = rng.random(width) * (rng.random(width) < 0.8)
+    held = target * rng.choice([0, 0.5, 0.99, 1.01, 3], width) + 0.1 * (target == 0)
+    ours, theirs = (k.ridge_changes(held, target, cursor, n_events) for k in (compiled, twins))
+    assert_array_equal(ours[0], theirs[0])
+    assert ours[1] == theirs[1]

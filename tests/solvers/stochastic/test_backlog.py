@@ -1,0 +1,99 @@
+"""A block's work is spread over later events, which must show in nothing but their time."""
+
+import copy
+import pickle
+import sys
+from functools import partial
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from river_cca import MEGCCA, MSGCCA
+from tests.support import each, fitted, frozen, gaussian, pairs, prequential
+
+MAKERS = {
+    "MSG": MSGCCA,
+    "MEG-fading": partial(MEGCCA, fading_factor=0.002),
+    "MSG-low-rank": partial(MSGCCA, whitening_rank=8),
+}
+VIEWS = gaussian(700, sizes=(36, 34))
+STREAM = pairs(*VIEWS)
+
+
+def just_after_a_long_block(make):
+    model = fitted(make(), STREAM[:450])
+    while len(model._learner.pending) or not model._learner.solver.is_busy:
+        model.learn_one(*STREAM[model.n_samples])
+    return model
+
+
+@each(MAKERS)
+def test_a_pickle_at_any_stage_resumes_to_the_same_state(make):
+    model, copies = just_after_a_long_block(make), []
+    end = model.n_samples + 12
+    while model._learner.solver.is_busy:
+        copies.append(pickle.loads(pickle.dumps(model)))
+        model.learn_one(*STREAM[model.n_samples])
+    assert len(copies) == len(model._learner.solver.stages)
+    expected = frozen(fitted(model, STREAM[model.n_samples : end]))
+    assert all(frozen(fitted(one, STREAM[one.n_samples : end])) == expected for one in copies)
+
+
+@each(MAKERS)
+def test_a_table_and_reads_leave_the_same_solver_as_rows_do(make):
+    by_rows, by_table = make(), make()
+    prequential(by_rows, STREAM[:490])
+    by_table.learn_many(*(pd.DataFrame(list(view)) for view in zip(*STREAM[:490], strict=True)))
+    first, second = (model._learner.solver.average.mean.dense() for model in (by_rows, by_table))
+    assert_allclose(first, second, rtol=0, atol=1e-12)
+
+
+def test_no_event_bears_both_a_stage_and_a_snapshot_and_none_is_stale():
+    model = fitted(MSGCCA(), STREAM[:200])
+    learner, n_renewals = model._learner, 0
+    for x, y in STREAM[200:]:
+        was_busy, snapshot = learner.solver.is_busy, learner.snapshot
+        model.learn_one(x, y)
+        model.transform_one(x)
+        assert learner.unseen < 0.05 * model.n_samples
+        if learner.snapshot is not snapshot:
+            n_renewals += 1
+            assert not was_busy and not learner.solver.is_busy
+    assert 25 <= n_renewals <= 32  # 25 is the fewest that keep it fresh
+
+
+def interrupted(call, at):
+    """Raise at the `at`-th line of the package that `call` runs. Returns whether it got that far."""
+    lines = iter(range(at, -1, -1))
+
+    def trace(frame, event, _):
+        if event == "line" and next(lines) == 0:
+            raise KeyboardInterrupt
+        return trace if "river_cca" in frame.f_code.co_filename else None
+
+    previous = sys.gettrace()
+    sys.settrace(trace)
+    try:
+        call()
+    except KeyboardInterrupt:
+        return True
+    finally:
+        sys.settrace(previous)
+    return False
+
+
+@each(MAKERS)
+@pytest.mark.slow
+def test_an_interrupt_in_any_stage_leaves_the_model_that_learned_its_events(make):
+    model = just_after_a_long_block(make)
+    while model._learner.solver.is_busy:
+        n, event, at = model.n_samples, STREAM[model.n_samples], 0
+        after = copy.deepcopy(model)
+        after.learn_one(*event)
+        states = {n: frozen(model), n + 1: frozen(after)}
+        while model.n_samples == n and interrupted(partial(model.learn_one, *event), at):
+            assert frozen(model) == states[model.n_samples]
+            at += 1
+        assert at > 10
+        assert frozen(model) == states[n + 1]

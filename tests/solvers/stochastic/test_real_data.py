@@ -1,0 +1,61 @@
+"""Gaps, rare features and weights of any size, through both kinds of whitener."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from benchmarks import measure
+from river_cca import MEGCCA, MSGCCA
+from tests.support import each, fitted, gaussian, pairs
+
+MAKERS = {
+    "MSG": MSGCCA,
+    "MEG": MEGCCA,
+    "MSG-unrefined": partial(MSGCCA, refine=False),
+    "MSG-low-rank": partial(MSGCCA, whitening_rank=3),
+    "MEG-low-rank": partial(MEGCCA, whitening_rank=8),
+    "MEG-low-rank-unrefined": partial(MEGCCA, whitening_rank=8, refine=False),
+}
+
+
+def one_pair(n, rng):
+    x, y = rng.normal(size=(n, 6)), rng.normal(size=(n, 5))
+    y[:, 0] = 0.9 * x[:, 0] + np.sqrt(0.19) * y[:, 0]
+    return x, y
+
+
+@each(MAKERS)
+@pytest.mark.parametrize("is_mixed", [False, True], ids=["independent", "correlated"])
+@pytest.mark.slow
+def test_a_fifth_of_the_values_missing_biases_nothing(make, is_mixed):
+    rng = np.random.default_rng(0)
+    pair = gaussian(6000) if is_mixed else one_pair(6000, rng)
+    gappy = [np.where(rng.random(view.shape) < 0.2, np.nan, view) for view in pair]
+    complete, model = (fitted(make(1), pairs(*views)) for views in (pair, gappy))
+    assert model.correlations[0] == pytest.approx(complete.correlations[0], abs=0.03)
+    x, y = (view @ w[:, 0] for view, w in zip(pair, measure.weights(model, pair), strict=True))
+    assert_allclose([x.std(), y.std()], 1, atol=0.05)
+    assert np.corrcoef(x, y)[0, 1] == pytest.approx(complete.correlations[0], abs=0.03)
+
+
+@each(MAKERS)
+@pytest.mark.slow
+def test_coincidences_of_rare_features_are_not_the_first_component(make):
+    rng = np.random.default_rng(0)
+    events = rng.choice(3000, 40, replace=False)
+    pair = [np.c_[view, np.arange(3000)[:, None] == events] for view in one_pair(3000, rng)]
+    model = fitted(make(), pairs(*pair))
+    assert model.correlations[0] == pytest.approx(0.9, abs=0.03)
+    assert abs(model.x_weights["x0"][0]) == pytest.approx(1, abs=0.1)
+
+
+@each(MAKERS)
+def test_the_size_of_the_weights_does_not_matter(make):
+    stream = pairs(*gaussian(200))
+    expected = fitted(make(), stream)
+    for weight in (1e-20, 1e-3, 1e6):
+        model = fitted(make(), [(x, y, weight) for x, y in stream])
+        assert_allclose(model.correlations, expected.correlations, atol=1e-6)
+        assert_allclose(model.x_weights["x0"], expected.x_weights["x0"], atol=1e-5)
