@@ -21,7 +21,7 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     result.add_argument(
         "--data",
         type=existing,
-        help="a folder holding mediamill/, mfeat/, bibtex/ and tennessee-eastman/; "
+        help="a folder holding mediamill/, mfeat/, bibtex/ and the other sets; "
         "without it, bundled or simulated data is used",
     )
     return result
@@ -95,6 +95,19 @@ def tennessee_eastman(folder: Path, name: str) -> Pair:
     return rows[:, :41], rows[:, 41:]
 
 
+def air_quality(folder: Path) -> Pair:
+    """Five gas sensors and the weather, against CO, benzene, NOx and NO₂. NaN marks a gap."""
+    path = folder / "air-quality" / "AirQualityUCI.csv"
+    header, *lines = (line.split(";") for line in path.read_text("utf-8-sig").splitlines())
+    columns = [i for i in range(2, 15) if header[i] != "NMHC(GT)"]  # that one is 90% missing
+    rows = np.array(
+        [[line[i].replace(",", ".") for i in columns] for line in lines if line[0]], float
+    )
+    rows[rows == -200] = np.nan
+    is_reference = np.array(["(GT)" in header[i] for i in columns])
+    return rows[:, ~is_reference], rows[:, is_reference]
+
+
 def from_river(dataset: Any) -> Pair:
     x, y = zip(*((list(x.values()), list(y.values())) for x, y in dataset), strict=True)
     return np.array(x, float), np.array(y, float)
@@ -136,6 +149,19 @@ def topics(n: int, words: int, tags: int, seed: int = 0) -> Pair:
         columns = np.where(rng.random(ranks.shape) < on_topic, orders[topic[:, None], ranks], ranks)
         np.add.at(view, (np.arange(n)[:, None], columns), 1)
     return x, y
+
+
+def spectra(n: int, seed: int = 0) -> Pair:
+    """Two instruments, 60 and 40 channels: two small shared peaks under large smooth baselines."""
+    rng = np.random.default_rng(seed)
+    amounts, views = rng.normal(size=(n, 2)), []
+    for size in (60, 40):
+        axis = np.linspace(0, 1, size)
+        baselines = np.cos(np.pi * np.arange(4)[:, None] * axis) * np.array([[10], [5], [3], [2]])
+        peaks = 0.1 * np.exp(-(((axis - np.array([[0.3], [0.7]])) / 0.03) ** 2))
+        noise = 0.02 * rng.normal(size=(n, size))
+        views.append(rng.normal(size=(n, 4)) @ baselines + amounts @ peaks + noise)
+    return views[0], views[1]
 
 
 def real_sets(folder: Path | None) -> dict[str, Pair]:

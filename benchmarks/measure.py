@@ -52,6 +52,24 @@ def _orthonormal(columns: Floats, metric: Floats) -> Floats:
     return columns @ inverse_root(columns.T @ metric @ columns)
 
 
+def held_out(u: Floats, v: Floats, test: data.Pair) -> float:
+    """The sum of the Pearson correlations of the paired columns' scores."""
+    a, b = (data.standardised(view @ columns) for view, columns in zip(test, (u, v), strict=True))
+    return float((a * b).mean(axis=0).sum())
+
+
+def best_plain_ridge(train: data.Pair, test: data.Pair, k: int) -> float:
+    """The most that any ridge l2·diag(C) holds out, when it is picked on the test rows themselves."""
+    x, y = (view - view.mean(axis=0) for view in train)
+    sums = []
+    for l2 in (*10.0 ** np.arange(-8, -2), *10.0 ** np.arange(-2.5, 2, 0.5)):
+        fit = Optimum(train, l2)
+        u, v = _orthonormal(fit.u[:, :k], x.T @ x), _orthonormal(fit.v[:, :k], y.T @ y)
+        left, _, right = np.linalg.svd(u.T @ fit.cxy @ v, full_matrices=False)
+        sums.append(held_out(u @ left, v @ right.T, test))
+    return max(sums)
+
+
 def weights(model: Any, pair: data.Pair) -> data.Pair:
     """The current weights of a model that learned `data.events(pair)`, as columns."""
     model.refresh()

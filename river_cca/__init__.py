@@ -2,6 +2,7 @@
 
 from river_cca.estimators.cca import CCA
 from river_cca.estimators.detector import CCADetector
+from river_cca.estimators.monitor import ProcessMonitor
 from river_cca.estimators.pickling import _blank as _blank
 from river_cca.estimators.regressor import CCARegressor
 from river_cca.estimators.stochastic import MEGCCA, MSGCCA
@@ -10,4 +11,14 @@ from river_cca.input.lags import Lagged
 from river_cca.kernels import backend
 
 __version__ = "0.2.0"
-__all__ = ["CCA", "MEGCCA", "MSGCCA", "CCADetector", "CCARegressor", "Lagged", "WideCCA", "backend"]
+__all__ = [
+    "CCA",
+    "MEGCCA",
+    "MSGCCA",
+    "CCADetector",
+    "CCARegressor",
+    "Lagged",
+    "ProcessMonitor",
+    "WideCCA",
+    "backend",
+]

@@ -7,10 +7,13 @@ import sys
 from functools import partial
 from pathlib import Path
 
+import dask.dataframe
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
-from river_cca import CCA, MEGCCA, MSGCCA, CCADetector, CCARegressor, WideCCA
+from river_cca import CCA, MEGCCA, MSGCCA, CCADetector, CCARegressor, WideCCA, distributed
 
 ROOT = Path(__file__).parent.parent
 
@@ -32,6 +35,10 @@ VARIANTS = ESTIMATORS | {
     "MEG-fading": partial(MEGCCA, fading_factor=0.01),
     "Wide-fading": partial(WideCCA, fading_factor=0.01),
 }
+
+
+EXACT = {"CCA": CCA, "regressor": CCARegressor, "detector": CCADetector}
+DENSE = EXACT | {"MSG": MSGCCA, "MEG": MEGCCA}
 
 
 def each(makers):
@@ -139,3 +146,72 @@ def elsewhere(function, *arguments, **environment):
         check=True,
     )
     return pickle.loads(result.stdout)
+
+
+def g(n=6000, seed=0):
+    """Independent Gaussians, six and five, but that y0 correlates with x0 at 0.9."""
+    rng = np.random.default_rng(seed)
+    x, y = rng.normal(size=(n, 6)), rng.normal(size=(n, 5))
+    y[:, 0] = 0.9 * x[:, 0] + np.sqrt(0.19) * y[:, 0]
+    return x, y
+
+
+def with_gaps(view, share, seed=1):
+    return np.where(
+        np.random.default_rng([seed, *view.shape]).random(view.shape) < share, np.nan, view
+    )
+
+
+def ar(n, phis, rng):
+    """A column of an AR(1) process of unit variance for each of `phis`."""
+    noise = rng.normal(size=(n + 200, len(phis))) * np.sqrt(1 - np.square(phis))
+    return np.array([lfilter([1], [1, -phi], e) for phi, e in zip(phis, noise.T, strict=True)]).T[
+        200:
+    ]
+
+
+def frame(view, letter):
+    return pd.DataFrame(view).add_prefix(letter)
+
+
+def by_dicts(model, x, y):
+    return fitted(model, pairs(x, y))
+
+
+def by_frames(model, x, y):
+    for part in np.array_split(np.arange(len(x)), 3):
+        model.learn_many(frame(x[part], "x"), frame(y[part], "y"))
+    return model
+
+
+def by_merging(model, x, y):
+    for part in np.array_split(np.arange(len(x)), 3):
+        model.merge(by_frames(model.clone(), x[part], y[part]), exact=False)
+    return model
+
+
+def by_dask(model, x, y):
+    table = dask.dataframe.from_pandas(
+        pd.concat([frame(x, "x"), frame(y, "y")], axis=1), npartitions=4
+    )
+    return distributed.fit(model, table, list(frame(y, "y")), exact=False, scheduler="sync")
+
+
+def by_window(model, x, y):
+    return by_frames(model.clone({"window_size": len(x)}), x, y)
+
+
+def by_pickles(model, x, y):
+    for part in np.array_split(np.arange(len(x)), 3):
+        model = pickle.loads(pickle.dumps(by_frames(model, x[part], y[part])))
+    return model
+
+
+ROUTES = (by_dicts, by_frames, by_merging, by_dask, by_window, by_pickles)
+every_route = pytest.mark.parametrize("route", ROUTES, ids=lambda route: route.__name__)
+
+
+def held_out(model, x, y):
+    """Each component's Pearson correlation on these events."""
+    u, v = np.hsplit(outputs(model, pairs(x, y)), 2)
+    return np.array([np.corrcoef(a, b)[0, 1] for a, b in zip(u.T, v.T, strict=True)])

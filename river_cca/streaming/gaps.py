@@ -25,6 +25,11 @@ MOST_ROUNDS = 16
 # A value predicts others as if it lay at most this many standard deviations out. Otherwise one
 # spike would be copied into every gap of its event.
 LARGEST_PULL = 20.0
+# A scarce feature's earlier values count for this share. Its first, poor fit then fades as 1/n².
+TRUST = 0.5
+# With this share of gaps or more, event t counts as t to the power MOST_HASTE. That costs
+# precision, so it dies away after about HASTY_EVENTS.
+MANY_GAPS, MOST_HASTE, HASTY_EVENTS = 0.2, 1.5, 500
 
 
 @dataclass(frozen=True)
@@ -43,11 +48,22 @@ class Moments:
         scatter = past + linalg.product(scaled.T, scaled) + uncertainty
         return Moments(self.mean + shift, scatter / weight, weight)
 
-    def gaussian(self, ridge: Floats, among: Flags | bool = True) -> Gaussian:
+    def gaussian(self, marginals: Marginals, n: float, among: Flags | bool = True) -> Gaussian:
+        """The model to fill gaps from, after n events.
+
+        A ridge shrinks the fills, so it has to vanish fast. It is 2 (d/n)² of the variance that
+        the other features leave unexplained, which spares a tight relation; more if it is rare.
+        """
         least = np.maximum(SMALLEST_VARIANCE, (JITTER * self.mean) ** 2)
         live = ((self.covariance.diagonal() > least) & among).nonzero()[0]
-        covariance = self.covariance.take(live, axis=0).take(live, axis=1)
-        return Gaussian(live, self.mean[live], covariance, ridge[live])
+        mean, covariance = self.mean[live], self.covariance.take(live, axis=0).take(live, axis=1)
+        _, _, rarity, guard = marginals.spreads[:, live]
+        crowding = len(live) / n
+        rough = Gaussian(live, mean, covariance, min(crowding, crowding**3) * rarity + guard)
+        if crowding >= 1:  # everything can be explained
+            return rough
+        unexplained = np.minimum(1 / rough.precision.diagonal(), 1.0)
+        return Gaussian(live, mean, covariance, 2 * crowding**2 * unexplained * rarity + guard)
 
     def regression(self, slots: Ints, predictors: Gaussian) -> Regression:
         root = predictors.root / predictors.spread[:, None]
@@ -64,18 +80,19 @@ class Filling:
     revision: Revision | None
 
 
-def filling_ridge(marginals: Marginals, n: float) -> Floats:
-    """(d/n)², and more for a rare feature. A ridge shrinks the fills, so it has to vanish fast."""
-    _, _, rarity, guard = marginals.spreads
-    crowding = len(rarity) / n
-    return min(crowding, crowding**2) * rarity + guard
+def catching_up(rows: Floats, past: Marginals) -> float:
+    """How much faster than usual a block's events should displace the past's early, poor fills."""
+    gaps = np.isnan(rows)
+    known = ~gaps.all(axis=0)
+    share = float(gaps[:, known].mean()) if known.any() else 0.0
+    return MOST_HASTE * min(1.0, share / MANY_GAPS) / (1 + past.count / HASTY_EVENTS)
 
 
 def fill(rows: Floats, weights: Floats, decay: float, past: Marginals, scatter: Floats) -> Filling:
     """Fill a block, given the past's marginals and dense scatter, neither yet faded by `decay`."""
     present = ~np.isnan(rows)
     n = past.n_distinct + len(rows)
-    ridge, has_value = filling_ridge(past, n), past.has_value | present.any(axis=0)
+    has_value = past.has_value | present.any(axis=0)
     firsts = np.nan_to_num(rows[present.argmax(axis=0), np.arange(rows.shape[1])])
     mean = np.where(past.has_value, past.mean, firsts)
     before, revision = Moments(mean, scatter / (past.weight or 1.0), decay * past.weight), None
@@ -83,9 +100,9 @@ def fill(rows: Floats, weights: Floats, decay: float, past: Marginals, scatter: 
     scarce = is_scarce(past.observed) | ~past.has_value
     learnable = (scarce & present.any(axis=0)).nonzero()[0]
     if past.weight and len(learnable):
-        predictors = before.gaussian(ridge, ~scarce)
+        predictors = before.gaussian(past, n, ~scarce)
         old = before.regression(learnable, predictors)
-        new = _refitted(old, decay * past.observed[learnable], predictors, rows, weights)
+        new = _refitted(old, TRUST * decay * past.observed[learnable], predictors, rows, weights)
         revision = Revision.between(old, new, past.weight)
         mean = mean.copy()
         mean[learnable] = new.mean
@@ -94,19 +111,18 @@ def fill(rows: Floats, weights: Floats, decay: float, past: Marginals, scatter: 
 
     rounds = min(MOST_ROUNDS * len(rows) / n, 2 * n / len(mean))  # few rows gain little from more
     model = before if past.count >= len(rows) else _first_guess(before, rows, weights)
-    filled, uncertainty = _expected(model, ridge, rows, weights)
+    filled, uncertainty = _expected(model, model.gaussian(past, n), rows, weights)
     for _ in range(1, math.ceil(rounds)):
         model = before.including(filled, weights, uncertainty)
-        filled, uncertainty = _expected(model, ridge, rows, weights)
+        filled, uncertainty = _expected(model, model.gaussian(past, n), rows, weights)
     filled[:, ~has_value] = math.nan
     return Filling(filled, uncertainty, past, revision)
 
 
 def _expected(
-    model: Moments, ridge: Floats, rows: Floats, weights: Floats
+    model: Moments, gaussian: Gaussian, rows: Floats, weights: Floats
 ) -> tuple[Floats, Floats]:
     """The E-step. A feature that has not varied takes its mean."""
-    gaussian = model.gaussian(ridge)
     filled, part = gaussian.fill(rows, weights, LARGEST_PULL)
     uncertainty = np.zeros(model.covariance.shape)
     uncertainty[np.ix_(gaussian.slots, gaussian.slots)] = part

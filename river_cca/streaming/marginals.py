@@ -11,6 +11,7 @@ from river_cca.common.layout import Layout
 from river_cca.common.state import Value
 from river_cca.kernels import moments
 from river_cca.kernels.twins.moments import (
+    AT_CHANGE,
     CARRY,
     KURTOSIS,
     MEAN,
@@ -100,6 +101,14 @@ class Marginals(Value):
         stats[:, :size] = self.stats
         stats[[TOTAL, OBSERVED], size:] = self.weight * layout.zero_filled[size:]
         return self.but(stats=stats)
+
+    def discounted(self, keep: float) -> Marginals:
+        """As if there had been only this share of the events."""
+        stats = self.stats.copy()
+        stats[[TOTAL, SQUARES, AT_CHANGE, OBSERVED]] *= keep
+        return self.but(
+            stats=stats, weight=keep * self.weight, squared_weight=keep * self.squared_weight
+        )
 
     def pooled(self, other: Marginals) -> tuple[Marginals, Floats]:
         """The marginals of both sets of events, and the row that their means add to the scatter.

@@ -60,6 +60,13 @@ class Stream(Value):
             is_complete = not np.isnan(rows).any()
 
         on_arrival, decays, final_weights, decay = faded(weights, settings.fading)
+        if scatter is not None and not is_complete and past.weight and final_weights.any():
+            # Weight moves from the past to the block, and the total stays.
+            earlier, news = decay * past.weight, float(final_weights.sum())
+            keep = (earlier / (earlier + news)) ** gaps.catching_up(rows, past)
+            gain = 1 + (1 - keep) * earlier / news
+            on_arrival, final_weights, decay = gain * on_arrival, gain * final_weights, keep * decay
+            decays[0] *= keep
         filling = None
         if scatter is not None and len(rows) and not (is_complete and _is_well_observed(past)):
             filling = gaps.fill(rows, final_weights, decay, past, scatter.dense(len(layout)))

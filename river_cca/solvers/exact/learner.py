@@ -9,6 +9,7 @@ from river_cca.results.significance import WilksTests
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.exact.merging import Summary, pooled
 from river_cca.solvers.exact.solver import MomentSolver
+from river_cca.solvers.exact.validation import expected_correlations
 from river_cca.streaming.block import Block
 from river_cca.streaming.block_learner import BlockLearner, S
 from river_cca.streaming.scatter import Scatter
@@ -23,7 +24,7 @@ class ExactLearner(BlockLearner[S]):
 
     def held_out(self, snapshot: Snapshot) -> Floats:
         solver, pending = self.moments()
-        return solver.held_out(pending, snapshot)
+        return expected_correlations(solver.held_out(pending, snapshot), snapshot.correlations)
 
     def covariance(self) -> Scatter:
         solver, pending = self.moments()

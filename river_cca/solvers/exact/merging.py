@@ -10,7 +10,7 @@ from river_cca.common.arrays import Floats, Ints
 from river_cca.common.layout import Layout
 from river_cca.solvers.exact.folds import Folds
 from river_cca.solvers.exact.serial import Differences
-from river_cca.streaming.gaps import Moments, filling_ridge
+from river_cca.streaming.gaps import Moments
 from river_cca.streaming.marginals import Marginals
 from river_cca.streaming.revision import Regression, Revision, is_scarce
 from river_cca.streaming.scatter import Scatter, packed
@@ -74,7 +74,7 @@ def _reconciled(*parts: Summary) -> list[Summary]:
         return list(parts)
     moments = [part.moments() for part in parts]
     fits = [
-        own.regression(slots, own.gaussian(filling_ridge(m, m.n_distinct), ~scarce))
+        own.regression(slots, own.gaussian(m, m.n_distinct, ~scarce))
         for own, m in zip(moments, (part.marginals for part in parts), strict=True)
     ]
     shares = observed[:, slots] / observed[:, slots].sum(axis=0)

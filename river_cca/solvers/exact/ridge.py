@@ -2,20 +2,47 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from river_cca.solvers.exact.validation import Trial, Validation
 
-MULTIPLIERS = (1e-6, 1e-4, 0.01, 0.1, 0.3, 1.0, 3.0, 10.0)
+MULTIPLIERS = (1e-8, 1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0)
+USUAL = MULTIPLIERS.index(1.0)
+# The search climbs from the best of these. A strong common mode hides the signal from every
+# multiplier near 1, so that there is no slope to climb there; hence the two distant ones.
+STARTS = tuple(map(MULTIPLIERS.index, (1.0, 3.0, 0.3, 1e-3, 1e-6)))
+
+# Short streams make noisy trials. So each of the first two steps away from 1 must gain this many
+# standard errors, and any move at all this share of the score. Two models of the same events then
+# mostly agree, however the events fell into folds.
+ERRORS_PER_STEP, PENALISED_STEPS = 0.2, 2
+LEAST_GAIN = 0.002
+LARGEST_CORRELATION = 1 - 1e-9  # keeps Fisher's transform finite
 
 
 def choose_multiplier(validation: Validation) -> tuple[float, Trial]:
-    trials = {m: validation.trial(m) for m in MULTIPLIERS}
-    scores = {
-        m: float(np.arctanh(t.correlations.clip(-0.999999, 0.999999)).sum())
-        for m, t in trials.items()
-    }
-    best = max(scores, key=scores.__getitem__)
-    if scores[best] - scores[1.0] < 0.01 * abs(scores[1.0]) + 1e-9:
-        best = 1.0
-    return best, trials[best]
+    """Scores are sums of Fisher's z, in which a rise from 0.99 to 0.999 counts for much."""
+    trials: dict[int, Trial] = {}
+    scores: dict[int, float] = {}
+    error = math.sqrt(validation.k / validation.n_tested)
+
+    def score(position: int) -> float:
+        if position not in scores:
+            trials[position] = validation.trial(MULTIPLIERS[position])
+            correlations = trials[position].correlations.clip(
+                -LARGEST_CORRELATION, LARGEST_CORRELATION
+            )
+            steps = min(PENALISED_STEPS, abs(position - USUAL))
+            scores[position] = (
+                float(np.arctanh(correlations).sum()) - ERRORS_PER_STEP * error * steps
+            )
+        return scores[position]
+
+    least_gain = LEAST_GAIN * abs(score(USUAL))
+    best, candidates = USUAL, STARTS
+    while score(rival := max(candidates, key=score)) > score(best) + least_gain:
+        best = rival
+        candidates = tuple(i for i in (best - 1, best + 1) if 0 <= i < len(MULTIPLIERS))
+    return MULTIPLIERS[best], trials[best]

@@ -73,3 +73,13 @@ class Validation:
             squares = (vv - 2 * rho * uv + rho**2 * uu) * (weight / self.folds.weights[fold])
             ratios = squares / np.maximum(1 - rho**2, 1e-12)
         return np.where(np.isfinite(correlations), correlations, 0.0).clip(-1, 1), ratios
+
+
+def expected_correlations(held_out: Floats, in_sample: Floats) -> Floats:
+    """Held-out correlations after learning all three folds, from those after learning two.
+
+    Estimation error shrinks a correlation by about n / (n + c). The true one lies near the
+    geometric mean of the held-out and in-sample figures, which gives that factor at two thirds of n.
+    """
+    kept = np.sqrt((held_out * inverse_or_zero(in_sample)).clip(0, 1))
+    return held_out * np.where(held_out > 0, 3 / (2 + kept), 1.0)

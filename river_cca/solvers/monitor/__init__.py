@@ -1,0 +1,1 @@
+"""Hotelling's T² of one view, with a limit that sets itself."""

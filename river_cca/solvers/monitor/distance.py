@@ -1,0 +1,114 @@
+"""How far an event lies from the usual ones: Hotelling's T², and each reading's part in it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from river_cca.common.arrays import Flags, Floats
+from river_cca.common.limits import LARGEST_DEVIATION, SMALLEST_VARIANCE
+from river_cca.kernels import moments
+from river_cca.kernels.twins.moments import JITTER
+from river_cca.results.chi_squared import with_freedom
+from river_cca.results.snapshot import Snapshot
+from river_cca.streaming.block import Block
+from river_cca.streaming.gaussian import NO_WEIGHTS
+from river_cca.streaming.scatter import Scatter
+from river_cca.streaming.solver import Solver
+
+# Faults show in the directions where a plant hardly varies, which a ridge of d/n would hide.
+RIDGE_MULTIPLIER = 1e-6
+BLOCK_SIZE = 64
+# A reading that came late or is seldom there is scored once it has this many values a feature.
+VALUES_PER_FEATURE = 2
+CONSTANT_MOVED = 1e12  # what each constant adds to the score when it moves; finite, so it plots
+MOVED = 8 * JITTER  # of its size: more than rounding explains
+
+
+class CovarianceSolver(Solver):
+    """Its snapshots have no components, only the covariance."""
+
+    saved = ("scatter",)
+
+    def __init__(self) -> None:
+        self.scatter = Scatter()
+
+    @property
+    def covariances(self) -> Scatter:
+        return self.scatter
+
+    def block_size(self, memory: float) -> int:
+        return BLOCK_SIZE
+
+    def update(self, block: Block) -> None:
+        self.scatter = self.scatter.updated(block)
+
+    def solve(self, pending: Block) -> Snapshot:
+        snapshot, marginals = Snapshot.without_components(0, pending), pending.marginals
+        share = marginals.observed / marginals.observed.max(initial=1e-300)
+        is_known = (share > 0.5) | (share * snapshot.n >= VALUES_PER_FEATURE * len(share))
+        multiplier = RIDGE_MULTIPLIER if pending.ridge.l2 is None else 1.0
+        return snapshot.but(
+            covariance=self.scatter.covariance(pending),
+            variance=snapshot.variance * is_known,
+            has_value=snapshot.has_value & is_known,
+            ridge=pending.scaled_ridges(multiplier),
+        )
+
+
+def score(snapshot: Snapshot, row: Floats) -> float:
+    """T² for each degree of freedom, less the part due to estimation. It is near 1 if all is well."""
+    moved = CONSTANT_MOVED * int(np.count_nonzero(_moved_constants(snapshot, row)))
+    values, n_present = _standardised(snapshot, row)
+    if not n_present:
+        return moved
+    whitened = values @ snapshot.gaussian().root
+    t_squared = float(whitened @ whitened) * _deflation(snapshot, n_present)
+    return moved + with_freedom(t_squared, n_present, len(values)) / len(values)
+
+
+def falls(snapshot: Snapshot, row: Floats, group_size: int) -> Floats:
+    """For each run of `group_size` slots, how far T² would fall if the rest had to predict them."""
+    result = CONSTANT_MOVED * _moved_constants(snapshot, row).reshape(-1, group_size).sum(axis=1)
+    values, n_present = _standardised(snapshot, row)
+    if not n_present:
+        return result
+    model = snapshot.gaussian()
+    precision, gaps = model.precision, np.isnan(row[model.slots])
+    if gaps.any():  # the precision of the present values alone
+        precision = precision - precision[:, gaps] @ np.linalg.solve(
+            precision[np.ix_(gaps, gaps)], precision[gaps]
+        )
+    pulls, groups = precision @ values, model.slots // group_size
+    for group in np.unique(groups[~gaps]):
+        own = (groups == group) & ~gaps
+        fall = pulls[own] @ np.linalg.solve(precision[np.ix_(own, own)], pulls[own])
+        result[group] += fall * _deflation(snapshot, n_present) / len(values)
+    return result
+
+
+def _standardised(snapshot: Snapshot, row: Floats) -> tuple[Floats, int]:
+    """The features that vary, and how many are present. A filled gap adds nothing to T²."""
+    if not snapshot.n_varying:
+        return np.zeros(0), 0
+    model = snapshot.gaussian()
+    values = model.standardised(row[None], LARGEST_DEVIATION)
+    if not math.isnan(values.sum()):
+        return values[0], values.shape[1]
+    n_present = int(np.count_nonzero(values == values))
+    return moments.fill_gaps(values, NO_WEIGHTS, model.precision)[0][0], n_present
+
+
+def _deflation(snapshot: Snapshot, n_present: int) -> float:
+    """A new Gaussian event has a mean T² of d (n + 1) / (n − d − 2), and not of d."""
+    return max(snapshot.n - n_present - 2, 1.0) / (snapshot.n + 1)
+
+
+def _moved_constants(snapshot: Snapshot, row: Floats) -> Flags:
+    size = len(snapshot.mean)
+    if snapshot.n_varying == size:
+        return np.zeros(size, bool)
+    tolerance = np.maximum(MOVED * np.abs(snapshot.mean), math.sqrt(SMALLEST_VARIANCE))
+    has_moved = np.abs(row[:size] - snapshot.mean) > tolerance
+    return has_moved & snapshot.has_value & (snapshot.variance == 0)
