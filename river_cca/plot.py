@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
+
+import numpy as np
 
 from river_cca.estimators.cca import CCA
+from river_cca.estimators.exact import ExactModel
 from river_cca.estimators.two_views import TwoViewModel
 from river_cca.results.report import strongest
 
@@ -18,7 +21,9 @@ except ModuleNotFoundError as error:
         'river_cca.plot needs Matplotlib. In the checkout, run: pip install -e ".[plot]"'
     ) from error
 
-__all__ = ["correlations", "correlations_over_time", "loadings"]
+__all__ = ["control_chart", "correlations", "correlations_over_time", "loadings"]
+
+CHART_HEADROOM = 1000.0  # times the highest limit
 
 
 def _axes(ax: Axes | None, height: float = 3.6, **labels: Any) -> Axes:
@@ -30,11 +35,19 @@ def _axes(ax: Axes | None, height: float = 3.6, **labels: Any) -> Axes:
 
 
 def correlations(model: TwoViewModel, ax: Axes | None = None) -> Axes:
-    """A bar for each component's correlation."""
-    values = model.correlations
-    ax = _axes(ax, xlabel="component", ylabel="canonical correlation", ylim=(0, 1.08))
-    ax.bar_label(ax.bar(range(len(values)), values), fmt="%.2f", padding=2)
+    """A bar for each component's correlation, and beside it the held-out one if the model has it."""
+    series = {"on the events learned": model.correlations}
+    if hasattr(type(model), "held_out_correlations"):
+        series["held out"] = cast(ExactModel, model).held_out_correlations
+    lowest = min((v - 0.1 for values in series.values() for v in values if v < 0), default=0.0)
+    ax = _axes(ax, xlabel="component", ylabel="canonical correlation", ylim=(lowest, 1.2))
+    width = 0.8 / len(series)
+    for i, (label, values) in enumerate(series.items()):
+        positions = np.arange(len(values)) + width * (i - (len(series) - 1) / 2)
+        ax.bar_label(ax.bar(positions, values, width, label=label), fmt="%.2f", padding=2)
+    ax.set_yticks(np.linspace(0, 1, 6))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.legend(frameon=False, ncols=2, loc="upper right")
     return ax
 
 
@@ -77,4 +90,43 @@ def correlations_over_time(
     for component, line in enumerate(zip(*points.values(), strict=True)):
         ax.plot(list(points), line, label=str(component))
     ax.legend(title="component", frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
+def control_chart(
+    scores: Sequence[float],
+    limits: Sequence[float] | float,
+    times: Sequence[Any] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A detector's scores over time, with its limit and its alarms.
+
+    Parameters
+    ----------
+    scores
+        What `score_one` gave for each event. The zeros of a detector that was not ready are left out.
+    limits
+        What `threshold` gave at each event, or one limit for all.
+    times
+        The time of each event. By default they are numbered.
+    ax
+        Where to draw.
+
+    """
+    values, limit = np.asarray(scores, float), np.asarray(limits, float)
+    when = np.arange(len(values)) if times is None else np.asarray(times)
+    if not len(values):
+        raise ValueError("scores is empty: note score_one as the detector runs.")
+    if limit.shape not in ((), values.shape) or when.shape != values.shape:
+        raise ValueError("limits and times must have one for each score.")
+    limit = np.broadcast_to(np.where(np.isfinite(limit), limit, np.nan), values.shape)
+    is_alarm = values > limit
+    # One vast score would flatten the rest, so it is drawn at the top edge.
+    top = CHART_HEADROOM * np.fmax.reduce(limit, initial=0.0) or np.inf
+    shown = np.where(values > 0, np.minimum(values, top), np.nan)
+    ax = _axes(ax, xlabel="event" if times is None else "time", ylabel="score", yscale="log")
+    ax.plot(when, shown, linewidth=0.7, label="score")
+    ax.plot(when, limit, color="black", linewidth=1, linestyle="--", label="limit")
+    ax.plot(when[is_alarm], shown[is_alarm], ".", color="tab:red", markersize=4, label="alarm")
+    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return ax

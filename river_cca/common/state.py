@@ -14,6 +14,9 @@ Undo: TypeAlias = list[Callable[[], object]]
 T = TypeVar("T")
 
 
+_CHANGEABLE: set[type] = set()  # a lookup here is far quicker than `isinstance`
+
+
 def masked(values: Floats) -> dict[str, Any]:
     """Gaps are saved as a mask, so that a NaN in a pickle is always a fault."""
     gaps = np.isnan(values)
@@ -31,6 +34,12 @@ class Stateful:
 
     saved: ClassVar[tuple[str, ...]] = ()
     with_gaps: ClassVar[tuple[str, ...]] = ()  # those of them in which NaN marks a missing value
+    is_changeable: ClassVar[bool] = True
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if cls.is_changeable:
+            _CHANGEABLE.add(cls)
 
     def state(self) -> dict[str, Any]:
         state = {name: getattr(self, name) for name in self.saved}
@@ -60,15 +69,14 @@ class Stateful:
         attributes = self.__dict__.copy()
         undo.append(partial(setattr, self, "__dict__", attributes))
         for name in self.saved:
-            if isinstance(part := attributes.get(name), Stateful):
-                part.checkpoint(undo)
+            if type(attributes.get(name)) in _CHANGEABLE:
+                attributes[name].checkpoint(undo)
 
 
 class Value(Stateful):
     """State that is replaced whole and never changed, so that anyone may keep hold of it."""
 
-    def checkpoint(self, undo: Undo) -> None:
-        pass
+    is_changeable = False
 
     def but(self, **changes: Any) -> Self:
         """A copy with these attributes changed, and without cached properties."""

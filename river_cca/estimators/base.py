@@ -112,12 +112,15 @@ class Model(Configurable):
         if weight:
             self._commit(draft)
         if self._history:
-            row = events.filled(self._schema.layout.blank, *self._schema.known(entries))
+            blank = self._schema.layout.blank
+            row = events.filled(blank, *(entries if weight else self._schema.known(entries)))
+            is_whole = not (draft.target_is_missing or (draft.names and not weight))
             self._history.begin(source)
-            has_target = np.array([not draft.target_is_missing])
-            self._learn_chunk(draft, Chunk(row[None], np.array([weight]), has_target))
-        elif weight and draft.target_is_missing:
+            row = self._history.advance(row[None], [is_whole], blank)[0]
+        if weight and draft.target_is_missing:
             self._learner.skip(1)
+        elif weight and self._history:
+            self._learner.push_many(row[None], np.array([weight]))
         elif weight:
             self._learner.push(*entries, weight)
 
@@ -161,7 +164,7 @@ class Model(Configurable):
         rows, weights = chunk.rows, chunk.weights
         if self._history:
             is_whole = chunk.has_target & (not draft.names or draft.is_committed)
-            rows = self._history.advance(rows, is_whole, self._schema.layout.blank)
+            rows = self._history.advance(rows, is_whole.tolist(), self._schema.layout.blank)
         self._learn_rows(rows, weights, chunk.has_target)
 
     def _learn_rows(self, rows: Floats, weights: Floats, has_target: Any) -> None:

@@ -9,9 +9,12 @@ import numpy as np
 from river import base
 
 from river_cca.common.arrays import Floats
+from river_cca.common.state import Stateful, atomically
 from river_cca.estimators import parameters as p
 from river_cca.estimators.base import Model
 from river_cca.estimators.configurable import estimator, public
+from river_cca.estimators.routine import Routine
+from river_cca.input.schema import Draft
 from river_cca.input.selection import Selection, Selector
 from river_cca.solvers.monitor import distance
 from river_cca.solvers.monitor.learner import MonitorLearner
@@ -75,9 +78,11 @@ class ProcessMonitor(Model, base.AnomalyDetector):
     )
     absent: str = p.ABSENT.field(default="mean", keyword_only=True)
     fading_factor: float | None = p.FADING_FACTOR.field(keyword_only=True)
-    max_staleness: float = p.MAX_STALENESS.field(keyword_only=True)
+    max_staleness: float = p.MAX_STALENESS.field(default=0.1, keyword_only=True)
     max_features: int | None = p.MAX_FEATURES.field(keyword_only=True)
     max_deviation: float | None = p.MAX_DEVIATION.field()
+
+    _derived = (*Model._derived, "_monitor")
 
     def _selection(self) -> Selection:
         return Selection({"features": self.features})
@@ -85,8 +90,6 @@ class ProcessMonitor(Model, base.AnomalyDetector):
     def _make_learner(self, settings: Settings) -> MonitorLearner:
         self._monitor = MonitorLearner(settings, self.alpha, self.lags)
         return self._monitor
-
-    _derived = (*Model._derived, "_monitor")
 
     def _feature_limit(self) -> tuple[int, str]:
         way_out = " (memory grows with its square), or split the readings between monitors"
@@ -103,7 +106,10 @@ class ProcessMonitor(Model, base.AnomalyDetector):
             The event's weight. With 0 it only becomes the past of the next event.
 
         """
-        super().learn_one(x, None, w)
+        routine = self._monitor.routine
+        if not (routine and type(w) is float and w == 1 and routine.take(x)):
+            super().learn_one(x, None, w)
+            self._open_routine()
 
     def learn_many(self, X: Any, w: Any = None) -> None:  # type: ignore[override]
         """`learn_one` for each row of a data frame or a 2-D array, with one weight or one a row."""
@@ -115,12 +121,21 @@ class ProcessMonitor(Model, base.AnomalyDetector):
         return self._monitor.limit.is_ready
 
     @property
+    def n_samples(self) -> int:
+        """The number of events learned. Alarms, and events of weight 0, are not counted."""
+        routine = self._monitor.routine
+        return self._monitor.n_samples + (len(routine.steps) if routine else 0)
+
+    @property
     def n_refused(self) -> int:
         """The number of alarms that were kept out of the model. `n_samples` counts the rest."""
         return self._monitor.n_refused
 
     def score_one(self, x: Mapping[Any, Any]) -> float:
         """How unusual the event is, after those before it. It is 0.0 until the monitor is ready."""
+        routine = self._monitor.routine
+        if routine and (step := routine.step(x)):
+            return step.score
         row = self._event(x)
         return self._monitor.score(row) if self.is_ready else 0.0
 
@@ -153,4 +168,43 @@ class ProcessMonitor(Model, base.AnomalyDetector):
         )
 
     def _event(self, x: Mapping[Any, Any]) -> Floats:
+        self._close_routine()
         return self._row(self._schema.entries(x), x)[0]
+
+    # The shortcut. Whatever needs the learner or the history closes it first.
+
+    def _open_routine(self) -> None:
+        learner, schema = self._monitor, self._schema
+        if room := learner.routine_room():
+            blank = schema.layout.blank
+            past = self._history.past.as_wide_as(blank) if self._history else np.zeros((0, 0))
+            learner.routine = Routine(schema, learner.snapshot, past, self.threshold(), room)
+
+    def _close_routine(self) -> None:
+        if self._monitor.routine:
+            atomically(tuple(super()._parts().values())[1:], self._learn_routine)
+
+    def _learn_routine(self) -> None:
+        steps, self._monitor.routine = self._monitor.routine.steps, None
+        if self._history:
+            # The last goes in alone, so that it is known if it is read again.
+            for run in filter(None, (steps[:-1], steps[-1:])):
+                self._history.begin(run[-1].source)
+                rows = np.concatenate([step.row for step in run])
+                self._history.advance(rows, [True] * len(run), self._schema.layout.blank)
+        if steps:
+            rows = np.concatenate([step.lagged for step in steps])
+            self._monitor.push_normal(rows, [step.score for step in steps])
+
+    def _change(self, draft: Draft, action: Any, *arguments: Any) -> None:
+        self._close_routine()
+        super()._change(draft, action, *arguments)
+
+    def _parts(self) -> dict[str, Stateful]:
+        self._close_routine()
+        return super()._parts()
+
+    def refresh(self) -> None:
+        """Solve now, rather than when `max_staleness` calls for it."""
+        self._close_routine()
+        super().refresh()

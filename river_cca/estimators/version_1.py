@@ -14,6 +14,7 @@ import numpy as np
 
 from river_cca.common.arrays import padded
 from river_cca.common.state import masked
+from river_cca.kernels.twins.moments import GAUSSIAN_KURTOSIS
 from river_cca.solvers.stochastic import version_1 as stochastic
 from river_cca.solvers.wide import version_1 as wide
 from river_cca.streaming.scatter import packed
@@ -21,7 +22,6 @@ from river_cca.streaming.scatter import packed
 State: TypeAlias = dict[str, Any]
 
 NO_SCATTER = {"packed": np.zeros(0)}
-GAUSSIAN_KURTOSIS = 3.0
 
 
 def migrated(state: State) -> State:

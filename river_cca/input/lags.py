@@ -11,9 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from river_cca.common.arrays import Flags, Floats, Ints, widened
+from river_cca.common.arrays import Floats, Ints, widened
 from river_cca.common.layout import Layout, X
 from river_cca.common.state import Stateful, Value
+from river_cca.kernels import events
 
 # If more events than this share repeat the one before, equal values do not mark the same event.
 RARE_REPEATS = 0.01
@@ -50,16 +51,16 @@ class Past(Value):
     saved = ("rows", "is_whole")
     with_gaps = ("rows",)
 
-    def __init__(self, lags: int) -> None:
-        self.rows = np.zeros((lags, 0))
+    def __init__(self, rows: Floats, is_whole: list[bool]) -> None:
+        self.rows = rows
         # Whether a feature that comes later was surely absent from the event, rather than unknown.
-        self.is_whole: Flags = np.zeros(lags, bool)
+        self.is_whole = is_whole
 
-    def followed_by(self, rows: Floats, blank: Floats) -> Floats:
-        earlier = widened(self.rows, blank)
-        if earlier is not self.rows:
-            earlier[~self.is_whole, self.rows.shape[1] :] = math.nan
-        return np.concatenate([earlier, rows])
+    def as_wide_as(self, blank: Floats) -> Floats:
+        rows = widened(self.rows, blank)
+        if rows is not self.rows:
+            rows[np.logical_not(self.is_whole), self.rows.shape[1] :] = math.nan
+        return rows
 
 
 class History(Stateful):
@@ -75,7 +76,8 @@ class History(Stateful):
 
     def __init__(self, lags: int) -> None:
         self.lags = lags
-        self.past = self.earlier = Past(lags)  # now, and before the last call that learned
+        # Now, and before the last call that learned.
+        self.past = self.earlier = Past(np.zeros((lags, 0)), [False] * lags)
         self.first, self.length = np.zeros(0), 0  # that call's first row, and how many it had
         self.source: object = None  # and its input
         self.n_events = self.n_repeats = 0
@@ -95,46 +97,37 @@ class History(Stateful):
         """Start a call that learns, which may `advance` several times."""
         self.earlier, self.source, self.length = self.past, source, 0
 
-    def advance(self, rows: Floats, is_whole: Flags, blank: Floats) -> Floats:
+    def advance(self, rows: Floats, is_whole: list[bool], blank: Floats) -> Floats:
         """Add the rows to the history, and return them expanded."""
-        series = self.past.followed_by(rows, blank)
-        self.n_repeats += int(_same(series[self.lags - 1 : -1], rows).sum())
+        expanded, latest, n_repeats = events.lagged(self.past.as_wide_as(blank), rows)
+        self.n_repeats += n_repeats
         self.n_events += len(rows)
         self.first = self.first if self.length else rows[0].copy()
         self.length += len(rows)
-        is_whole = np.concatenate([self.past.is_whole, is_whole])[-self.lags :]
-        self.past = self.past.but(rows=series[-self.lags :].copy(), is_whole=is_whole)
-        return self._expanded(series)
+        self.past = Past(latest, (self.past.is_whole + is_whole)[-self.lags :])
+        return expanded
 
     def expanded(self, rows: Floats, blank: Floats, source: object = None) -> Floats:
         """Consecutive rows to read. With their `source`, they may be the ones just learned."""
         is_replay = source is not None and self._is_replay(rows, source)
-        return self._expanded((self.earlier if is_replay else self.past).followed_by(rows, blank))
+        return events.lagged((self.earlier if is_replay else self.past).as_wide_as(blank), rows)[0]
 
     def _is_replay(self, rows: Floats, source: object) -> bool:
         if not len(rows) or rows.shape != (self.length, len(self.first)):
             return False
-        if not (_same(rows[0], self.first) and _same(rows[-1], self.past.rows[-1])):
+        if (
+            rows[0].tobytes() != self.first.tobytes()
+            or rows[-1].tobytes() != self.past.rows[-1].tobytes()
+        ):
             return False
         # Steps before this one make a new dict for each call, so identity cannot always be asked.
         return (
             source is self.source or len(rows) > 1 or self.n_repeats <= RARE_REPEATS * self.n_events
         )
 
-    def _expanded(self, series: Floats) -> Floats:
-        size, width = len(series) - self.lags, series.shape[1]
-        result = np.empty((size, width, self.lags + 1))
-        for lag in range(self.lags + 1):
-            result[:, :, lag] = series[self.lags - lag : len(series) - lag]
-        return result.reshape(size, width * (self.lags + 1))
-
     def continue_from(self, other: History, slots: Ints, blank: Floats) -> None:
         """Take over the past of a model whose keys are at `slots` here."""
-        rows = np.where(other.past.is_whole[:, None], blank, math.nan)
+        rows = np.where(np.array(other.past.is_whole)[:, None], blank, math.nan)
         rows[:, slots[: other.past.rows.shape[1]]] = other.past.rows
         self.past = other.past.but(rows=rows)
         self.begin(None)
-
-
-def _same(first: Floats, second: Floats) -> Flags:
-    return ((first == second) | ((first != first) & (second != second))).all(axis=-1)

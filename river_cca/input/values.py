@@ -72,6 +72,8 @@ class NotANumberError(TypeError, ValueError):
 
 
 def as_weight(value: Any) -> float:
+    if type(value) is float and SMALLEST_WEIGHT <= value <= LARGEST_WEIGHT:
+        return value
     if not is_number(value) or is_missing(value) or not 0 <= _as_float(value) <= LARGEST_WEIGHT:
         raise ValueError(
             f"The weight w is {shown(value)}, but it must be a non-negative number, "

@@ -92,18 +92,18 @@ class WilksTests:
         """Rao's F approximation."""
         p, q = (rank - i for rank in self.ranks)
         f_value, p_value, freedom = 0.0, 1.0, None
+        n, concentration = self.n, 1.0
+        if autocorrelated and min(p, q) > 0:
+            # Satterthwaite: the scaled χ² with the same mean and variance as the sum of the terms.
+            mean = self.inflations.mean()
+            n, concentration = n / mean, mean**2 / (self.inflations**2).mean()
         # With fewer rows than this, noise alone yields a perfect correlation.
-        if min(p, q) > 0 and self.n > sum(self.ranks) + 1:
+        if min(p, q) > 0 and min(n, self.n) > sum(self.ranks) + 1:
             root = math.sqrt((p * p * q * q - 4) / (p * p + q * q - 5)) if p * q > 2 else 1.0
-            among, within = (
-                float(p * q),
-                (self.n - 1.5 - sum(self.ranks) / 2) * root - p * q / 2 + 1,
-            )
-            f_value = math.expm1(-log_lambda / root) * within / among
-            if autocorrelated:  # Satterthwaite: the scaled χ² with the same mean and variance
-                mean, mean_square = self.inflations.mean(), (self.inflations**2).mean()
-                f_value, among = f_value / mean, among * mean**2 / mean_square
-            p_value, freedom = float(fdtrc(among, within, f_value)), (float(among), within)
+            within = (n - 1.5 - sum(self.ranks) / 2) * root - p * q / 2 + 1
+            f_value = math.expm1(-log_lambda / root) * within / (p * q)
+            freedom = float(p * q * concentration), float(within)
+            p_value = float(fdtrc(*freedom, f_value))
         figures = Significance(
             wilks_lambda=math.exp(log_lambda), f_value=float(f_value), p_value=p_value
         )

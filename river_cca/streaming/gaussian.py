@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from river_cca.common.algebra import inverse_root
@@ -21,10 +23,24 @@ class Gaussian:
         """The arrays cover `slots` alone, and `ridge` is a share of each variance."""
         self.slots, self.mean, self.spread = slots, mean, np.sqrt(covariance.diagonal())
         self.ridge = np.maximum(ridge, SMALLEST_RIDGE)
-        self.correlation = covariance / self.spread / self.spread[:, None]
-        ridged = self.correlation + np.diag(self.ridge)
-        self.root = inverse_root(ridged)[0] if len(slots) else ridged
-        self.precision = linalg.product(self.root, self.root.T)
+        self.correlation = covariance * (1 / self.spread) * (1 / self.spread)[:, None]
+        ridged = self.correlation.copy()
+        diagonal(ridged)[:] += self.ridge
+        self.root = np.ascontiguousarray(inverse_root(ridged)[0]) if len(slots) else ridged
+
+    @cached_property
+    def precision(self) -> Floats:
+        return linalg.product(self.root, self.root.T)
+
+    @cached_property
+    def _is_triangular(self) -> bool:
+        return not np.tril(self.root, -1).any()
+
+    def squared_distance(self, row: Floats) -> float:
+        """Mahalanobis' distance of a full row, squared. NaN if it has a gap."""
+        return moments.squared_distance(
+            row, self.slots, self.mean, self.spread, self.root, self._is_triangular
+        )
 
     def standardised(self, rows: Floats, most: float = LARGEST_VALUE) -> Floats:
         """This model's columns of full `rows`, in standard deviations and up to `most` of them."""

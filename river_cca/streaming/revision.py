@@ -12,7 +12,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from river_cca.common.arrays import Flags, Floats, Ints, inverse_or_zero
-from river_cca.kernels.twins.moments import AT_CHANGE, CARRY, MEAN, SQUARES, TOTAL
+from river_cca.kernels.twins.moments import (
+    AT_CHANGE,
+    CARRY,
+    GAUSSIAN_KURTOSIS,
+    KURTOSIS,
+    MEAN,
+    SKEWNESS,
+    SQUARES,
+    TOTAL,
+)
 from river_cca.streaming.marginals import Marginals
 
 # A feature is scarce if it was observed less than this share as often as the best-observed one.
@@ -75,7 +84,13 @@ class Revision:
         """`old` after this revision, given the revised covariance."""
         stats, slots = old.stats.copy(), self.slots
         stats[MEAN, slots], stats[CARRY, slots], stats[TOTAL, slots] = self.mean, 0.0, old.weight
-        stats[SQUARES, slots] = stats[AT_CHANGE, slots] = old.weight * covariance[
-            slots, slots
-        ].clip(0)
+        squares = old.weight * covariance[slots, slots].clip(0)
+        # The variance that is added is Gaussian, and so is all of a past with no real values.
+        kept = np.minimum(old.squares[slots] * inverse_or_zero(squares), 1.0)
+        kept *= old.observed[slots] >= old.weight / max(old.n_distinct, 1.0)
+        stats[SKEWNESS, slots] *= kept**1.5
+        stats[KURTOSIS, slots] = (
+            GAUSSIAN_KURTOSIS + (old.kurtosis[slots] - GAUSSIAN_KURTOSIS) * kept**2
+        )
+        stats[SQUARES, slots] = stats[AT_CHANGE, slots] = squares
         return old.but(stats=stats)

@@ -16,7 +16,7 @@ from river import (
     preprocessing,
 )
 
-from river_cca import CCA, MEGCCA, MSGCCA, CCADetector, CCARegressor, WideCCA
+from river_cca import CCA, MEGCCA, MSGCCA, CCADetector, CCARegressor, ProcessMonitor, WideCCA
 from tests.support import (
     ESTIMATORS,
     TRANSFORMERS,
@@ -38,7 +38,8 @@ def test_rivers_checks_pass(kind):
     checks.check_estimator(kind())
 
 
-def test_rivers_checks_pass_for_the_detector(monkeypatch):
+@pytest.mark.parametrize("kind", [CCADetector, ProcessMonitor])
+def test_rivers_checks_pass_for_the_detectors(kind, monkeypatch):
     class Payments:
         """Stands in for river's CreditCard, which is a download."""
 
@@ -51,7 +52,7 @@ def test_rivers_checks_pass_for_the_detector(monkeypatch):
                 yield dict(zip(keys, row, strict=True)), int(label)
 
     monkeypatch.setattr(datasets, "CreditCard", Payments)
-    detector = CCADetector(**next(CCADetector._unit_test_params()))
+    detector = kind(**next(kind._unit_test_params()))
     assert not detector._unit_test_skips()
     checks.check_estimator(detector)
 
@@ -181,7 +182,9 @@ def test_reading_never_changes_what_is_learned(make):
 def test_only_a_stale_read_solves(make, monkeypatch):
     model, solves = make(max_staleness=0.1), []
     solve = model._learner.solve
-    monkeypatch.setattr(model._learner, "solve", lambda: solves.append(model.n_samples) or solve())
+    monkeypatch.setattr(
+        model._learner, "solve", lambda last: solves.append(model.n_samples) or solve(last)
+    )
     stream = pairs(*gaussian(250))
     for event in stream[:200]:
         model.learn_one(*event)
@@ -195,7 +198,12 @@ def test_only_a_stale_read_solves(make, monkeypatch):
 @pytest.mark.parametrize(
     ("kind", "name", "values"),
     [
-        (CCA, "n_components", [0, 1.5, True, "2", None]),
+        (CCA, "n_components", [0, 1.5, True, "2"]),
+        (MSGCCA, "n_components", [None]),
+        (CCA, "lags", [-1, 1.5, None]),
+        (CCA, "max_deviation", [0, -1, "6"]),
+        (CCA, "prefix", ["", None]),
+        (CCA, "steady", [1, None]),
         (CCA, "l2", [-1, np.nan, np.inf, "auto"]),
         (CCA, "scale", [None, "yes"]),
         (CCA, "absent", ["skip", None]),

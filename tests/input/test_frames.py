@@ -9,8 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from river_cca import CCA
-
-CHUNK = 2**15
+from river_cca.input.frames import CHUNK_VALUES
 from tests.support import (
     TRANSFORMERS,
     VARIANTS,
@@ -44,7 +43,7 @@ def test_batches_equal_rows(make, library, sizes):
 
 @libraries
 def test_a_batch_of_several_chunks_equals_its_rows(library):
-    stream, model = pairs(*gaussian(2 * CHUNK + 7)), CCA()
+    stream, model = pairs(*gaussian(CHUNK_VALUES // 8 + 7)), CCA()
     model.learn_many(*frames(library, stream))
     expected = outputs(fitted(CCA(), stream), stream[:50])
     assert_allclose(outputs(model, stream[:50]), expected, atol=1e-9)
@@ -142,7 +141,8 @@ def test_a_bad_last_row_refuses_the_whole_batch(make, library, value):
         ((pd.DataFrame({"a": [1, 2]}), [1.0]), "2 rows, but y has 1"),
         ((pd.DataFrame({"a": [1, 2]}), [1.0, 2.0], [1, -1]), "weight"),
         ((pd.DataFrame({"a": [1, 2]}),), "no second view"),
-        ((np.ones((2, 2)), [1.0, 2.0]), "data frame"),
+        (([[1, 2], [3, 4]], [1.0, 2.0]), "data frame"),
+        ((np.ones(2), [1.0, 2.0]), "two dimensions"),
         ((pl.LazyFrame({"a": [1, 2]}), [1.0, 2.0]), "eager"),
         ((pd.DataFrame({"a": pd.to_datetime(["2020"])}), [1.0]), "Feature 'a' is"),
         ((pd.DataFrame([[1, 2]], columns=["a", "a"]), [1.0]), "unique"),

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 from river_cca import CCA, MSGCCA, WideCCA
-from river_cca.common.state import Square
 from tests.support import TRANSFORMERS, VARIANTS, each, factorial, fitted, frozen, leaves
 
 
@@ -41,16 +40,8 @@ def test_ids_outside_both_views_are_not_hoarded():
     model = CCA(x_features="a", y_features="b")
     for t in range(5000):
         model.learn_one({"a": t % 3, "b": t % 3, f"id{t}": "text"})
-    assert len(model._schema.index) < 1100
+    assert len(model._schema.index(False)) < 1100
     assert model.correlations[0] == pytest.approx(1)
-
-
-def test_growing_one_feature_at_a_time_copies_a_matrix_only_now_and_then():
-    square, copied, storage = Square(), 0, None
-    for size in range(1, 1001):
-        if (base := square.grown(size).base) is not storage:
-            copied, storage = copied + size**2, base
-    assert copied < 4 * 1000**2
 
 
 @each({name: make for name, make in TRANSFORMERS.items() if make is WideCCA or "low" in name})

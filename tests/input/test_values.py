@@ -89,12 +89,12 @@ def test_any_number_in_any_mapping_under_mixed_keys(make, number, mapping):
 
 @each(ESTIMATORS)
 @pytest.mark.parametrize("missing", [None, math.nan, np.float32("nan"), Decimal("NaN")])
-def test_a_missing_value_takes_the_running_mean(make, missing):
-    clean, odd = pairs(*gaussian(200)), pairs(*gaussian(200))
+def test_every_way_to_write_a_missing_value(make, missing):
+    usual, odd = pairs(*gaussian(200)), pairs(*gaussian(200))
     for t in range(5, 170, 7):
-        clean[t][0]["x1"] = np.mean([x["x1"] for x, _ in clean[:t]])
+        del usual[t][0]["x1"]
         odd[t][0]["x1"] = missing
-    assert_same_answer(make, clean, odd)
+    assert_same_answer(lambda: make(absent="mean"), usual, odd)
 
 
 @each(VARIANTS)

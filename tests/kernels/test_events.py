@@ -37,7 +37,8 @@ def test_read(events):
         for _ in range(2):  # the second reading finds its keys in the memo
             ours, theirs = compiled.read(event, index, memo), twins.read(event, index, [])
             assert (ours is None) == (theirs is None)
-            assert_array_equal(ours, theirs)
+            for mine, expected in zip(ours or (), theirs or (), strict=True):
+                assert_array_equal(mine, expected)
 
 
 @both
@@ -56,30 +57,60 @@ def test_filled_skips_negative_slots(kernels):
     assert (row.tolist(), blank.tolist()) == ([3, 0, 1], [0, 0, 0])
 
 
-@needs_compiler
-@given(generators, st.integers(1, 20), st.sampled_from([0.0, 0.3]), st.sampled_from([1.0, 0.9]))
-def test_center(rng, width, gaps, decay):
-    rows = np.round(rng.normal(size=(30, width))) + 1e6
-    rows[rng.random(rows.shape) < gaps] = math.nan
-    weights, results = rng.choice([1.0, 2.5], 30), []
-    for kernels in (compiled, twins):
-        stats, out = np.zeros((6, width)), np.zeros((30, width + 2))
-        flags = [kernels.center(rows[t], weights[t], decay, stats, out, t) for t in range(30)]
-        results.append(np.concatenate([stats.ravel(), out.ravel(), flags]))
-    assert_array_equal(*results)
-
-
 @both
 @given(rng=generators, width=st.integers(1, 12), k=st.integers(1, 5))
 def test_project(kernels, rng, width, k):
     mean, weights = rng.normal(size=width), rng.normal(size=(width, k))
-    in_y, zero_filled = rng.random((2, width)) < 0.5
+    view, zero_filled = rng.integers(3, size=width), rng.random(width) < 0.5
     slots = rng.permutation(np.arange(-1, width + 1))[: rng.integers(width + 3)]
     values = np.where(rng.random(len(slots)) < 0.2, math.nan, rng.normal(size=len(slots)))
-    row, sides = np.where(zero_filled, 0.0, mean), np.array([~in_y, in_y])
+    row, sides = np.where(zero_filled, 0.0, mean), view == np.arange(3)[:, None]
     baseline = (sides * (row - mean)) @ weights
     for slot, value in zip(slots, values, strict=True):
         if 0 <= slot < width:
             row[slot] = mean[slot] if math.isnan(value) else value
-    scores = kernels.project(slots, values, mean, weights, in_y, zero_filled, baseline)
+    scores = kernels.Projector(mean, weights, view, zero_filled, baseline).scores(slots, values)
     assert_allclose(scores, ((sides * (row - mean)) @ weights).ravel(), atol=1e-12)
+
+
+@both
+@given(rng=generators, lags=st.integers(1, 4), height=st.integers(0, 6), width=st.integers(0, 3))
+def test_lagged(kernels, rng, lags, height, width):
+    series = rng.choice([0.0, 1.0, math.nan], (lags + height, width))
+    expanded, latest, n_repeats = kernels.lagged(series[:lags], series[lags:])
+    for t, row in enumerate(expanded):
+        assert_array_equal(row, series[t : t + lags + 1][::-1].T.ravel())
+    assert_array_equal(latest, series[-lags:])
+    assert n_repeats == sum(
+        series[t - 1].tobytes() == series[t].tobytes() for t in range(lags, len(series))
+    )
+
+
+@needs_compiler
+@given(
+    st.lists(
+        st.tuples(
+            st.dictionaries(st.sampled_from(["a", "b", "new"]), st.integers(-4, 4) | values),
+            st.sampled_from([{"y": 1}, {"new": 1}, 2.0, math.nan, "y", None]),
+            st.sampled_from([1.0, 2, 0.0, -1, "1", 10**400]),
+        )
+    ),
+    st.sampled_from(["dict", "number", "label"]),
+)
+def test_the_shortcuts(stream, kind):
+    results = []
+    for kernels in (compiled, twins):
+        rows, weights, tally, answers = np.zeros((4, 4)), np.zeros(4), np.zeros(2), []
+        reader, band = ({"a": 0, "b": 1}, []), np.array([[0.0, 1.0], [9.0, 9.0]])
+        intake = kernels.Intake(
+            reader, ({"y": 2}, []), kind, np.zeros(3), band, rows, weights, tally, 3
+        )
+        projector = kernels.Projector(
+            np.ones(2), np.eye(2), np.zeros(2, np.intp), np.zeros(2, bool), np.zeros((1, 2))
+        )
+        outlet = kernels.Outlet(
+            reader, projector, ("u", "v"), tally, 2.5, np.array([[-2.0], [2.0]]), 1
+        )
+        answers += [(intake.take(x, y, w), outlet.give(x)) for x, y, w in stream]
+        results.append((answers, rows[: int(tally[0])].tobytes(), tally.tolist()))
+    assert results[0] == results[1]

@@ -108,7 +108,9 @@ def test_names_stay_text_in_the_summary(oddly_named):
 
 def test_the_plots_draw_the_models_figures(oddly_named):
     bars = plot.correlations(oddly_named).patches
-    assert [bar.get_height() for bar in bars] == oddly_named.correlations
+    assert [
+        bar.get_height() for bar in bars
+    ] == oddly_named.correlations + oddly_named.held_out_correlations
     ax = plot.loadings(oddly_named, component=0, top=1)
     ax.figure.canvas.draw()
     assert [label.get_text() for label in ax.get_yticklabels()] == ["<b>$a_$</b>", "p"]

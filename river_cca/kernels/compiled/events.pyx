@@ -129,6 +129,34 @@ def filled(cnp.ndarray blank not None, cnp.ndarray slots not None, cnp.ndarray v
     return row
 
 
+def lagged(cnp.ndarray past not None, cnp.ndarray rows not None):
+    cdef Py_ssize_t t, j, lag, n_repeats = 0
+    cdef Py_ssize_t lags = past.shape[0], height = rows.shape[0], width = rows.shape[1]
+    cdef cnp.ndarray expanded = matrix(height, width * (lags + 1), False)
+    cdef cnp.ndarray latest = matrix(lags, width, False)
+    cdef double* old = doubles(past, lags * width)
+    cdef double* new = doubles(rows, height * width)
+    cdef double* out = doubles(expanded, 0)
+    cdef double* source
+    cdef bint is_repeat
+    for t in range(height):
+        for lag in range(lags + 1):
+            source = new + (t - lag) * width if t >= lag else old + (lags + t - lag) * width
+            for j in range(width):
+                out[j * (lags + 1) + lag] = source[j]
+        is_repeat = True
+        for j in range(0, width * (lags + 1), lags + 1):
+            if not (out[j] == out[j + 1] or (isnan(out[j]) and isnan(out[j + 1]))):
+                is_repeat = False
+                break
+        n_repeats += is_repeat
+        out += width * (lags + 1)
+    for t in range(height - lags, height):
+        source = new + t * width if t >= 0 else old + (lags + t) * width
+        memcpy(doubles(latest, 0) + (t - height + lags) * width, source, width * sizeof(double))
+    return expanded, latest, n_repeats
+
+
 cdef class Projector:
     cdef tuple arrays  # keeps alive what the pointers lead to
     cdef double *mean

@@ -60,3 +60,36 @@ def fill_gaps(cnp.ndarray rows, cnp.ndarray weights, cnp.ndarray precision):
                 for j in range(count * is_summed):
                     total[gap[i] * size + gap[j]] += weight[t] * covariance[i * count + j]
     return filled, uncertainty
+
+
+def squared_distance(
+    cnp.ndarray row, cnp.ndarray slots, cnp.ndarray mean, cnp.ndarray spread, cnp.ndarray root,
+    bint is_triangular,
+):
+    cdef Py_ssize_t j, size = len(slots)
+    cdef cnp.ndarray scratch = vector(2 * size, cnp.NPY_DOUBLE)
+    cdef cnp.npy_intp* slot = integers(slots, size)
+    cdef double* value = doubles(row, slot[size - 1] + 1 if size else 0)  # the slots ascend
+    cdef double* centre = doubles(mean, size)
+    cdef double* unit = doubles(spread, size)
+    cdef double* scores = doubles(scratch, 0)
+    cdef double* whitened = scores + size
+    cdef double total = 0.0
+    for j in range(size):
+        if isnan(value[slot[j]]):
+            return NAN
+        scores[j] = clipped((value[slot[j]] - centre[j]) / unit[j], LARGEST_DEVIATION)
+    combine_rows(scores, doubles(root, size * size), size, is_triangular, whitened)
+    for j in range(size):
+        total += whitened[j] * whitened[j]
+    return total
+
+
+cdef VECTORISED combine_rows(
+    double* scores, double* root, Py_ssize_t size, bint is_triangular, double* out
+) noexcept:
+    cdef Py_ssize_t i, start
+    memset(out, 0, size * sizeof(double))
+    for i in range(size):
+        start = i * is_triangular
+        add_scaled(out + start, scores[i], root + i * size + start, size - start)

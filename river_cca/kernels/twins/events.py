@@ -52,6 +52,20 @@ def filled(blank: Floats, slots: Ints, values: Floats) -> Floats:
     return row
 
 
+def lagged(past: Floats, rows: Floats) -> tuple[Floats, Floats, int]:
+    """Consecutive rows, in which each value is followed by those before it, the latest first.
+
+    `past` holds the rows before them, one for each lag. Also returns the past that they leave, and
+    how many of them repeat the row before.
+    """
+    lags, series = len(past), np.concatenate([past, rows])
+    copies = np.stack([series[lags - lag : len(series) - lag] for lag in range(lags + 1)], axis=2)
+    now, before = copies[:, :, 0], copies[:, :, 1]
+    repeats = ((now == before) | (np.isnan(now) & np.isnan(before))).all(axis=1)
+    expanded = copies.reshape(len(rows), rows.shape[1] * (lags + 1))
+    return expanded, series[-lags:].copy(), int(repeats.sum())
+
+
 class Projector:
     """Maps an event to the k scores of each view in turn, in O(len(slots) · k).
 

@@ -26,6 +26,7 @@ QUIET_SHARE = 1e-3
 JITTER = 2 * float(np.finfo(float).eps)
 # Up to this kurtosis a feature is not rare. A 0/1 feature passes it when under 8% are ones.
 ORDINARY_KURTOSIS = 10.0
+GAUSSIAN_KURTOSIS = 3.0
 # A feature whose variance comes from one event is given this share, and not all, of it: the guard
 # in `spreads` then stays finite.
 LARGEST_CONCENTRATION = 0.999
@@ -144,3 +145,14 @@ def fill_gaps(rows: Floats, weights: Floats, precision: Floats) -> tuple[Floats,
         if size:
             uncertainty[np.ix_(gaps, gaps)] += weights[t] * covariance
     return filled, uncertainty
+
+
+def squared_distance(
+    row: Floats, slots: Ints, mean: Floats, spread: Floats, root: Floats, is_triangular: bool
+) -> float:
+    """‖zᵀ root‖², where z is the row's standardised values at `slots`. NaN if one is missing.
+
+    An upper triangular root takes half the time.
+    """
+    whitened = _bounded((row[slots] - mean) / spread) @ root
+    return float(whitened @ whitened)

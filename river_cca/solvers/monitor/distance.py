@@ -59,13 +59,16 @@ class CovarianceSolver(Solver):
 
 def score(snapshot: Snapshot, row: Floats) -> float:
     """T² for each degree of freedom, less the part due to estimation. It is near 1 if all is well."""
-    moved = CONSTANT_MOVED * int(np.count_nonzero(_moved_constants(snapshot, row)))
-    values, n_present = _standardised(snapshot, row)
+    size, moved = snapshot.n_varying, 0.0
+    if size < len(snapshot.mean):
+        moved = CONSTANT_MOVED * int(np.count_nonzero(_moved_constants(snapshot, row)))
+    t_squared, n_present = snapshot.gaussian().squared_distance(row) if size else 0.0, size
+    if math.isnan(t_squared):
+        values, n_present = _standardised(snapshot, row)
+        t_squared = float(np.square(values @ snapshot.gaussian().root).sum())
     if not n_present:
         return moved
-    whitened = values @ snapshot.gaussian().root
-    t_squared = float(whitened @ whitened) * _deflation(snapshot, n_present)
-    return moved + with_freedom(t_squared, n_present, len(values)) / len(values)
+    return moved + with_freedom(t_squared * _deflation(snapshot, n_present), n_present, size) / size
 
 
 def falls(snapshot: Snapshot, row: Floats, group_size: int) -> Floats:
@@ -94,8 +97,6 @@ def _standardised(snapshot: Snapshot, row: Floats) -> tuple[Floats, int]:
         return np.zeros(0), 0
     model = snapshot.gaussian()
     values = model.standardised(row[None], LARGEST_DEVIATION)
-    if not math.isnan(values.sum()):
-        return values[0], values.shape[1]
     n_present = int(np.count_nonzero(values == values))
     return moments.fill_gaps(values, NO_WEIGHTS, model.precision)[0][0], n_present
 
@@ -107,8 +108,6 @@ def _deflation(snapshot: Snapshot, n_present: int) -> float:
 
 def _moved_constants(snapshot: Snapshot, row: Floats) -> Flags:
     size = len(snapshot.mean)
-    if snapshot.n_varying == size:
-        return np.zeros(size, bool)
     tolerance = np.maximum(MOVED * np.abs(snapshot.mean), math.sqrt(SMALLEST_VARIANCE))
     has_moved = np.abs(row[:size] - snapshot.mean) > tolerance
     return has_moved & snapshot.has_value & (snapshot.variance == 0)

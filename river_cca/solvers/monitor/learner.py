@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,10 @@ from river_cca.streaming.settings import Settings
 
 # When over half of this many events were alarms, the plant has changed for good.
 PATIENCE = 200
-# The monitor then learns every event for that long again, or for this many events a feature.
+# Up to this many of them may be the tail of the normal scores, and count towards the limit. Without
+# them it would sink. More are a fault, which must not raise it.
+STRAY_ALARMS = 10
+# After a lasting change, the monitor learns every event for that long again, or for this many events a feature.
 RELEARNING_PER_FEATURE = 2
 # Meanwhile the past counts for at most this many such spells, or it would drown the new regime.
 MOST_PAST = 3
@@ -33,46 +37,62 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
         self.alarms = 0  # a bit for each recent event, the newest lowest
         self.relearning = 0  # how many more events are learned whatever their score
         self.n_refused = 0
+        self.routine: Any = None  # the estimator's shortcut, kept here to share the rollback
 
     def score(self, row: Floats) -> float:
         return distance.score(self.read(), row)
 
+    def routine_room(self) -> int:
+        """How many normal events of weight 1 can be learned before a score or the limit may move."""
+        if not self.limit.is_ready or self.relearning:
+            return 0
+        self.read()
+        until_stale = math.ceil(self.settings.max_staleness * self.n_effective - self.unseen) - 1
+        return max(0, min(until_stale, self.block_size - len(self.pending) - 1, self.limit.room))
+
+    def push_normal(self, rows: Floats, scores: list[float]) -> None:
+        """Learn events that are known not to be alarms."""
+        self.alarms = self.alarms << len(rows) & ((1 << PATIENCE) - 1)
+        self.limit = self.limit.including(scores)
+        self._push(rows, np.ones(len(rows)))
+
+    def _push(self, rows: Floats, weights: Floats) -> None:
+        swamped = self.swamped
+        super().push_many(rows, weights)
+        if self.limit.is_ready:  # the alarm has said it
+            self.swamped = swamped
+
     def push_many(self, rows: Floats, weights: Floats) -> None:
-        for i, row in enumerate(rows):
-            if self.n_samples < self.lags and np.isnan(row[self.lags :: self.lags + 1]).all():
+        for i in range(len(rows)):
+            if self.n_done < self.lags and np.isnan(rows[i, self.lags :: self.lags + 1]).all():
                 self.skip(1)  # guesses at its past would blur the tightest relations
-            elif self._admits(row):
-                swamped = self.swamped
-                super().push_many(rows[i : i + 1], weights[i : i + 1])
-                if self.limit.is_ready:  # the alarm has said it
-                    self.swamped = swamped
+            elif self._is_warming_up() or self._admits(rows[i]):
+                self._push(rows[i : i + 1], weights[i : i + 1])
             else:
                 self.n_refused += 1
 
-    def _admits(self, row: Floats) -> bool:
+    def _is_warming_up(self) -> bool:
+        if self.limit.n_scores:
+            return False
+        marginals = self.stream.marginals
         n_features = (
-            int(np.count_nonzero(self.stream.marginals.variance))
-            if self.n_done > self.lags
-            else len(row)
+            int(np.count_nonzero(marginals.variance)) if marginals.count else len(self.layout)
         )
-        if (
-            not self.limit.n_scores
-            and self.n_samples < (1 + SPARE_SHARE) * n_features + SPARE_EVENTS
-        ):
-            return True
-        score = self.score(row)
+        return self.n_samples < (1 + SPARE_SHARE) * n_features + SPARE_EVENTS
+
+    def _admits(self, row: Floats) -> bool:
+        score, is_alarm = self.score(row), False
         if self.relearning:
             self.relearning -= 1
         else:
             is_alarm = score > self.limit.at(self.alpha)
             self.alarms = (self.alarms << 1 | is_alarm) & ((1 << PATIENCE) - 1)
-            if 2 * self.alarms.bit_count() > PATIENCE:
-                self._start_relearning()
-            if is_alarm:
-                return False
-        if score < distance.CONSTANT_MOVED:
-            self.limit = self.limit.including(score)
-        return True
+        n_alarms = self.alarms.bit_count()
+        if score < distance.CONSTANT_MOVED and not (is_alarm and n_alarms > STRAY_ALARMS):
+            self.limit = self.limit.including([score])
+        if 2 * n_alarms > PATIENCE:
+            self._start_relearning()
+        return not is_alarm
 
     def _start_relearning(self) -> None:
         self.alarms, self.relearning = 0, max(PATIENCE, RELEARNING_PER_FEATURE * len(self.layout))

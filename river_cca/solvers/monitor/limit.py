@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
 
+from river_cca.common.arrays import Floats
 from river_cca.common.state import Value
 
 RECENT_SCORES = 300  # enough for a steady spread, and few enough to follow a season
 SCORES_TO_BE_READY = 80
-REFIT_EVERY = 10  # scores; the fit hardly moves in between
+REFIT_EVERY = 40  # scores; the fit hardly moves in between
 # A log-score further than this many robust standard deviations from the median is pulled in, so
 # that a few wild ones cannot blind the monitor.
 LARGEST_INFLUENCE = 4.0
@@ -26,7 +26,7 @@ class Limit(Value):
     saved = ("logs", "n_scores", "level", "spread")
 
     def __init__(self) -> None:
-        self.logs = np.zeros(0)
+        self.logs: list[float] = []
         self.n_scores = 0
         self.level, self.spread = 0.0, 1.0  # until there is a score above 0
 
@@ -34,26 +34,29 @@ class Limit(Value):
     def is_ready(self) -> bool:
         return self.n_scores >= SCORES_TO_BE_READY
 
+    @property
+    def room(self) -> int:
+        """How many more scores leave the limit as it is."""
+        return REFIT_EVERY - 1 - self.n_scores % REFIT_EVERY
+
     def at(self, alpha: float) -> float:
         """The score that a share `alpha` of normal events exceed."""
         return (
             math.exp(self.level - self.spread * float(ndtri(alpha))) if self.is_ready else math.inf
         )
 
-    def including(self, score: float) -> Limit:
+    def including(self, scores: list[float]) -> Limit:
         """A score of 0, from a plant at rest, says nothing of one at work."""
-        logs = (
-            np.append(self.logs[1 - RECENT_SCORES :], math.log(score)) if score > 0 else self.logs
-        )
-        result = self.but(logs=logs, n_scores=self.n_scores + 1)
-        if len(logs) >= REFIT_EVERY and not result.n_scores % REFIT_EVERY:
-            median = np.sort(logs)[len(logs) // 2]
-            reach = (
-                LARGEST_INFLUENCE * np.sort(np.abs(logs - median))[len(logs) // 2] / GAUSSIAN_MAD
-            )
-            logs = logs.clip(median - reach, median + reach)
-            result.level, result.spread = (
-                float(logs.mean()),
-                max(float(logs.std()), SMALLEST_SPREAD),
-            )
+        logs = (self.logs + [math.log(score) for score in scores if score > 0])[-RECENT_SCORES:]
+        result = self.but(logs=logs, n_scores=self.n_scores + len(scores))
+        if len(logs) >= REFIT_EVERY // 2 and not result.n_scores % REFIT_EVERY:
+            result.level, result.spread = _robust_fit(np.array(logs))
         return result
+
+
+def _robust_fit(logs: Floats) -> tuple[float, float]:
+    median = np.sort(logs)[len(logs) // 2]
+    reach = LARGEST_INFLUENCE * np.sort(np.abs(logs - median))[len(logs) // 2] / GAUSSIAN_MAD
+    logs = logs.clip(median - reach, median + reach)
+    level = float(logs.sum()) / len(logs)
+    return level, max(math.sqrt((logs - level) @ (logs - level) / len(logs)), SMALLEST_SPREAD)

@@ -1,0 +1,84 @@
+"""The block kernels, compiled and in NumPy, against direct computations."""
+
+import math
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.spatial.distance import mahalanobis
+
+from river_cca.streaming.scatter import packed
+from tests.kernels.support import generators, needs_compiler, sizes, topic
+
+twins, compiled, both = topic("moments")
+
+
+@both
+@given(rng=generators, width=st.integers(1, 9), decay=st.sampled_from([1.0, 0.9]))
+def test_center_gives_the_weighted_moments(kernels, rng, width, decay):
+    rows, weights = rng.exponential(size=(30, width)), rng.choice([1.0, 2.5], 30)
+    stats, scatter = np.zeros((twins.N_STATS, width)), 0.0
+    for part in np.split(np.arange(30), [1, 12]):
+        residuals, stats = kernels.center(
+            rows[part], weights[part], np.full(len(part), decay), stats
+        )
+        scatter = decay ** len(part) * scatter + residuals.T @ residuals
+    final = weights * decay ** np.arange(30)[::-1]
+    centred = rows - np.average(rows, 0, final)
+    scores = centred / np.sqrt(np.average(centred**2, 0, final))
+    assert_allclose(scatter, (centred.T * final) @ centred, atol=1e-10)
+    shape = [np.average(scores**power, 0, final) for power in (3, 4)]
+    assert_allclose(stats[[twins.SKEWNESS, twins.KURTOSIS]], shape, atol=1e-10)
+
+
+@needs_compiler
+@given(generators, st.integers(1, 20), st.sampled_from([1.0, 0.9]))
+def test_center_and_spreads_agree_on_gaps_and_offsets(rng, width, decay):
+    rows = np.round(rng.standard_t(1, size=(60, width))) + 1e6
+    rows[rng.random(rows.shape) < 0.3] = math.nan
+    weights, results = rng.choice([1.0, 2.5], 60), []
+    for kernels in (compiled, twins):
+        residuals, stats = kernels.center(rows, weights, np.full(60, decay), np.zeros((9, width)))
+        results.append(np.vstack([residuals, stats, kernels.spreads(stats, 50.0, 40.0)]))
+    assert_allclose(*results, rtol=1e-9, atol=1e-9)
+
+
+@both
+@given(rng=generators, size=sizes, height=st.integers(0, 130), newer=st.integers(0, 3))
+def test_packed_matrices(kernels, rng, size, height, newer):
+    old, rows = rng.normal(size=(5, size)), rng.normal(size=(height, size + newer))
+    start = np.pad(old.T @ old, (0, newer))
+    result = kernels.add_gram(packed(old.T @ old), rows, 0.5)
+    assert_allclose(result, packed(0.5 * start + rows.T @ rows), atol=1e-11)
+    some, others = rng.integers(size + newer, size=(2, 7))
+    assert_allclose(kernels.gather(packed(old.T @ old), some, others), start[np.ix_(some, others)])
+    columns = rng.normal(size=(size + newer, 3))
+    assert_allclose(kernels.times(packed(old.T @ old), columns), start @ columns, atol=1e-10)
+
+
+@both
+@given(rng=generators, size=st.integers(1, 12))
+def test_fill_gaps_is_gaussian_conditioning(kernels, rng, size):
+    covariance = np.cov(rng.normal(size=(size + 1, 3 * size + 5)))[1:, 1:]
+    rows, weights = np.where(rng.random((6, size)) < 0.4, math.nan, 1.5), rng.random(6)
+    filled, uncertainty = kernels.fill_gaps(rows, weights, np.linalg.inv(covariance))
+    expected = np.zeros((size, size))
+    for row, weight, result in zip(rows, weights, filled, strict=True):
+        seen = ~np.isnan(row)
+        slopes = covariance[:, seen] @ np.linalg.inv(covariance[np.ix_(seen, seen)])
+        assert_allclose(result, slopes @ row[seen], atol=1e-9)
+        expected += weight * (covariance - slopes @ covariance[seen])
+    assert_allclose(uncertainty, expected, atol=1e-9)
+
+
+@both
+@given(rng=generators, size=st.integers(2, 12), is_triangular=st.booleans())
+def test_squared_distance(kernels, rng, size, is_triangular):
+    root = np.triu(rng.normal(size=(size, size)), 0 if is_triangular else -size)
+    row, mean, spread = rng.normal(size=size + 1), rng.normal(size=size), 1 + rng.random(size)
+    arguments = np.arange(1, size + 1), mean, spread, root, is_triangular
+    expected = mahalanobis(row[1:] / spread, mean / spread, root @ root.T) ** 2
+    assert_allclose(kernels.squared_distance(row, *arguments), expected)
+    row[-1] = math.nan
+    assert math.isnan(kernels.squared_distance(row, *arguments))
