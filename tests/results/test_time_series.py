@@ -1,5 +1,6 @@
 """Tests of significance on autocorrelated streams, and limits on short ones."""
 
+import re
 import warnings
 
 import numpy as np
@@ -54,7 +55,7 @@ def test_and_is_silent_on_independent_events(n):
 
 def test_the_summary_shows_the_degrees_of_freedom():
     summary = by_frames(CCA(1), *gaussian(50, [0.5], (3, 1))).summary()
-    assert "degrees of freedom  3, 46" in summary
+    assert re.search(r"degrees of freedom +3, 46\n", summary)
 
 
 @pytest.mark.slow

@@ -16,9 +16,9 @@ from river_cca.streaming.settings import Settings
 
 # When over half of this many events were alarms, the plant has changed for good.
 PATIENCE = 200
-# Up to this many of them may be the tail of the normal scores, and count towards the limit. Without
+# Twice the expected number, and this many more, may be the tail of the normal scores, and count towards the limit. Without
 # them it would sink. More are a fault, which must not raise it.
-STRAY_ALARMS = 10
+STRAY_ALARMS = 6
 # After a lasting change, the monitor learns every event for that long again, or for this many events a feature.
 RELEARNING_PER_FEATURE = 2
 # Meanwhile the past counts for at most this many such spells, or it would drown the new regime.
@@ -88,7 +88,7 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
             is_alarm = score > self.limit.at(self.alpha)
             self.alarms = (self.alarms << 1 | is_alarm) & ((1 << PATIENCE) - 1)
         n_alarms = self.alarms.bit_count()
-        if score < distance.CONSTANT_MOVED and not (is_alarm and n_alarms > STRAY_ALARMS):
+        if score < distance.CONSTANT_MOVED and not (is_alarm and n_alarms > STRAY_ALARMS + 2 * self.alpha * PATIENCE):
             self.limit = self.limit.including([score])
         if 2 * n_alarms > PATIENCE:
             self._start_relearning()

@@ -15,7 +15,7 @@ SCORES_TO_BE_READY = 80
 REFIT_EVERY = 40  # scores; the fit hardly moves in between
 # A log-score further than this many robust standard deviations from the median is pulled in, so
 # that a few wild ones cannot blind the monitor.
-LARGEST_INFLUENCE = 4.0
+LARGEST_INFLUENCE = 3.5
 GAUSSIAN_MAD = 0.6745
 SMALLEST_SPREAD = 0.05  # of the log-scores, for plants that repeat themselves exactly
 
@@ -55,8 +55,8 @@ class Limit(Value):
 
 
 def _robust_fit(logs: Floats) -> tuple[float, float]:
-    median = np.sort(logs)[len(logs) // 2]
-    reach = LARGEST_INFLUENCE * np.sort(np.abs(logs - median))[len(logs) // 2] / GAUSSIAN_MAD
-    logs = logs.clip(median - reach, median + reach)
-    level = float(logs.sum()) / len(logs)
-    return level, max(math.sqrt((logs - level) @ (logs - level) / len(logs)), SMALLEST_SPREAD)
+    """From the median and the scores above it: the few very low ones have no bearing on alarms."""
+    upper = np.sort(logs)[len(logs) // 2 :]
+    excess = upper - upper[0]
+    excess = excess.clip(0, LARGEST_INFLUENCE * excess[len(excess) // 2] / GAUSSIAN_MAD)
+    return float(upper[0]), max(math.sqrt(excess @ excess / len(excess)), SMALLEST_SPREAD)
