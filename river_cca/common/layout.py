@@ -41,9 +41,10 @@ class Layout(Value):
             storage = tuple(padded(a, capacity) for a in (self.view, self.zero_filled, self.blank))
         result = Layout.__new__(Layout)
         result.n_views, result._storage = self.n_views, storage
-        result.view, result.zero_filled, result.blank = (array[:end] for array in storage)
-        result.view[start:], result.zero_filled[start:] = view, zero_filled
-        result.blank[start:] = [0.0 if is_zero else math.nan for is_zero in zero_filled]
+        views, flags, blank = storage
+        result.view, result.zero_filled, result.blank = views[:end], flags[:end], blank[:end]
+        for slot, which, is_zero in zip(range(start, end), view, zero_filled, strict=True):
+            views[slot], flags[slot], blank[slot] = which, is_zero, 0.0 if is_zero else math.nan
         return result
 
     @cached_property

@@ -36,10 +36,8 @@ class Batch:
         if draft.schema.from_target and (learning or y is not None):
             targets, self.has_target = _read_targets(draft, required(y), learning)
             self.parts.append(targets)
-        self.weights = _read_weights(w, size)
-        for name, length in (("y", len(self.parts[-1])), ("w", len(self.weights))):
-            if length != size:
-                raise ValueError(f"X has {size} rows, but {name} has {length}.")
+        self.weights = read_weights(w, size)
+        check_lengths(size, len(self.parts[-1]), len(self.weights))
         for part in self.parts:
             part.check()
 
@@ -62,7 +60,13 @@ class Batch:
             )
 
 
-def _read_weights(w: Any, size: int) -> Floats:
+def check_lengths(n_rows: int, n_targets: int, n_weights: int) -> None:
+    for name, length in (("y", n_targets), ("w", n_weights)):
+        if length != n_rows:
+            raise ValueError(f"X has {n_rows} rows, but {name} has {length}.")
+
+
+def read_weights(w: Any, size: int) -> Floats:
     if isinstance(w, str) or not hasattr(w, "__len__") or getattr(w, "ndim", 1) == 0:
         return np.full(size, 1.0 if w is None else as_weight(w))
     numbers = _plain_numbers(w)
@@ -79,7 +83,7 @@ def _plain_numbers(values: Any) -> Any:
     return array.astype(float) if array.dtype.kind in "biuf" and array.ndim == 1 else None
 
 
-def _is_categorical(y: Any) -> bool:
+def is_categorical(y: Any) -> bool:
     series = nw.from_native(y, series_only=True, pass_through=True)
     if isinstance(series, nw.Series):
         return series.dtype in (nw.Categorical, nw.Enum)
@@ -92,7 +96,7 @@ def _read_targets(draft: Draft, y: Any, learning: bool) -> tuple[Columns, Flags]
         draft.target_kind = as_target({}, draft.target_kind)[1]
         columns = read_table(draft, y, True, learning)
         return columns, np.ones(len(columns), bool)
-    if draft.target_kind is None and _is_categorical(y) and not all(map(is_missing, as_list(y))):
+    if draft.target_kind is None and is_categorical(y) and not all(map(is_missing, as_list(y))):
         draft.target_kind = "label"
     numbers = _plain_numbers(y) if draft.target_kind in (None, "number") else None
     if numbers is not None and not np.isnan(numbers).all():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,11 +51,14 @@ class Columns:
     def __len__(self) -> int:
         return self.values.shape[0]
 
+    def slices(self) -> Iterator[Floats]:
+        """The values, a few rows at a time."""
+        step = 1 + CHUNK_VALUES // (1 + len(self.slots))
+        return (self.values[start : start + step] for start in range(0, len(self), step))
+
     def check(self) -> None:
         """Refuse a value that is out of range."""
-        step = 1 + CHUNK_VALUES // (1 + len(self.slots))
-        for start in range(0, len(self), step):
-            values = self.values[start : start + step]
+        for values in self.slices():
             if not values.size or -LARGEST_VALUE <= values.min() <= values.max() <= LARGEST_VALUE:
                 continue
             for row, column in np.argwhere(np.abs(values) > LARGEST_VALUE)[:1].tolist():

@@ -18,6 +18,7 @@ TOPICS = (
     "linalg",
     "moments",
     "refinement",
+    "sparse",
     "whitening",
 )
 
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
     from river_cca.kernels.twins import linalg as linalg
     from river_cca.kernels.twins import moments as moments
     from river_cca.kernels.twins import refinement as refinement
+    from river_cca.kernels.twins import sparse as sparse
     from river_cca.kernels.twins import whitening as whitening
 else:
     globals().update({topic: import_module(f"{__name__}.{_FOLDER}.{topic}") for topic in TOPICS})

@@ -125,7 +125,7 @@ class Intake:
             return False
         row, parts = self.blank, [(x, self.reader)]
         if self.target_reader is not None:
-            parts.append((_plain_target(y, self.target_kind), self.target_reader))
+            parts.append((plain_target(y, self.target_kind), self.target_reader))
         for event, reader in parts:
             entries = read(event, *reader) if type(event) is dict else None
             if entries is None or entries[2]:
@@ -138,7 +138,7 @@ class Intake:
         return True
 
 
-def _plain_target(y: Any, kind: str | None) -> Any:
+def plain_target(y: Any, kind: str | None) -> Any:
     if kind == "number" and isinstance(y, float | int) and y == y:
         return {TARGET_KEY: y}
     if kind == "label" and type(y) in (str, int):

@@ -6,5 +6,5 @@ from typing import Any
 
 
 def migrated(state: dict[str, Any]) -> dict[str, Any]:
-    """`state` is in format 2 already, but for the solver and its parameters."""
-    return state
+    """`state` is in format 2 already, but for the choice of step. Format 1 had only the dense."""
+    return state | {"learner": state["learner"] | {"is_sparse": False}}

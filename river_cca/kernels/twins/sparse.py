@@ -1,0 +1,280 @@
+"""The kernels of the sparse step, whose cost follows the non-zeros and not the width.
+
+They share a table with a row for each feature. A row is written only when its feature occurs, and
+holds the clocks of that moment, from which `catch_up` works out what has happened to it since.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+
+from river_cca.common.arrays import Flags, Floats, Ints, inverse_or_zero
+from river_cca.common.layout import Layout
+from river_cca.common.limits import LARGEST_WEIGHT, NEGLIGIBLE, SMALLEST_VARIANCE, SMALLEST_WEIGHT
+from river_cca.kernels.twins.events import Reader, plain_target, read
+from river_cca.kernels.twins.moments import JITTER
+
+# The columns of the table.
+TOTAL = 0  # the weight behind the mean
+MEAN = 1
+SQUARES = 2  # the weighted sum of squared deviations
+MAGNITUDE = 3  # Σ deviation⁴ / Σ deviation²: the square of a typical non-zero; 0 for a constant
+NEWS = 4  # the part of SQUARES that came from the feature's latest block
+IS_RARE = 5  # 1 if absence means 0, and the feature is absent from most events
+FADED_AT = 6  # the two clocks, when the row was written
+AVERAGED_AT = 7
+WEIGHTS = 8  # from here: K weights of the iterate, then K of the average less the iterate
+
+# A value is a leap if its squared deviation is this many times MAGNITUDE. That is nine standard
+# deviations of a Gaussian, or five times the usual count of a word.
+LEAP = 25.0
+
+# The stream's weight; the log of what fading has left of the first event; and the log of what is
+# left of the first iterate in the average.
+Moment: TypeAlias = tuple[float, float, float]
+# A sparse matrix by columns: where each starts, and each entry's event and value.
+Columns: TypeAlias = tuple[Ints, Ints, Floats]
+# Of pending events: each entry's slot and value, and each event's end and weight.
+Stores: TypeAlias = tuple[Ints, Floats, Ints, Floats]
+
+
+def stage(
+    slots: Ints, values: Floats, zero_filled: Flags, table: Floats, stores: Stores, at: int
+) -> tuple[int, bool]:
+    """Copy the entries that differ from absence into the stores, from `at`.
+
+    Returns where they end, and whether one is a leap. The end is −1 if there may be no room.
+    """
+    if at + len(slots) > len(stores[0]):
+        return -1, False
+    slots, values = slots[slots >= 0], values[slots >= 0]
+    kept = np.where(zero_filled[slots], values != 0, ~np.isnan(values))
+    slots, values = slots[kept], values[kept]
+    end = at + len(slots)
+    stores[0][at:end], stores[1][at:end] = slots, values
+    known = slots < len(table)
+    mean, magnitude = table[slots[known], MEAN], table[slots[known], MAGNITUDE]
+    return end, bool(((magnitude > 0) & ((values[known] - mean) ** 2 > LEAP * magnitude)).any())
+
+
+def by_column(
+    slots: Ints, values: Floats, ends: Ints, view: Ints, wanted: int, extra: Ints
+) -> tuple[Ints, Columns]:
+    """One view's part of the events that finish at `ends`: its slots, ascending, and their columns.
+
+    The `extra` slots have a column even if they have no entry.
+    """
+    events = np.repeat(np.arange(len(ends)), np.diff(ends, prepend=0))
+    chosen = np.flatnonzero(view[slots] == wanted)
+    chosen = chosen[np.argsort(slots[chosen], kind="stable")]
+    distinct = np.union1d(slots[chosen], extra)
+    starts = np.append(np.searchsorted(slots[chosen], distinct), len(chosen))
+    return distinct, (starts, events[chosen], values[chosen])
+
+
+def catch_up(rows: Floats, zero_filled: Flags, now: Moment) -> Floats:
+    """The rows as of `now`: faded, with the zeros of the events that they missed, and averaged."""
+    weight, faded, averaged = now
+    rows = rows.copy()
+    decay = _left(faded - rows[:, FADED_AT])
+    total, squares, mean = rows[:, TOTAL] * decay, rows[:, SQUARES] * decay, rows[:, MEAN]
+    zeros = np.maximum(weight - total, 0.0) * zero_filled
+    absent = zeros * inverse_or_zero(total + zeros)
+    gained = total * absent * mean**2
+    # The deviations of those zeros, and the shift that they give to all the others.
+    size = mean**2 * (absent**3 + (1 - absent) ** 3)
+    rows[:, MAGNITUDE] += gained * inverse_or_zero(squares + gained) * (size - rows[:, MAGNITUDE])
+    rows[:, SQUARES] = squares + gained
+    rows[:, MEAN] = mean * np.where(zeros > 0, total * inverse_or_zero(total + zeros), 1.0)
+    rows[:, TOTAL] = np.where(zero_filled, weight, total)
+    rows[:, (WEIGHTS + rows.shape[1]) // 2 :] *= _left(averaged - rows[:, AVERAGED_AT])[:, None]
+    rows[:, FADED_AT], rows[:, AVERAGED_AT] = faded, averaged
+    return rows
+
+
+def _left(exponents: Floats) -> Floats:
+    shares = np.exp(np.minimum(exponents, 0.0))
+    return shares * (shares > NEGLIGIBLE)
+
+
+def observe(
+    rows: Floats, columns: Columns, zero_filled: Flags, weights: Floats, decay: float, now: Moment
+) -> tuple[Columns, Floats]:
+    """Add a block to the statistics in `rows`, which were up to date before it.
+
+    Returns the centred block, as columns and a shift to subtract from the whole of each. A missing
+    value takes the mean. A feature that is constant loses its weights.
+    """
+    starts, events, _ = columns
+    owner = np.repeat(np.arange(len(rows)), np.diff(starts))
+    block = np.tile(np.where(zero_filled, 0.0, np.nan), (len(weights), 1))
+    block[events, owner] = columns[2]
+    present = weights[:, None] * ~np.isnan(block)
+    past, old = decay * rows[:, TOTAL], rows[:, MEAN].copy()
+    total = past + present.sum(axis=0)
+    # Sums about a value that the feature has had keep a constant exact.
+    origin = np.where(past > 0, old, np.nan_to_num(np.fmax.reduce(block, axis=0)))
+    mean = origin + (present * np.nan_to_num(block - origin)).sum(axis=0) * inverse_or_zero(total)
+
+    deviations = np.nan_to_num(block - mean)
+    moved = np.where(past > 0, (mean - old) ** 2, 0.0)
+    sizes = np.vstack([deviations**2, moved, rows[:, MAGNITUDE]])
+    parts = np.vstack([present * deviations**2, past * moved, decay * rows[:, SQUARES]])
+    squares, variance = parts.sum(axis=0), parts.sum(axis=0) / now[0]
+    is_live = variance > np.maximum(SMALLEST_VARIANCE, (JITTER * mean) ** 2)
+    rows[:, MAGNITUDE] = (parts * inverse_or_zero(squares * is_live) * sizes).sum(axis=0)
+    rows[:, TOTAL], rows[:, MEAN] = np.where(zero_filled, now[0], total), mean
+    rows[:, SQUARES], rows[:, NEWS] = squares, parts[:-2].sum(axis=0)
+    rows[:, IS_RARE] = zero_filled & (mean**2 <= variance)
+    rows[:, FADED_AT], rows[:, AVERAGED_AT] = now[1:]
+    rows[~is_live, WEIGHTS:] = 0.0
+
+    # A full column is centred entry by entry, which keeps a large offset out of the products.
+    shifts = mean * (zero_filled & (np.diff(starts) < len(weights)))
+    return (starts, events, deviations[events, owner] + shifts[owner]), shifts
+
+
+def _dense(columns: Columns, shifts: Floats, height: int) -> Floats:
+    starts, events, values = columns
+    block = np.zeros((height, len(shifts)))
+    block[events, np.repeat(np.arange(len(shifts)), np.diff(starts))] = values
+    return block - shifts
+
+
+def times(columns: Columns, shifts: Floats, rows: Floats, height: int) -> Floats:
+    """The centred block, of `height` events, times the 2K weights in `rows`."""
+    return _dense(columns, shifts, height) @ rows[:, WEIGHTS:]
+
+
+def regress(
+    rows: Floats,
+    columns: Columns,
+    shifts: Floats,
+    roots: Floats,
+    errors: Floats,
+    gains: Floats,
+    ridges: Floats,
+    kept: float,
+) -> None:
+    """Move the iterate W in `rows` by the step S that minimises
+
+        ‖errors − diag(roots) X S‖² + Σⱼ ridgesⱼ ‖Wⱼ + Sⱼ‖² + Σⱼ ‖Sⱼ‖² / gainsⱼ,
+
+    where X is the centred block. The average then keeps the share `kept` of its distance from W.
+    """
+    iterate, lag = np.hsplit(rows[:, WEIGHTS:], 2)
+    block = roots[:, None] * _dense(columns, shifts, len(roots))
+    gains = gains / (1 + gains * ridges)
+    step = -(gains * ridges)[:, None] * iterate
+    # By Woodbury's identity, the solve is only as large as the block.
+    system = (block * gains) @ block.T + np.eye(len(roots))
+    step += (block * gains).T @ np.linalg.solve(system, errors - block @ step)
+    iterate += step
+    lag[:] = kept * (lag - step)
+
+
+class Projector:
+    """Maps events to the k scores of each view in turn, along the averaged weights in `table`.
+
+    `mixes` takes each view's K scores to its k components, and `baseline` holds the components of
+    an empty event. Slots beyond `view` have no weights yet.
+    """
+
+    def __init__(
+        self,
+        table: Floats,
+        view: Ints,
+        zero_filled: Flags,
+        now: Moment,
+        mixes: Floats,
+        baseline: Floats,
+    ) -> None:
+        self.table, self.view, self.zero_filled = table, view, zero_filled
+        self.now, self.mixes, self.baseline = now, mixes, baseline
+
+    def scores(self, slots: Ints, values: Floats) -> list[float]:
+        used = (slots >= 0) & (slots < len(self.view))
+        slots, values = slots[used], values[used]
+        zero_filled = self.zero_filled[slots]
+        rows = catch_up(self.table[slots], zero_filled, self.now)
+        values = np.where(np.isnan(values), rows[:, MEAN], values) - rows[:, MEAN] * ~zero_filled
+        members = self.view[slots] == np.arange(len(self.baseline))[:, None]
+        sums = (members * values) @ np.add(*np.hsplit(rows[:, WEIGHTS:], 2))
+        return ((sums[:, None] @ self.mixes)[:, 0] + self.baseline).ravel().tolist()
+
+
+class HasLayout(Protocol):
+    layout: Layout
+
+
+class Intake:
+    """The short way in for an ordinary event: straight into the pending `stores`.
+
+    `tally` holds the number of events, their weight, and the number of their entries. One step
+    changes all three, so an interrupt finds the event either learned or not. The layout of `owner`
+    may grow between calls.
+    """
+
+    def __init__(
+        self,
+        reader: Reader,
+        target_reader: Reader | None,
+        target_kind: str | None,
+        owner: HasLayout,
+        table: Floats,
+        stores: Stores,
+        tally: Floats,
+        room: int,
+    ) -> None:
+        self.reader, self.target_reader, self.target_kind = reader, target_reader, target_kind
+        self.owner, self.table, self.stores, self.tally, self.room = owner, table, stores, tally, room
+
+    def take(self, x: Any, y: Any, w: Any) -> bool:
+        """Learn the event, unless it needs care: a new key, an odd value, a leap, or no room."""
+        count, end = int(self.tally[0]), int(self.tally[2])
+        is_plain = type(w) in (float, int) and SMALLEST_WEIGHT <= w <= LARGEST_WEIGHT
+        if count >= self.room or not is_plain:
+            return False
+        parts = [(x, self.reader)]
+        if self.target_reader is not None:
+            parts.append((plain_target(y, self.target_kind), self.target_reader))
+        for event, reader in parts:
+            entries = read(event, *reader) if type(event) is dict else None
+            if entries is None or entries[2]:
+                return False
+            zero_filled = self.owner.layout.zero_filled
+            end, leaps = stage(*entries[:2], zero_filled, self.table, self.stores, end)
+            if leaps or end < 0:
+                return False
+        self.stores[2][count], self.stores[3][count] = end, w
+        self.tally[:] = count + 1, self.tally[1] + w, end
+        return True
+
+
+class Outlet:
+    """The short way out: an event's scores, while the pending weight is below `until`."""
+
+    def __init__(
+        self,
+        reader: Reader,
+        scores: Callable[[Ints, Floats], list[float]],
+        keys: tuple[Any, ...],
+        tally: Floats,
+        until: float,
+    ) -> None:
+        self.reader, self.scores, self.keys = reader, scores, keys
+        self.tally, self.until = tally, until
+
+    def give(self, x: Any) -> dict[Any, float] | None:
+        """None if the event has an odd value."""
+        is_current = self.tally[1] < self.until
+        entries = read(x, *self.reader) if is_current and type(x) is dict else None
+        return entries and dict(zip(self.keys, self.scores(*entries[:2]), strict=False))
+
+
+def unknown_keys(event: Any, index: dict[Any, int]) -> list[Any]:
+    """Those of a dict. Anything else has none."""
+    return [key for key in event if key not in index] if type(event) is dict else []

@@ -1,0 +1,82 @@
+"""From one step's state to the other's, in O(dK). The directions and their average carry over."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from river_cca.common.arrays import Flags, Floats, inverse_or_zero
+from river_cca.common.limits import LARGEST_DEVIATION
+from river_cca.kernels import sparse
+from river_cca.kernels.twins import moments as stat
+from river_cca.kernels.twins import sparse as column
+from river_cca.solvers.wide.dense import DenseLearner
+from river_cca.solvers.wide.sparse.learner import SparseLearner
+from river_cca.solvers.wide.sparse.snapshot import SparseSnapshot
+from river_cca.solvers.wide.sparse.solver import SCORE_RECENCY
+from river_cca.solvers.wide.sparse.view import common_slots, rare_sums
+from river_cca.streaming.learner import Learner
+from river_cca.streaming.marginals import Marginals
+
+SHARED = (*Learner.saved, "n_done", "unseen_offset")
+
+
+def to_sparse(dense: DenseLearner) -> SparseLearner:
+    """`dense` must have no pending events."""
+    result, layout = SparseLearner(dense.settings), dense.layout
+    vars(result).update({name: getattr(dense, name) for name in SHARED})
+    marginals, solver = dense.stream.marginals.grown(layout), result.solver
+    result.marginals = marginals.but(stats=np.zeros((stat.N_STATS, 0)))
+    result.choose_block_size()
+
+    solver.table.grow(len(layout))
+    rows = solver.table.rows
+    _fill_statistics(rows, marginals, layout.zero_filled)
+    for which, (directions, slots) in enumerate(zip(dense.solver.views, layout.slots, strict=True)):
+        current, average = directions.weights()
+        rows[slots[: len(current)], column.WEIGHTS :] = np.hstack([current, average - current])
+        solver.rare_sums[which] = rare_sums(rows[slots])
+    solver.common = common_slots(np.arange(len(rows)), rows, layout.zero_filled)
+    solver.latest = np.flatnonzero(rows[:, column.MAGNITUDE])
+    solver.now, solver.mass = (marginals.weight, 0.0, 0.0), dense.solver.mass
+    solver.moments = dense.solver.score_moments()
+    solver.moments_mass = marginals.weight ** (SCORE_RECENCY + 1) / (SCORE_RECENCY + 1)
+    return result
+
+
+def _fill_statistics(rows: Floats, marginals: Marginals, zero_filled: Flags) -> None:
+    variance, mean = marginals.variance, marginals.mean
+    rows[:, column.TOTAL] = np.where(zero_filled, marginals.weight, marginals.observed)
+    rows[:, column.MEAN], rows[:, column.SQUARES] = mean, marginals.squares
+    rows[:, column.MAGNITUDE] = variance * np.maximum(marginals.kurtosis, 1.0)
+    rows[:, column.IS_RARE] = zero_filled & (mean**2 <= variance)
+
+
+def to_dense(learner: SparseLearner, sketch_rank: int) -> DenseLearner:
+    """`learner` must have no pending events. The preconditioner starts again from a diagonal."""
+    result, layout, solver = DenseLearner(learner.settings, sketch_rank), learner.layout, learner.solver
+    result.grow(layout)
+    vars(result).update({name: getattr(learner, name) for name in SHARED})
+    if isinstance(learner.snapshot, SparseSnapshot):
+        result.snapshot = learner.snapshot.spelled_out()
+    rows = sparse.catch_up(solver.table.rows, layout.zero_filled, solver.now)
+    marginals = learner.marginals.but(stats=_statistics(rows, learner.marginals.weight))
+    result.stream = result.stream.but(marginals=marginals)
+    result.settle()  # with no events, this only chooses the block size
+
+    for directions, view in zip(result.solver.views, result.peek().views, strict=True):
+        current, lag = np.hsplit(rows[view.slots, column.WEIGHTS :], 2)
+        directions.resume(view, marginals.weight, current, current + lag)
+    result.solver.resume(solver.mass, solver.moments[0], marginals.weight)
+    return result
+
+
+def _statistics(rows: Floats, weight: float) -> Floats:
+    stats, total, squares = np.zeros((stat.N_STATS, len(rows))), rows[:, column.TOTAL], rows[:, column.SQUARES]
+    stats[stat.MEAN] = stats[stat.LAST] = rows[:, column.MEAN]
+    stats[stat.SQUARES] = stats[stat.AT_CHANGE] = squares
+    stats[stat.TOTAL], stats[stat.OBSERVED] = weight * (total > 0), total
+    # A feature that has faded away has an enormous kurtosis, which says no more than a large one.
+    magnitude = rows[:, column.MAGNITUDE]
+    variance = np.maximum(squares / weight, magnitude / LARGEST_DEVIATION)
+    stats[stat.KURTOSIS] = magnitude * inverse_or_zero(variance)
+    return stats

@@ -1,0 +1,109 @@
+"""Chooses the dense or the sparse step from the events, and changes over when they do."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from river_cca.common.arrays import Floats, Ints
+from river_cca.common.layout import Layout
+from river_cca.kernels.twins.events import Reader
+from river_cca.results.snapshot import Snapshot
+from river_cca.solvers.wide import handover
+from river_cca.solvers.wide.dense import DenseLearner
+from river_cca.solvers.wide.sparse.learner import SparseLearner
+from river_cca.streaming.learner import Intake, Learner, Outlet
+from river_cca.streaming.settings import Settings
+
+NARROW = 256  # up to this many features, a dense step is cheap however few of them occur
+# A block with a smaller share of non-zeros than the first calls for the sparse step, and one with
+# more than the second for the dense step. The gap keeps an even stream from changing to and fro.
+SPARSE_BELOW, DENSE_ABOVE = 1 / 12, 1 / 4
+
+
+class _OfPhase:
+    """An attribute that is read from the learner in charge."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, learner: WideLearner | None, owner: type) -> Any:
+        return self if learner is None else getattr(learner.phase, self.name)
+
+
+class WideLearner(Learner):
+    """Passes everything on to `phase`. It changes that only where a block ends."""
+
+    saved = ("phase",)
+
+    layout = _OfPhase()
+    snapshot = _OfPhase()
+    swamped = _OfPhase()
+    n_samples = _OfPhase()
+    n_effective = _OfPhase()
+    unseen = _OfPhase()
+
+    def __init__(self, settings: Settings, sketch_rank: int) -> None:
+        self.settings, self.sketch_rank = settings, sketch_rank
+        self.phase: DenseLearner | SparseLearner = DenseLearner(settings, sketch_rank)
+
+    @property
+    def is_sparse(self) -> bool:
+        return type(self.phase) is SparseLearner
+
+    def grow(self, layout: Layout) -> None:
+        self.phase.grow(layout)
+
+    def push(self, slots: Ints, values: Floats, weight: float) -> None:
+        self.phase.push(slots, values, weight)
+        self._choose_phase()
+
+    def push_many(self, rows: Floats, weights: Floats) -> None:
+        end = 0
+        while end < len(rows):
+            phase = self.phase  # a sparse block can end at any event
+            room = phase.block_size - len(phase.pending) if isinstance(phase, DenseLearner) else 1
+            start, end = end, end + max(1, room)
+            phase.push_many(rows[start:end], weights[start:end])
+            self._choose_phase()
+
+    def _choose_phase(self) -> None:
+        phase = self.phase
+        if len(phase.pending) or len(phase.layout) <= NARROW:
+            return
+        if isinstance(phase, SparseLearner):
+            if phase.density > DENSE_ABOVE:
+                self.phase = handover.to_dense(phase, self.sketch_rank)
+        elif phase.density < SPARSE_BELOW and phase.stream.marginals.weight:
+            self.phase = handover.to_sparse(phase)
+
+    def skip(self, count: int) -> None:
+        self.phase.skip(count)
+
+    def settle(self) -> None:
+        self.phase.settle()
+
+    def solve(self, previous: Snapshot | None) -> Snapshot:
+        return self.phase.solve(previous)
+
+    def mark_seen(self) -> None:
+        self.phase.mark_seen()
+
+    def read(self) -> Snapshot:
+        return self.phase.read()
+
+    def renew(self, choice_age: float = 0.0) -> None:
+        self.phase.renew(choice_age)
+
+    def intake(self, reader: Reader, target_reader: Reader | None, kind: str | None) -> Intake:
+        return self.phase.intake(reader, target_reader, kind)
+
+    def outlet(self, reader: Reader, keys: tuple[str, ...], n_needed: int) -> Outlet:
+        return self.phase.outlet(reader, keys, n_needed)
+
+    def state(self) -> dict[str, Any]:
+        return self.phase.state() | {"is_sparse": self.is_sparse}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        if state["is_sparse"]:
+            self.phase = SparseLearner(self.settings)
+        self.phase.restore(state)

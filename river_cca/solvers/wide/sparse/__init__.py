@@ -1,0 +1,1 @@
+"""The sparse step, which touches only the features that occur in a block."""

@@ -1,0 +1,48 @@
+"""A block of sparse events, with their weights as faded by its end."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from river_cca.common.arrays import Floats, Ints
+from river_cca.common.layout import Layout
+from river_cca.solvers.wide.iteration import events_worth
+from river_cca.streaming.marginals import Marginals
+from river_cca.streaming.settings import Settings
+from river_cca.streaming.stream import faded
+
+# The default ridge gives each feature this many more occurrences, in which the other view did not
+# respond. The dense default, d/n, would erase all but the commonest words.
+SILENT_OCCURRENCES = 3.0
+
+
+def l2_in_use(settings: Settings, evidence: float) -> float:
+    l2 = settings.ridge.l2
+    return SILENT_OCCURRENCES / (evidence or 1.0) if l2 is None else l2
+
+
+class SparseBlock:
+    """`past` and `marginals` count the events before and after it, and hold no features."""
+
+    def __init__(
+        self,
+        entries: tuple[Ints, Floats, Ints],
+        weights: Floats,
+        past: Marginals,
+        layout: Layout,
+        settings: Settings,
+    ) -> None:
+        self.entries, self.past, self.layout, self.ridge = entries, past, layout, settings.ridge
+        self.count = int(np.count_nonzero(weights))
+        _, _, self.weights, self.decay = faded(weights, settings.fading)
+        self.weight = float(self.weights.sum())
+        self.marginals = past.but(
+            weight=self.decay * past.weight + self.weight,
+            squared_weight=self.decay**2 * past.squared_weight + float(self.weights @ self.weights),
+            count=past.count + self.count,
+        )
+        self.l2 = l2_in_use(settings, self.marginals.evidence(settings.fading))
+        self.n = events_worth(self.marginals, settings.fading)
+        # Steps go by weights relative to this, so that their common scale does not matter.
+        self.weight_of_one = self.marginals.weight / self.n
+        self.roots = np.sqrt(self.weights / self.weight_of_one)

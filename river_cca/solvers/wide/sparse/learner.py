@@ -1,0 +1,167 @@
+"""Feeds the sparse solver in blocks, and keeps its snapshot."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from river_cca.common.arrays import Flags, Floats, Ints
+from river_cca.common.layout import Layout
+from river_cca.kernels import sparse
+from river_cca.kernels.twins.events import Reader
+from river_cca.results.snapshot import Snapshot
+from river_cca.solvers.wide.sparse.block import SparseBlock, l2_in_use
+from river_cca.solvers.wide.sparse.pending import SparsePending
+from river_cca.solvers.wide.sparse.snapshot import SparseSnapshot
+from river_cca.solvers.wide.sparse.solver import SparseSolver
+from river_cca.streaming.learner import Intake, Learner, Outlet
+from river_cca.streaming.marginals import Marginals, effective_samples
+from river_cca.streaming.settings import Settings
+from river_cca.streaming.solver import stepping_block_size
+
+SMALLEST_BLOCK = 8  # fewer events say too little about the covariance of the scores
+USUAL_BLOCK = 64  # smaller blocks learn no better
+# Larger blocks save time, and are used once the memory holds this many of them. Past the largest,
+# the solve within a block costs more than they save.
+STEPS_WHEN_LARGE, LARGEST_BLOCK = 64, 128
+
+
+class SparseLearner(Learner):
+    """Block boundaries depend on the events alone. Pending events do not show in a snapshot."""
+
+    saved = (
+        *Learner.saved,
+        *("marginals", "pending", "solver", "block_size", "density", "n_done", "unseen_offset"),
+    )
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self.marginals = Marginals()  # of no features: it only weighs and counts the events
+        self.pending, self.solver = SparsePending(LARGEST_BLOCK), SparseSolver(settings.k or 0)
+        self.block_size = SMALLEST_BLOCK
+        self.density = 0.0  # the share of the last full block's cells that held an entry
+        self.n_done = 0  # the events that are not pending
+        self.unseen_offset = 0.0  # `unseen`, less the pending weight
+        self._census = 0, np.zeros(2, np.intp)  # slots counted; each view's zero-filled ones
+
+    # Learning
+
+    @property
+    def n_samples(self) -> int:
+        return self.n_done + len(self.pending)
+
+    def skip(self, count: int) -> None:
+        self.n_done += count
+
+    def push(self, slots: Ints, values: Floats, weight: float) -> None:
+        """A leap ends the block at once, so that a change of scale soon reaches the outputs."""
+        pending = self.pending
+        leaps = pending.add(slots, values, weight, self.layout.zero_filled, self.solver.table.rows)
+        if len(pending) >= self.block_size:
+            self.density = pending.n_entries / (len(pending) * len(self.layout))
+        if leaps or len(pending) >= self.block_size:
+            self.settle()
+
+    def push_many(self, rows: Floats, weights: Floats) -> None:
+        slots = np.arange(rows.shape[1])
+        for row, weight in zip(np.ascontiguousarray(rows), weights.tolist(), strict=True):
+            self.push(slots, row, weight)
+
+    def settle(self) -> None:
+        pending, self.pending = self.pending, self.pending.emptied()
+        self.n_done += len(pending)
+        self.unseen_offset += pending.weight
+        entries = pending.entries
+        weights = pending.weights * self._relate_views(*entries)
+        if weights.any():
+            block = SparseBlock(entries, weights, self.marginals, self.layout, self.settings)
+            for view in self.solver.update(block, len(pending) / self.block_size):
+                self.is_outdated |= view.has_rescaled
+                self.swamped = view.swamped if self.swamped < 0 else self.swamped
+            self.marginals = block.marginals
+            self.choose_block_size()
+
+    def choose_block_size(self) -> None:
+        count, fading = self.marginals.count, self.settings.fading
+        memory = min(count, 1 / fading) if fading else count
+        size = max(stepping_block_size(memory, USUAL_BLOCK), int(memory / STEPS_WHEN_LARGE))
+        self.block_size = min(max(size, SMALLEST_BLOCK), LARGEST_BLOCK)
+
+    def _relate_views(self, slots: Ints, values: Floats, ends: Ints) -> Flags | bool:
+        """An event with values in one view alone says nothing of how the views move together."""
+        layout, (counted, zeros) = self.layout, self._census
+        zeros = zeros + np.bincount(layout.view[counted:][layout.zero_filled[counted:]], minlength=2)
+        self._census, gaps = (len(layout), zeros), np.isnan(values)
+        if zeros.all() and not gaps.any():
+            return True
+        # A view's values are its zero-filled features that are not missing, and its other entries.
+        counts = np.tile(zeros, (len(ends), 1))
+        events = np.repeat(np.arange(len(ends)), np.diff(ends, prepend=0))
+        np.add.at(counts, (events, layout.view[slots]), 1 - layout.zero_filled[slots] - gaps)
+        return np.all(counts > 0, axis=1)
+
+    # Reading
+
+    @property
+    def n_effective(self) -> float:
+        weight, news, fading = self.marginals.weight, self.pending.weight, self.settings.fading
+        if fading is None:
+            return weight + news
+        lost = -math.expm1(news * math.log1p(-fading))
+        return effective_samples(weight * (1 - lost) + lost / fading, fading)
+
+    @property
+    def unseen(self) -> float:
+        return self.unseen_offset + self.pending.weight
+
+    def mark_seen(self) -> None:
+        self.unseen_offset = -self.pending.weight
+
+    def solve(self, previous: Snapshot | None) -> SparseSnapshot:
+        n = self.marginals.evidence(self.settings.fading)
+        l2 = l2_in_use(self.settings, n)
+        return SparseSnapshot.of(self.solver, self.settings.k or 0, self.layout, l2, n)
+
+    def renew(self, choice_age: float = 0.0) -> None:
+        previous, slots = self.snapshot, self.solver.latest
+        if self.is_outdated or not self._is_of_last_step(previous):
+            old_weights = _weights_at(previous, slots)
+            self.is_outdated = True  # if this is interrupted, `previous` is spoiled
+            self.snapshot = self.solve(None).following(slots, old_weights, self.settings.steady)
+        self.mark_seen()
+        self.is_outdated = False
+
+    def _is_of_last_step(self, snapshot: Snapshot) -> bool:
+        is_current = isinstance(snapshot, SparseSnapshot) and snapshot.now == self.solver.now
+        return is_current and snapshot.l2[0] == l2_in_use(self.settings, snapshot.n)
+
+    # Shortcuts
+
+    def intake(self, reader: Reader, target_reader: Reader | None, kind: str | None) -> Intake:
+        pending, table = self.pending, self.solver.table.rows
+        places = self, table, pending.stores, pending.tally
+        return sparse.Intake(reader, target_reader, kind, *places, self.block_size - 1).take
+
+    def outlet(self, reader: Reader, keys: tuple[str, ...], n_needed: int) -> Outlet:
+        # A shade early, so that the careful path alone decides when the snapshot is stale.
+        allowance = self.settings.max_staleness * self.n_effective * (1 - 1e-9)
+        until, scores = allowance - self.unseen_offset, self.snapshot.projector.scores
+        return sparse.Outlet(reader, scores, keys, self.pending.tally, until).give
+
+    def restore(self, state: dict[str, Any]) -> None:
+        if "table" in state["snapshot"]:
+            self.snapshot = SparseSnapshot()
+            self.snapshot.layout = Layout()
+        super().restore(state)
+
+
+def _weights_at(snapshot: Snapshot, slots: Ints) -> Floats:
+    """A feature that is newer than the snapshot has zeros."""
+    weights, known = np.zeros((len(slots), snapshot.k)), slots < len(snapshot.layout)
+    if isinstance(snapshot, SparseSnapshot):
+        weights[known] = snapshot.weights_at(slots[known])
+    else:
+        weights[known] = snapshot.weights[slots[known]]
+    return weights

@@ -1,0 +1,78 @@
+"""The sparse events that wait for their block to fill."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from river_cca.common.arrays import Flags, Floats, Ints, padded
+from river_cca.common.state import Stateful, Undo
+from river_cca.kernels import sparse
+from river_cca.kernels.twins.sparse import Stores
+
+
+class SparsePending(Stateful):
+    """Events are written in place, beyond those in use. Only a change of `tally` makes them count."""
+
+    saved = ("tally",)
+
+    def __init__(self, height: int, room: int = 0) -> None:
+        self.tally = np.zeros(3)  # the events, their weight, and their entries
+        entries = np.empty(room, np.intp), np.empty(room)
+        self.stores: Stores = *entries, np.empty(height, np.intp), np.empty(height)
+
+    def __len__(self) -> int:
+        return int(self.tally[0])
+
+    @property
+    def weight(self) -> float:
+        return float(self.tally[1])
+
+    @property
+    def n_entries(self) -> int:
+        return int(self.tally[2])
+
+    @property
+    def entries(self) -> tuple[Ints, Floats, Ints]:
+        """The slots and values of every event, and where each event ends."""
+        slots, values, ends, _ = self.stores
+        return slots[: self.n_entries], values[: self.n_entries], ends[: len(self)]
+
+    @property
+    def weights(self) -> Floats:
+        return self.stores[3][: len(self)]
+
+    def emptied(self) -> SparsePending:
+        """A new one, with room for a block like this."""
+        return SparsePending(len(self.stores[2]), 2 * self.n_entries)
+
+    def add(
+        self, slots: Ints, values: Floats, weight: float, zero_filled: Flags, table: Floats
+    ) -> bool:
+        """Returns whether one of the values is a leap from what `table` knows of its feature."""
+        count, at = len(self), self.n_entries
+        if at + len(slots) > len(self.stores[0]):
+            room, (old_slots, old_values, _) = 2 * (at + len(slots)), self.entries
+            self.stores = padded(old_slots, room), padded(old_values, room), *self.stores[2:]
+        end, leaps = sparse.stage(slots, values, zero_filled, table, self.stores, at)
+        self.stores[2][count], self.stores[3][count] = end, weight
+        self.tally[:] = count + 1, self.weight + weight, end
+        return leaps
+
+    def checkpoint(self, undo: Undo) -> None:
+        super().checkpoint(undo)
+        undo.append(partial(np.copyto, self.tally, self.tally.copy()))
+
+    def state(self) -> dict[str, Any]:
+        """Gaps are saved as a mask, so that a NaN in a pickle is always a fault."""
+        slots, values, ends = self.entries
+        arrays = {"slots": slots, "values": np.nan_to_num(values), "gaps": np.isnan(values)}
+        return super().state() | arrays | {"ends": ends, "weights": self.weights}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        values, height = np.where(state["gaps"], np.nan, state["values"]), len(self.stores[2])
+        ends, weights = (padded(state[name].copy(), height) for name in ("ends", "weights"))
+        self.stores = state["slots"].copy(), values, ends, weights

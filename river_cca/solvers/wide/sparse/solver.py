@@ -1,0 +1,134 @@
+"""The step of `iteration`, under a diagonal preconditioner, in O(non-zeros · K).
+
+Three things reach every feature, and none is carried out on every feature:
+
+- Fading and averaging scale a row by a factor that two clocks give when the row is next needed.
+- Centring moves the scores by Σ mean · weights. That sum is kept for the rare features, while the
+  common ones, which are never more than about twice an event's entries, join every block.
+- The ridge is paid when a feature occurs.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from river_cca.common.arrays import Floats, Ints
+from river_cca.common.layout import X, Y
+from river_cca.common.limits import NEGLIGIBLE
+from river_cca.common.state import Stateful
+from river_cca.kernels import sparse
+from river_cca.kernels.twins.sparse import Moment
+from river_cca.solvers.wide import iteration
+from river_cca.solvers.wide.sparse.block import SparseBlock
+from river_cca.solvers.wide.sparse.table import Table
+from river_cca.solvers.wide.sparse.view import ActiveView, common_slots, rare_sums
+
+# What a full block leaves of the sums that estimate ρ. The targets feed back on them, and with a
+# longer memory they oscillate.
+QUOTIENT_DECAY = 0.65
+# Targets are scaled by WᵀBW to minus this power. At 0.5 that would whiten them at once, and pass
+# on all the noise of the estimate.
+WHITENING_POWER = 0.2
+SMALLEST_VARIANCE_SHARE = 1e-8  # of a direction, so that one that is still zero can be whitened
+SCORE_RECENCY = 2  # event t has weight t to this power in the moments of the scores
+N_SEEDS = 256  # rows of random targets, used in turn
+N_LATEST = 128  # for each view; the lowest slots came first, and so tend to be the commonest
+
+
+class SparseSolver(Stateful):
+    saved = (
+        *("table", "now", "rare_sums", "common", "latest"),
+        *("quotient", "quotient_mass", "mass", "moments", "moments_mass"),
+    )
+
+    def __init__(self, k: int) -> None:
+        self.size = size = k + iteration.SPARE_DIRECTIONS
+        self.table = Table(size)
+        self.now: Moment = 0.0, 0.0, 0.0
+        self.rare_sums = np.zeros((2, 2 * size))  # for each view
+        self.common: Ints = np.zeros(0, np.intp)
+        self.latest: Ints = np.zeros(0, np.intp)  # some features of the last block
+        self.quotient, self.quotient_mass = np.zeros((2, size, size)), 0.0  # WᵀAW and WᵀBW
+        self.mass = 0.0  # of the average
+        # The covariance of both views' averaged scores, and the ridge's part beside it.
+        self.moments, self.moments_mass = np.zeros((2, 2 * size, 2 * size)), 0.0
+        self._seeds = iteration.SEED_SIZE * np.random.default_rng(0).normal(size=(N_SEEDS, size))
+
+    def update(self, block: SparseBlock, fullness: float) -> list[ActiveView]:
+        """Learn a block that is this share of a full one. Returns what it made of each view."""
+        self.table.grow(len(block.layout))
+        views = [self._active_view(block, which) for which in (X, Y)]
+        absent_sums = self.rare_sums - [rare_sums(view.rows) for view in views]
+        absent_sums *= block.decay * block.past.weight / block.marginals.weight
+        kept = self._advance(block)
+        for view in views:
+            view.observe(self.now)
+
+        scores = [view.scores(sums) for view, sums in zip(views, absent_sums, strict=True)]
+        ridges = [view.ridges() for view in views]
+        penalties = [view.penalties(r) for view, r in zip(views, ridges, strict=True)]
+        self._add_moments(block, scores, penalties)
+        scores = [both[:, : self.size] for both in scores]
+        targets = self._targets(block, scores, penalties, fullness)
+        for view, own, ridge in zip(views, scores, ridges, strict=True):
+            view.regress(targets - own, ridge, kept)
+
+        absent_sums[:, self.size :] *= kept
+        self.rare_sums = absent_sums + [rare_sums(view.rows) for view in views]
+        self.common = np.concatenate([common_slots(v.slots, v.rows, v.zero_filled) for v in views])
+        self.latest = np.concatenate([view.slots[:N_LATEST] for view in views])
+        for view in views:
+            self.table.write(view.slots, view.stored, view.rows)
+        return views
+
+    def _active_view(self, block: SparseBlock, which: int) -> ActiveView:
+        view = block.layout.view
+        common = self.common[view.take(self.common) == which]
+        slots, columns = sparse.by_column(*block.entries, view, which, common)
+        return ActiveView(block, slots, columns, self.table.rows, self.now)
+
+    def _advance(self, block: SparseBlock) -> float:
+        """Move the clocks past the block. Returns the share of the average that it keeps."""
+        weight, past = block.marginals.weight, block.decay * self.mass
+        self.mass = past + iteration.iterate_mass(block.count, weight)
+        kept, (_, faded, averaged) = past / self.mass, self.now
+        self.now = weight, faded + _log(block.decay), averaged + _log(kept)
+        return kept
+
+    def _add_moments(
+        self, block: SparseBlock, scores: list[Floats], penalties: list[Floats]
+    ) -> None:
+        """Events are scored before they are learned, so a word seen once adds no correlation."""
+        size, news = self.size, np.zeros(self.moments.shape)
+        averaged = np.hstack([both[:, :size] + both[:, size:] for both in scores])
+        news[0] = averaged.T @ averaged
+        x, y = (both.reshape(2, size, 2, size).sum(axis=(0, 2)) for both in penalties)
+        news[1, :size, :size], news[1, size:, size:] = x, y
+        recency, past = block.marginals.weight**SCORE_RECENCY, block.decay * self.moments_mass
+        self.moments_mass = mass = past + recency * block.weight
+        self.moments = past / mass * self.moments + recency / mass * block.weight_of_one * news
+
+    def _targets(
+        self, block: SparseBlock, scores: list[Floats], penalties: list[Floats], fullness: float
+    ) -> Floats:
+        """The sum of both views' scores, deflated, and drawn towards unit variance."""
+        turns = np.arange(block.past.count, block.past.count + len(block.roots))
+        seeds = self._seeds.take(turns, axis=0, mode="wrap") * block.roots[:, None]
+        x, y, size = scores[X] + seeds, scores[Y], self.size
+        cross, own = x.T @ y, x.T @ x + y.T @ y + (penalties[X] + penalties[Y])[:size, :size]
+        decay = QUOTIENT_DECAY**fullness
+        self.quotient = decay * self.quotient + np.array([cross + cross.T, own])
+        self.quotient_mass = decay * self.quotient_mass + block.weight / block.weight_of_one
+
+        cross, own = self.quotient / self.quotient_mass
+        variances, vectors = iteration.eigenpairs(own)
+        variances = variances.clip(max(SMALLEST_VARIANCE_SHARE * variances[-1], NEGLIGIBLE))
+        deflation = iteration.deflation(cross, own, vectors / np.sqrt(variances))
+        return (x + y) @ (deflation @ (vectors * variances**-WHITENING_POWER) @ vectors.T)
+
+
+def _log(share: float) -> float:
+    """Finite, and for a share of 0 still low enough that the kernels leave nothing."""
+    return math.log(max(share, NEGLIGIBLE**2))

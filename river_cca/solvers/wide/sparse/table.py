@@ -1,0 +1,70 @@
+"""The per-feature state, written in place, and the copy of it that reads go through."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from river_cca.common.arrays import Floats, Ints, padded, with_room
+from river_cca.common.state import Stateful, Undo
+from river_cca.kernels.twins.sparse import WEIGHTS
+
+# Slots that were written, as a linked list so that a rollback need only rebind its head.
+Changes: TypeAlias = "tuple[Ints, Changes] | None"
+
+
+class Table(Stateful):
+    """A row for each feature, whose columns are described in `kernels.twins.sparse`."""
+
+    saved = ("rows",)
+
+    def __init__(self, size: int) -> None:
+        self.rows = self._storage = np.zeros((0, WEIGHTS + 2 * size))
+        self._overwritten: list[tuple[Ints, Floats]] = []  # since the last checkpoint
+        self._published: Floats | None = None  # None when it has to be copied whole
+        self._changes: Changes = None  # since it was published
+        self._n_changes = 0
+
+    def grow(self, width: int) -> None:
+        """New features have rows of zeros, which stand for absence from every event so far."""
+        if width > len(self._storage):
+            capacity = max(width, with_room(len(self.rows)))
+            self._storage = padded(self.rows, capacity, self.rows.shape[1])
+        self.rows = self._storage[:width]
+
+    def write(self, slots: Ints, old: Floats, new: Floats) -> None:
+        """Replace the rows at `slots`, which hold `old`."""
+        self._overwritten.append((slots, old))
+        self._n_changes += len(slots)
+        if self._n_changes > len(self.rows):
+            self._published = None
+        self._changes = None if self._published is None else (slots, self._changes)
+        self.rows[slots] = new
+
+    def publish(self) -> Floats:
+        """A copy of the rows, in time proportional to the changes. It reuses the last copy."""
+        copy, changes = self._published, self._changes
+        if copy is None or len(copy) < len(self.rows):
+            copy, changes = self._storage.copy(), None
+        while changes is not None:
+            slots, changes = changes
+            copy[slots] = self.rows.take(slots, axis=0)
+        self._published, self._changes, self._n_changes = copy, None, 0
+        return copy[: len(self.rows)]
+
+    def checkpoint(self, undo: Undo) -> None:
+        self._overwritten = []
+        super().checkpoint(undo)
+        undo.append(partial(_put_back, self._storage, self._overwritten))
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self._storage = self.rows
+
+
+def _put_back(storage: Floats, overwritten: list[tuple[Ints, Floats]]) -> None:
+    for slots, rows in reversed(overwritten):
+        inside = slots < len(storage)  # the others went to a larger store, which is dropped
+        storage[slots[inside]] = rows[inside]

@@ -1,0 +1,111 @@
+"""One view's part of a sparse block, with the rows of the features that occur in it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from river_cca.common.arrays import Flags, Floats, Ints, inverse_or_zero
+from river_cca.kernels import linalg, sparse
+from river_cca.kernels.twins.moments import ORDINARY_KURTOSIS
+from river_cca.kernels.twins.sparse import (
+    IS_RARE,
+    MAGNITUDE,
+    MEAN,
+    NEWS,
+    SQUARES,
+    WEIGHTS,
+    Columns,
+    Moment,
+)
+from river_cca.solvers.wide.sparse.block import SparseBlock
+from river_cca.streaming.outliers import SETTLED, SWAMPING_DEVIATIONS, SWAMPING_SHARE
+
+# A feature that has occurred c times has a gain of STEP / √(c + PRIOR_COUNT), in its own units.
+STEP, PRIOR_COUNT = 0.8, 3.0
+# When MAGNITUDE grows this many times in a block, the weights are from another scale, and shrink.
+CHANGE_OF_SCALE = 9.0
+
+
+def rare_sums(rows: Floats) -> Floats:
+    """What the means of the rare features among these add to the 2K uncentred scores."""
+    return (rows[:, MEAN] * rows[:, IS_RARE]) @ rows[:, WEIGHTS:]
+
+
+def common_slots(slots: Ints, rows: Floats, zero_filled: Flags) -> Ints:
+    """The features whose absence is news. Every block has to take them in."""
+    return slots[zero_filled & (rows[:, IS_RARE] == 0)]
+
+
+class ActiveView:
+    """Works on a copy of the features' rows, which the solver then writes back."""
+
+    def __init__(
+        self, block: SparseBlock, slots: Ints, columns: Columns, table: Floats, past: Moment
+    ) -> None:
+        self.block, self.slots, self.columns = block, slots, columns
+        self.zero_filled = block.layout.zero_filled.take(slots)
+        self.stored = table.take(slots, axis=0)
+        self.rows = sparse.catch_up(self.stored, self.zero_filled, past)
+        self.shifts = np.zeros(0)
+        self.has_rescaled, self.swamped = False, -1
+
+    def observe(self, now: Moment) -> None:
+        """Learn the features' statistics, and centre the block."""
+        before, block = self.rows[:, :WEIGHTS].copy(), self.block
+        self.columns, self.shifts = sparse.observe(
+            self.rows, self.columns, self.zero_filled, block.weights, block.decay, now
+        )
+        old, new = before[:, MAGNITUDE], self.rows[:, MAGNITUDE]
+        grown = ((new > CHANGE_OF_SCALE * old) & (old > 0)).nonzero()[0]
+        if len(grown):
+            self.rows[grown, WEIGHTS:] *= (np.sqrt(old[grown]) / np.sqrt(new[grown]))[:, None]
+            culprits = grown[self._are_swamped(before[grown], self.rows[grown])]
+            self.has_rescaled = True
+            self.swamped = int(self.slots[culprits[0]]) if len(culprits) else -1
+
+    def _are_swamped(self, before: Floats, after: Floats) -> Flags:
+        """The test of `outliers.swamped`. A kurtosis is MAGNITUDE over the variance."""
+        past, present = self.block.past, self.block.marginals
+        variance = before[:, SQUARES] / (past.weight or 1.0)
+        swamping = ORDINARY_KURTOSIS + SWAMPING_SHARE * present.n_distinct
+        return (
+            (past.count >= SETTLED)
+            & (before[:, MAGNITUDE] < ORDINARY_KURTOSIS * variance)
+            & (after[:, MAGNITUDE] > swamping * after[:, SQUARES] / present.weight)
+            & (after[:, MAGNITUDE] > SWAMPING_DEVIATIONS**2 * variance)
+        )
+
+    def scores(self, absent_sums: Floats) -> Floats:
+        """The events' weighted scores: K along the iterate, then K along the average's lag.
+
+        `absent_sums` is `rare_sums` of the features that are not in the block.
+        """
+        roots = self.block.roots
+        scores = sparse.times(self.columns, self.shifts, self.rows, len(roots))
+        return (scores - absent_sums) * roots[:, None]
+
+    def ridges(self) -> Floats:
+        """Each feature's ridge is paid when it occurs, in proportion to the squares that it brings.
+
+        Over the stream these payments add up to n times the ridge, as if every event had made one.
+        """
+        block, rows = self.block, self.rows
+        unit = rows[:, SQUARES] / block.marginals.weight if block.ridge.scale else 1.0
+        if block.ridge.l2 is None:
+            unit = unit + rows[:, MAGNITUDE]
+        share = rows[:, NEWS] * inverse_or_zero(rows[:, SQUARES])
+        return block.l2 * block.n * share * unit
+
+    def penalties(self, ridges: Floats) -> Floats:
+        """The ridge's counterpart of scoresᵀ scores."""
+        weights = self.rows[:, WEIGHTS:] * np.sqrt(ridges)[:, None]
+        return linalg.product(weights.T, weights)
+
+    def regress(self, errors: Floats, ridges: Floats, kept: float) -> None:
+        block, magnitude = self.block, self.rows[:, MAGNITUDE]
+        per_magnitude = inverse_or_zero(magnitude)
+        counts = self.rows[:, SQUARES] * per_magnitude / block.weight_of_one
+        gains = STEP * per_magnitude / np.sqrt(counts + PRIOR_COUNT)
+        sparse.regress(
+            self.rows, self.columns, self.shifts, block.roots, errors, gains, ridges, kept
+        )
