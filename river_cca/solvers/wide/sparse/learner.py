@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from river_cca.common.arrays import Flags, Floats, Ints
-from river_cca.common.layout import Layout
 from river_cca.kernels import sparse
 from river_cca.kernels.twins.events import Reader
 from river_cca.results.snapshot import Snapshot
@@ -78,7 +77,7 @@ class SparseLearner(Learner):
         if weights.any():
             block = SparseBlock(entries, weights, self.marginals, self.layout, self.settings)
             for view in self.solver.update(block, len(pending) / self.block_size):
-                self.is_outdated |= view.has_rescaled
+                self.snapshot_is_outdated |= view.has_rescaled
                 self.swamped = view.swamped if self.swamped < 0 else self.swamped
             self.marginals = block.marginals
             self.choose_block_size()
@@ -126,12 +125,12 @@ class SparseLearner(Learner):
 
     def renew(self, choice_age: float = 0.0) -> None:
         previous, slots = self.snapshot, self.solver.latest
-        if self.is_outdated or not self._is_of_last_step(previous):
+        if self.snapshot_is_outdated or not self._is_of_last_step(previous):
             old_weights = _weights_at(previous, slots)
-            self.is_outdated = True  # if this is interrupted, `previous` is spoiled
+            self.snapshot_is_outdated = True  # if this is interrupted, `previous` is spoiled
             self.snapshot = self.solve(None).following(slots, old_weights, self.settings.steady)
         self.mark_seen()
-        self.is_outdated = False
+        self.snapshot_is_outdated = False
 
     def _is_of_last_step(self, snapshot: Snapshot) -> bool:
         is_current = isinstance(snapshot, SparseSnapshot) and snapshot.now == self.solver.now
@@ -152,8 +151,7 @@ class SparseLearner(Learner):
 
     def restore(self, state: dict[str, Any]) -> None:
         if "table" in state["snapshot"]:
-            self.snapshot = SparseSnapshot()
-            self.snapshot.layout = Layout()
+            self.snapshot = SparseSnapshot.blank()
         super().restore(state)
 
 

@@ -31,6 +31,13 @@ class SparseSnapshot(Snapshot):
     )
 
     @classmethod
+    def blank(cls) -> Self:
+        """One to restore a state into."""
+        self = cls()
+        vars(self).update(dict.fromkeys(cls.saved), layout=Layout())
+        return self
+
+    @classmethod
     def of(cls, solver: SparseSolver, k: int, layout: Layout, l2: float, n: float) -> Self:
         """The last snapshot of this solver is spoiled, since the two share a table."""
         self = cls()
