@@ -57,7 +57,7 @@ cdef inline Py_ssize_t row_length(cnp.ndarray table) except -1:
     return table.shape[1]
 
 
-cdef Moment as_moment(tuple now) except *:
+cdef Moment as_moment(list now) except *:
     return Moment(now[0], now[1], now[2])
 
 
@@ -180,7 +180,7 @@ cdef inline void catch_up_stats(double* row, bint zero_filled, Moment now) noexc
     row[TOTAL], row[SQUARES] = now.weight if zero_filled else total, squares
 
 
-def catch_up(cnp.ndarray rows not None, cnp.ndarray zero_filled not None, tuple now not None):
+def catch_up(cnp.ndarray rows not None, cnp.ndarray zero_filled not None, list now not None):
     cdef Py_ssize_t j, c, length = row_length(rows), width = rows.shape[0]
     cdef cnp.ndarray result = matrix(width, length, False)
     cdef double* source = doubles(rows, width * length)
@@ -250,7 +250,7 @@ def observe(
     cnp.ndarray zero_filled not None,
     cnp.ndarray weights not None,
     double decay,
-    tuple now not None,
+    list now not None,
 ):
     cdef Py_ssize_t i, j, start, end, length = row_length(rows)
     cdef Block block = as_block(columns, cnp.PyArray_SIZE(weights), rows.shape[0])
@@ -450,7 +450,7 @@ cdef class Projector:
         cnp.ndarray table not None,
         cnp.ndarray view not None,
         cnp.ndarray zero_filled not None,
-        tuple now not None,
+        list now not None,
         cnp.ndarray mixes not None,
         cnp.ndarray baseline not None,
     ):

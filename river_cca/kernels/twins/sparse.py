@@ -34,7 +34,7 @@ LEAP = 25.0
 
 # The stream's weight; the log of what fading has left of the first event; and the log of what is
 # left of the first iterate in the average.
-Moment: TypeAlias = tuple[float, float, float]
+Moment: TypeAlias = list[float]
 # A sparse matrix by columns: where each starts, and each entry's event and value.
 Columns: TypeAlias = tuple[Ints, Ints, Floats]
 # Of pending events: each entry's slot and value, and each event's end and weight.

@@ -37,7 +37,7 @@ def to_sparse(dense: DenseLearner) -> SparseLearner:
         solver.rare_sums[which] = rare_sums(rows[slots])
     solver.common = common_slots(np.arange(len(rows)), rows, layout.zero_filled)
     solver.latest = np.flatnonzero(rows[:, column.MAGNITUDE])
-    solver.now, solver.mass = (marginals.weight, 0.0, 0.0), dense.solver.mass
+    solver.now, solver.mass = [marginals.weight, 0.0, 0.0], dense.solver.mass
     solver.moments = dense.solver.score_moments()
     solver.moments_mass = marginals.weight ** (SCORE_RECENCY + 1) / (SCORE_RECENCY + 1)
     return result

@@ -17,6 +17,10 @@ from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.wide.iteration import independent_mixes
 from river_cca.solvers.wide.sparse.solver import SparseSolver
 
+# An old weight that is this large in today's standard deviations is from before a change of scale.
+LARGEST_STANDARDISED = 100.0
+JUST_POSITIVE = 1e-9  # this share of its trace makes a Gram matrix invertible
+
 
 class SparseSnapshot(Snapshot):
     """Reads go through the table. A matrix with a row for each slot is made only if asked for."""
@@ -65,7 +69,10 @@ class SparseSnapshot(Snapshot):
         return sparse.catch_up(self.table.take(slots, 0), self.layout.zero_filled[slots], self.now)
 
     def weights_at(self, slots: Ints) -> Floats:
-        averaged = _averaged(self._rows(slots)[:, WEIGHTS:])
+        return self._weights(self._rows(slots), slots)
+
+    def _weights(self, rows: Floats, slots: Ints) -> Floats:
+        averaged = _averaged(rows[:, WEIGHTS:])
         in_y = self.layout.view[slots, None] == Y
         return np.where(in_y, *(linalg.product(averaged, self.mixes[view]) for view in (Y, X))) + 0.0
 
@@ -90,11 +97,13 @@ class SparseSnapshot(Snapshot):
 
     def following(self, slots: Ints, old_weights: Floats, steady: bool) -> Self:
         """Like `aligned`, judged by the weights that some recent features used to have."""
-        spreads = np.sqrt(self._rows(slots)[:, SQUARES, None] / self.now[0])
-        old, new = old_weights * spreads, self.weights_at(slots) * spreads
+        rows = self._rows(slots)
+        spreads = np.sqrt(rows[:, SQUARES, None] / self.now[0])
+        old, new = old_weights * spreads, self._weights(rows, slots) * spreads
+        old[np.abs(old).max(axis=1, initial=0.0) > LARGEST_STANDARDISED] = 0.0
         # If the new components are a rotation of the old, a regression on any features finds it.
         gram = linalg.product(old.T, old)
-        gram += (1e-9 * gram.trace() or 1.0) * np.eye(self.k)
+        gram += (JUST_POSITIVE * gram.trace() or 1.0) * np.eye(self.k)
         agreements = np.linalg.solve(gram, linalg.product(old.T, new))
         rotation = np.diag(steady_signs(agreements.diagonal(), new[self.layout.view[slots] == X]))
         correlations = self.correlations

@@ -32,6 +32,9 @@ QUOTIENT_DECAY = 0.65
 # on all the noise of the estimate.
 WHITENING_POWER = 0.2
 SMALLEST_VARIANCE_SHARE = 1e-8  # of a direction, so that one that is still zero can be whitened
+# Targets turn back by this many times the iterate's angle from the average. A step goes only part
+# of the way to them; at 0.5 a view of low rank still showed components that it does not have.
+ANCHOR = 1.5
 SCORE_RECENCY = 2  # event t has weight t to this power in the moments of the scores
 N_SEEDS = 256  # rows of random targets, used in turn
 N_LATEST = 128  # for each view; the lowest slots came first, and so tend to be the commonest
@@ -46,7 +49,7 @@ class SparseSolver(Stateful):
     def __init__(self, k: int) -> None:
         self.size = size = k + iteration.SPARE_DIRECTIONS
         self.table = Table(size)
-        self.now: Moment = 0.0, 0.0, 0.0
+        self.now: Moment = [0.0, 0.0, 0.0]
         self.rare_sums = np.zeros((2, 2 * size))  # for each view
         self.common: Ints = np.zeros(0, np.intp)
         self.latest: Ints = np.zeros(0, np.intp)  # some features of the last block
@@ -70,8 +73,9 @@ class SparseSolver(Stateful):
         ridges = [view.ridges() for view in views]
         penalties = [view.penalties(r) for view, r in zip(views, ridges, strict=True)]
         self._add_moments(block, scores, penalties)
+        rotation = self._towards_average(block, scores)
         scores = [both[:, : self.size] for both in scores]
-        targets = self._targets(block, scores, penalties, fullness)
+        targets = self._targets(block, scores, penalties, fullness) @ rotation
         for view, own, ridge in zip(views, scores, ridges, strict=True):
             view.regress(targets - own, ridge, kept)
 
@@ -94,7 +98,7 @@ class SparseSolver(Stateful):
         weight, past = block.marginals.weight, block.decay * self.mass
         self.mass = past + iteration.iterate_mass(block.count, weight)
         kept, (_, faded, averaged) = past / self.mass, self.now
-        self.now = weight, faded + _log(block.decay), averaged + _log(kept)
+        self.now = [weight, faded + _log(block.decay), averaged + _log(kept)]
         return kept
 
     def _add_moments(
@@ -109,6 +113,15 @@ class SparseSolver(Stateful):
         recency, past = block.marginals.weight**SCORE_RECENCY, block.decay * self.moments_mass
         self.moments_mass = mass = past + recency * block.weight
         self.moments = past / mass * self.moments + recency / mass * block.weight_of_one * news
+
+    def _towards_average(self, block: SparseBlock, scores: list[Floats]) -> Floats:
+        """Any rotation of a solution is one too, and drifting iterates would blur their average."""
+        size, both = self.size, np.concatenate(scores)
+        overlap = both[:, :size].T @ both[:, size:]
+        events = block.weight / block.weight_of_one
+        half = (overlap - overlap.T) * (ANCHOR / 4 / max(events, 1.0))
+        identity = np.eye(size)
+        return np.linalg.solve(identity - half, identity + half)  # Cayley's transform
 
     def _targets(
         self, block: SparseBlock, scores: list[Floats], penalties: list[Floats], fullness: float
