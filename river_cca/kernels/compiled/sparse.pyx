@@ -369,13 +369,14 @@ cdef VECTORISED move(
     double* shift,
     double* gain,
     double* pull,
+    double* excess,
     double* duals,
     double kept,
     double* weights,
     Py_ssize_t stride,
     Py_ssize_t size,
 ) noexcept nogil:
-    """Each step is gain · Xᵀ duals + pull · iterate. `duals` has two spare rows."""
+    """Each step is gain · Xᵀ duals + pull · excess. `duals` has two spare rows."""
     cdef double* total = duals + block.height * size
     cdef double* step = total + size
     cdef Py_ssize_t i, j, c
@@ -386,7 +387,7 @@ cdef VECTORISED move(
     for j in range(block.width):
         own, shared = pull[j], gain[j] * shift[j]
         for c in range(size):
-            step[c] = own * weights[c] - shared * total[c]
+            step[c] = own * excess[j * size + c] - shared * total[c]
         for i in range(block.starts[j], block.starts[j + 1]):
             add_scaled(step, gain[j] * block.values[i], duals + block.events[i] * size, size)
         for c in range(size):
@@ -401,6 +402,7 @@ def regress(
     cnp.ndarray shifts not None,
     cnp.ndarray roots not None,
     cnp.ndarray errors not None,
+    cnp.ndarray excess not None,
     cnp.ndarray gains not None,
     cnp.ndarray ridges not None,
     double kept,
@@ -417,13 +419,14 @@ def regress(
     cdef double* shift = doubles(shifts, width)
     cdef double* root = doubles(roots, n)
     cdef double* error = doubles(errors, n * size)
+    cdef double* surplus = doubles(excess, width * size)
     cdef double* free_gain = doubles(gains, width)
     cdef double* ridge = doubles(ridges, width)
     with nogil:
         for j in range(width):
             gain[j] = free_gain[j] / (1 + free_gain[j] * ridge[j])
             pull[j] = -gain[j] * ridge[j]
-        add_product(block, shift, pull, weights, length, size, duals)
+        add_product(block, shift, pull, surplus, size, size, duals)
         for i in range(n):
             for c in range(i * size, (i + 1) * size):
                 duals[c] = error[c] - root[i] * duals[c]
@@ -432,7 +435,7 @@ def regress(
         for i in range(n):
             for c in range(i * size, (i + 1) * size):
                 duals[c] *= root[i]
-        move(block, shift, gain, pull, duals, kept, weights, length, size)
+        move(block, shift, gain, pull, surplus, duals, kept, weights, length, size)
 
 
 cdef class Projector:

@@ -155,20 +155,21 @@ def regress(
     shifts: Floats,
     roots: Floats,
     errors: Floats,
+    excess: Floats,
     gains: Floats,
     ridges: Floats,
     kept: float,
 ) -> None:
     """Move the iterate W in `rows` by the step S that minimises
 
-        ‖errors − diag(roots) X S‖² + Σⱼ ridgesⱼ ‖Wⱼ + Sⱼ‖² + Σⱼ ‖Sⱼ‖² / gainsⱼ,
+        ‖errors − diag(roots) X S‖² + Σⱼ ridgesⱼ ‖excessⱼ + Sⱼ‖² + Σⱼ ‖Sⱼ‖² / gainsⱼ,
 
     where X is the centred block. The average then keeps the share `kept` of its distance from W.
     """
     iterate, lag = np.hsplit(rows[:, WEIGHTS:], 2)
     block = roots[:, None] * _dense(columns, shifts, len(roots))
     gains = gains / (1 + gains * ridges)
-    step = -(gains * ridges)[:, None] * iterate
+    step = -(gains * ridges)[:, None] * excess
     # By Woodbury's identity, the solve is only as large as the block.
     system = (block * gains) @ block.T + np.eye(len(roots))
     step += (block * gains).T @ np.linalg.solve(system, errors - block @ step)

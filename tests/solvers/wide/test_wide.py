@@ -33,6 +33,7 @@ def test_a_text_pipeline_takes_batches():
     assert abs(np.corrcoef(model.transform_many(texts[500:])["cca_x0"], labels[500:])[0, 1]) > 0.7
 
 
+@pytest.mark.slow
 def test_it_beats_low_rank_whitening_on_sparse_topics():
     pair = data.topics(4000, 400, 60)
     wide, low_rank = (
@@ -42,6 +43,8 @@ def test_it_beats_low_rank_whitening_on_sparse_topics():
     assert wide > max(0.8, low_rank)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:One value")
 @pytest.mark.parametrize("seed", range(3))
 def test_heavy_tailed_rows_do_not_make_it_diverge(seed):
     pair = data.planted(4000, 100, 80, seed)

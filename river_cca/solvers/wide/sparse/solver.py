@@ -75,9 +75,11 @@ class SparseSolver(Stateful):
         self._add_moments(block, scores, penalties)
         rotation = self._towards_average(block, scores)
         scores = [both[:, : self.size] for both in scores]
-        targets = self._targets(block, scores, penalties, fullness) @ rotation
+        seeded = scores[X] + self._seeds_for(block), scores[Y]
+        mix = self._deflation(block, *seeded, penalties[X] + penalties[Y], fullness) @ rotation
+        targets = (seeded[X] + seeded[Y]) @ mix
         for view, own, ridge in zip(views, scores, ridges, strict=True):
-            view.regress(targets - own, ridge, kept)
+            view.regress(targets - own, mix, ridge, kept)
 
         absent_sums[:, self.size :] *= kept
         self.rare_sums = absent_sums + [rare_sums(view.rows) for view in views]
@@ -123,14 +125,15 @@ class SparseSolver(Stateful):
         identity = np.eye(size)
         return np.linalg.solve(identity - half, identity + half)  # Cayley's transform
 
-    def _targets(
-        self, block: SparseBlock, scores: list[Floats], penalties: list[Floats], fullness: float
-    ) -> Floats:
-        """The sum of both views' scores, deflated, and drawn towards unit variance."""
+    def _seeds_for(self, block: SparseBlock) -> Floats:
         turns = np.arange(block.past.count, block.past.count + len(block.roots))
-        seeds = self._seeds.take(turns, axis=0, mode="wrap") * block.roots[:, None]
-        x, y, size = scores[X] + seeds, scores[Y], self.size
-        cross, own = x.T @ y, x.T @ x + y.T @ y + (penalties[X] + penalties[Y])[:size, :size]
+        return self._seeds.take(turns, axis=0, mode="wrap") * block.roots[:, None]
+
+    def _deflation(
+        self, block: SparseBlock, x: Floats, y: Floats, penalty: Floats, fullness: float
+    ) -> Floats:
+        """From the sum of both views' scores to the targets, which it draws to unit variance."""
+        cross, own = x.T @ y, x.T @ x + y.T @ y + penalty[: self.size, : self.size]
         decay = QUOTIENT_DECAY**fullness
         self.quotient = decay * self.quotient + np.array([cross + cross.T, own])
         self.quotient_mass = decay * self.quotient_mass + block.weight / block.weight_of_one
@@ -139,7 +142,7 @@ class SparseSolver(Stateful):
         variances, vectors = iteration.eigenpairs(own)
         variances = variances.clip(max(SMALLEST_VARIANCE_SHARE * variances[-1], NEGLIGIBLE))
         deflation = iteration.deflation(cross, own, vectors / np.sqrt(variances))
-        return (x + y) @ (deflation @ (vectors * variances**-WHITENING_POWER) @ vectors.T)
+        return deflation @ (vectors * variances**-WHITENING_POWER) @ vectors.T
 
 
 def _log(share: float) -> float:

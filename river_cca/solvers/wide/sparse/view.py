@@ -101,11 +101,14 @@ class ActiveView:
         weights = self.rows[:, WEIGHTS:] * np.sqrt(ridges)[:, None]
         return linalg.product(weights.T, weights)
 
-    def regress(self, errors: Floats, ridges: Floats, kept: float) -> None:
+    def regress(self, errors: Floats, mix: Floats, ridges: Floats, kept: float) -> None:
+        """The ridge acts as rows of its own, whose target is the iterate times `mix`."""
         block, magnitude = self.block, self.rows[:, MAGNITUDE]
+        iterate = self.rows[:, WEIGHTS : WEIGHTS + len(mix)]
+        excess = linalg.product(iterate, np.eye(len(mix)) - mix)
         per_magnitude = inverse_or_zero(magnitude)
         counts = self.rows[:, SQUARES] * per_magnitude / block.weight_of_one
         gains = STEP * per_magnitude / np.sqrt(counts + PRIOR_COUNT)
         sparse.regress(
-            self.rows, self.columns, self.shifts, block.roots, errors, gains, ridges, kept
+            self.rows, self.columns, self.shifts, block.roots, errors, excess, gains, ridges, kept
         )
