@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 import resource
 import time
 import timeit
@@ -18,18 +19,34 @@ from river_cca import CCA, MEGCCA, MSGCCA, WideCCA
 from . import measure
 
 
-def sparse_run(model: Any, width: int, n: int = 2000) -> list[float]:
-    """µs to learn, with refreshes; µs to transform; MiB of state; the process's peak MiB."""
+def sparse_events(width: int, n: int) -> list[dict[str, float]]:
+    """Events of 60 keys. The first ones bring every key; the last `n` draw theirs uniformly."""
     rng, keys = np.random.default_rng(0), [f"{'yx'[i % 10 > 0]}{i}" for i in range(width)]
-    events = [{keys[i]: 1.0 for i in row} for row in rng.integers(width, size=(n, 60)).tolist()]
-    for row in rng.normal(size=(3, width)).tolist():  # every feature is in play from the start
-        model.learn_one(dict(zip(keys, row, strict=True)))
-    start = time.perf_counter()
-    for event in events:
-        model.learn_one(event)
-        model.transform_one(event)
-    both = time.perf_counter() - start
-    reading = timeit.timeit(lambda: list(map(model.transform_one, events)), number=1)
+    first = np.resize(rng.permutation(width), (width // 60 + 1, 60))
+    rows = np.vstack([first, rng.integers(width, size=(n, 60))])
+    return [{keys[i]: 1.0 for i in row} for row in rows.tolist()]
+
+
+def sparse_run(model: Any, width: int, n: int, repeats: int) -> list[float]:
+    """µs to learn and transform; µs to transform; MiB of state; the process's peak MiB."""
+    events = sparse_events(width, n * repeats)
+    first, events = events[: -n * repeats], events[-n * repeats :]
+    if isinstance(model, WideCCA):
+        for event in first:
+            model.learn_one(event)
+    else:  # every event costs it the whole width, so it gets the keys all at once
+        for value in (1.0, 2.0, 0.0):
+            model.learn_one({key: value for event in first for key in event})
+    both = reading = math.inf
+    for part in (events[at : at + n] for at in range(0, len(events), n)):
+        start = time.process_time()
+        for event in part:
+            model.learn_one(event)
+            model.transform_one(event)
+        middle = time.process_time()
+        for event in part:
+            model.transform_one(event)
+        both, reading = min(both, middle - start), min(reading, time.process_time() - middle)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     return [1e6 * both / n, 1e6 * reading / n, state_bytes(model.__getstate__()) / 2**20, peak]
 
@@ -40,24 +57,39 @@ def state_bytes(state: Any) -> int:
     return getattr(state, "nbytes", 0)
 
 
-def widths() -> None:
+def width_table(models: dict[str, Any], sizes: tuple[int, ...], n: int, repeats: int) -> None:
     measure.header(
-        *("estimator", "features", "µs an event", "÷ d, against the first", "µs to transform"),
+        *("estimator", "features", "µs an event", "against the first", "µs to transform"),
         *("state MiB", "peak MiB"),
     )
-    models = {"WideCCA()": WideCCA(4, y_features="y*")} | {
+    for name, model in models.items():
+        times = []
+        for width in sizes:
+            with ProcessPoolExecutor(1) as process:  # a new one, for its own peak memory
+                both, *others = process.submit(sparse_run, model, width, n, repeats).result()
+            times.append(both)
+            cells = (f"{value:.1f}" if value < 100 else f"{value:.0f}" for value in others)
+            measure.row(
+                [f"`{name}`", f"{width:,}", f"{both:,.0f}", f"{both / times[0]:.2f}", *cells]
+            )
+
+
+def widths() -> None:
+    """`WideCCA`'s time an event should grow only as the caches give out."""
+    models = {
+        "WideCCA()": WideCCA(4, y_features="y*"),
+        "WideCCA(fading_factor=0.002)": WideCCA(4, y_features="y*", fading_factor=0.002),
+    }
+    width_table(models, (5000, 100_000, 1_000_000), 10_000, 3)
+
+
+def sketches() -> None:
+    """With `whitening_rank`, the time an event should grow as the width does."""
+    models = {
         f"{kind.__name__}(whitening_rank=32)": kind(4, y_features="y*", whitening_rank=32)
         for kind in (MSGCCA, MEGCCA)
     }
-    for name, model in models.items():
-        per_feature = []
-        for width in (1000, 10_000, 100_000):
-            with ProcessPoolExecutor(1) as process:  # a new one, for its own peak memory
-                both, *others = process.submit(sparse_run, model, width).result()
-            per_feature.append(both / width)
-            growth = f"{per_feature[-1] / per_feature[0]:.2f}"
-            cells = (f"{value:.1f}" if value < 100 else f"{value:.0f}" for value in others)
-            measure.row([f"`{name}`", f"{width:,}", f"{both:,.0f}", growth, *cells])
+    width_table(models, (1000, 10_000, 100_000), 2000, 1)
 
 
 def growing_run(model: Any, width: int) -> float:
@@ -68,7 +100,7 @@ def growing_run(model: Any, width: int) -> float:
 
 
 def arrivals() -> None:
-    """The time an event should grow as it does without new keys: as d², or as d for WideCCA."""
+    """The time an event should grow as it does without new keys: as d², or not for WideCCA."""
     measure.header("a new key in every event", "µs an event, to 1,000 keys", "to 4,000", "ratio")
     for kind in (CCA, MSGCCA, WideCCA):
         short, long = (1e6 * growing_run(kind(), width) / width for width in (1000, 4000))
@@ -89,7 +121,7 @@ def batches() -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (widths, arrivals, batches)}
+    parts = {part.__name__: part for part in (widths, sketches, arrivals, batches)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     only = parser.parse_args().only

@@ -6,6 +6,7 @@ import argparse
 import time
 from collections import Counter
 from collections.abc import Callable
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +52,7 @@ def as_counts(words: list[str]) -> data.Event:
 
 
 def as_word_pairs(words: list[str]) -> data.Event:
-    return as_set(words + [f"{a} {b}" for a, b in zip(words, words[1:], strict=False)])
+    return as_set(words + [f"{a} {b}" for a, b in pairwise(words)])
 
 
 def shuffled(captions: Captions, form: Callable[[list[str]], data.Event], seed: int) -> Pairs:
@@ -78,7 +79,9 @@ def accuracy(captions: Captions, seeds: int) -> None:
         sums = [held_out(model, shuffled(captions, form, s)) for s, model in enumerate(models)]
         width = len(models[0].x_weights) + len(models[0].y_weights)
         reported = np.mean([sum(model.correlations) for model in models])
-        measure.row([name, f"{width:,}", *(f"{v:.3f}" for v in (np.mean(sums), min(sums), reported))])
+        measure.row(
+            [name, f"{width:,}", *(f"{v:.3f}" for v in (np.mean(sums), min(sums), reported))]
+        )
 
 
 def run_scalers(pairs: Pairs, transforms: bool) -> None:

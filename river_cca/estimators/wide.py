@@ -70,7 +70,7 @@ class WideCCA(Transformer):
     )
     preconditioner_rank: int = PRECONDITIONER_RANK.field()
 
-    _derived = (*Transformer._derived, "_target_outlet")
+    _derived = (*Transformer._derived, "_target_outlet")  # type: ignore[assignment]
 
     def _build(self) -> None:
         super()._build()

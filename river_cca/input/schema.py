@@ -41,7 +41,8 @@ class Limit:
                 f"This input brings the model to {size:,} features{lagged}, past "
                 f"max_features={self.most:,}; one of the new keys is {shown(new_key)}. If an ID is "
                 "leaking into the keys, leave it out with x_features or river.compose.Discard. "
-                f"Otherwise {'lower lags, or ' if self.lags else ''}raise max_features{self.way_out}."
+                f"Otherwise {'lower lags, or ' if self.lags else ''}raise max_features"
+                f"{self.way_out}."
             )
 
 

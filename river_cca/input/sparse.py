@@ -81,6 +81,7 @@ def read_rows(
         columns = read_table(draft, table, in_target, learning)
         columns.check()
         return DenseEventRows(columns)
+    names: Sequence[Hashable]
     if sparse.issparse(table):
         names, (rows, positions, values) = range(table.shape[-1]), _matrix_entries(table)
     else:
@@ -148,7 +149,9 @@ def _means_absent(draft: Draft, fill_value: Any) -> bool:
 def read_events(draft: Draft, X: Any, y: Any, w: Any) -> Iterator[tuple[Any, Any, float]]:
     """The arguments of `learn_one` for each row of positive weight. All are checked first."""
     events = read_rows(draft, X, False)
-    targets = _read_targets(draft, required(y)) if draft.schema.from_target else [None] * len(events)
+    targets = (
+        _read_targets(draft, required(y)) if draft.schema.from_target else [None] * len(events)
+    )
     weights = read_weights(w, len(events))
     check_lengths(len(events), len(targets), len(weights))
     return (row for row in zip(events, targets, weights.tolist(), strict=True) if row[2])

@@ -84,7 +84,9 @@ def test_the_step_is_the_dense_least_squares_solution(kernels, rng):
 
     roots, (gains, ridges) = rng.random(9), rng.random((2, WIDTH)) + 0.01
     errors, excess = rng.normal(size=(9, SIZE)), rng.normal(size=(WIDTH, SIZE))
-    design = np.vstack([roots[:, None] * (block - shifts), np.diag(ridges**0.5), np.diag(gains**-0.5)])
+    design = np.vstack(
+        [roots[:, None] * (block - shifts), np.diag(ridges**0.5), np.diag(gains**-0.5)]
+    )
     wanted = np.vstack([errors, -(ridges**0.5)[:, None] * excess, np.zeros((WIDTH, SIZE))])
     step = np.linalg.lstsq(design, wanted)[0]
     kernels.regress(rows, columns, shifts, roots, errors, excess, gains, ridges, 0.7)
@@ -120,7 +122,7 @@ def test_both_versions_agree_on_gaps_and_on_features_that_are_not_zero_filled(rn
 def test_the_intake_takes_only_ordinary_events(kernels):
     owner = SimpleNamespace(layout=Layout().extended([0, 0, 1], [True, False, True]))
     table, tally = np.zeros((2, LENGTH)), np.zeros(3)
-    table[0, twins.MAGNITUDE] = 1.0
+    table[0, [twins.MAGNITUDE, twins.WEIGHTS]] = 1.0
     stores = np.zeros(6, np.intp), np.zeros(6), np.zeros(3, np.intp), np.zeros(3)
     readers = ({"a": 0, "b": 1, "id": -1}, []), ({"cat": 2}, [])
     take = kernels.Intake(*readers, "label", owner, table, stores, tally, 2).take
@@ -139,7 +141,9 @@ def test_the_intake_takes_only_ordinary_events(kernels):
     assert tally.tolist() == [2, 2.5, 4]
     assert_array_equal([stores[0][:4], stores[1][:4]], [[1, 2, 0, 2], [0, 1, 4, 1]])
     assert_array_equal([stores[2][:2], stores[3][:2]], [[2, 4], [2, 0.5]])
-    assert kernels.stage(np.arange(3), np.ones(3), owner.layout.zero_filled, table, stores, 4)[0] < 0
+    assert (
+        kernels.stage(np.arange(3), np.ones(3), owner.layout.zero_filled, table, stores, 4)[0] < 0
+    )
 
 
 @both

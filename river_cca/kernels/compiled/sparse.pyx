@@ -28,7 +28,7 @@ cdef enum:
     LINE = 8  # doubles in a cache line
     POSITION_BITS = 32  # a sort key is a slot above an entry's position
 
-cdef double LEAP = twins.LEAP
+cdef double LEAP = twins.LEAP, LOUD = twins.LOUD
 cdef double JITTER = twins.JITTER
 cdef double LEAST_VARIANCE = limits.SMALLEST_VARIANCE
 cdef object SMALLEST_WEIGHT = limits.SMALLEST_WEIGHT, LARGEST_WEIGHT = limits.LARGEST_WEIGHT
@@ -108,7 +108,9 @@ cdef Py_ssize_t stage_entries(
         if j < table.shape[0]:
             row = rows + j * length
             deviation = value[i] - row[MEAN]
-            leaps[0] |= (row[MAGNITUDE] > 0) & (deviation * deviation > LEAP * row[MAGNITUDE])
+            if deviation * deviation > LEAP * row[MAGNITUDE] > 0:
+                for j in range(WEIGHTS, (WEIGHTS + length) // 2):
+                    leaps[0] |= fabs(deviation * row[j]) > LOUD
     return at
 
 

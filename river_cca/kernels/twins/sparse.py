@@ -28,9 +28,10 @@ FADED_AT = 6  # the two clocks, when the row was written
 AVERAGED_AT = 7
 WEIGHTS = 8  # from here: K weights of the iterate, then K of the average less the iterate
 
-# A value is a leap if its squared deviation is this many times MAGNITUDE. That is nine standard
-# deviations of a Gaussian, or five times the usual count of a word.
-LEAP = 25.0
+# A value is a leap if its squared deviation is this many times MAGNITUDE: six standard deviations
+# of a Gaussian, or over three times the usual count of a word.
+LEAP = 12.0
+LOUD = 3.0  # it must also move a score by this much, which a rare word's count seldom does
 
 # The stream's weight; the log of what fading has left of the first event; and the log of what is
 # left of the first iterate in the average.
@@ -56,8 +57,15 @@ def stage(
     end = at + len(slots)
     stores[0][at:end], stores[1][at:end] = slots, values
     known = slots < len(table)
-    mean, magnitude = table[slots[known], MEAN], table[slots[known], MAGNITUDE]
-    return end, bool(((magnitude > 0) & ((values[known] - mean) ** 2 > LEAP * magnitude)).any())
+    rows = table[slots[known]]
+    sizes, magnitude = np.abs(values[known] - rows[:, MEAN]), rows[:, MAGNITUDE]
+    is_far = (magnitude > 0) & (sizes**2 > LEAP * magnitude)
+    return end, bool((is_far & (sizes * largest_weights(rows) > LOUD)).any())
+
+
+def largest_weights(rows: Floats) -> Floats:
+    """Of the iterate."""
+    return np.abs(rows[:, WEIGHTS : (WEIGHTS + rows.shape[1]) // 2]).max(axis=1)
 
 
 def by_column(
@@ -231,7 +239,13 @@ class Intake:
         room: int,
     ) -> None:
         self.reader, self.target_reader, self.target_kind = reader, target_reader, target_kind
-        self.owner, self.table, self.stores, self.tally, self.room = owner, table, stores, tally, room
+        self.owner, self.table, self.stores, self.tally, self.room = (
+            owner,
+            table,
+            stores,
+            tally,
+            room,
+        )
 
     def take(self, x: Any, y: Any, w: Any) -> bool:
         """Learn the event, unless it needs care: a new key, an odd value, a leap, or no room."""

@@ -60,7 +60,9 @@ class ViewDirections(Stateful):
             )
         return rows
 
-    def regress(self, rows: Floats, targets: Floats, deflate: Floats, n: float, news: float) -> None:
+    def regress(
+        self, rows: Floats, targets: Floats, deflate: Floats, n: float, news: float
+    ) -> None:
         """Minimise the block's squared error, plus the preconditioned length of the step.
 
         The block is worth `news` of the stream's `n` events.

@@ -53,11 +53,16 @@ def _fill_statistics(rows: Floats, marginals: Marginals, zero_filled: Flags) -> 
 
 def to_dense(learner: SparseLearner, sketch_rank: int) -> DenseLearner:
     """`learner` must have no pending events. The preconditioner starts again from a diagonal."""
-    result, layout, solver = DenseLearner(learner.settings, sketch_rank), learner.layout, learner.solver
+    result, layout, solver = (
+        DenseLearner(learner.settings, sketch_rank),
+        learner.layout,
+        learner.solver,
+    )
     result.grow(layout)
     vars(result).update({name: getattr(learner, name) for name in SHARED})
     if isinstance(learner.snapshot, SparseSnapshot):
         result.snapshot = learner.snapshot.spelled_out()
+    solver.table.grow(len(layout))
     rows = sparse.catch_up(solver.table.rows, layout.zero_filled, solver.now)
     marginals = learner.marginals.but(stats=_statistics(rows, learner.marginals.weight))
     result.stream = result.stream.but(marginals=marginals)
@@ -71,7 +76,11 @@ def to_dense(learner: SparseLearner, sketch_rank: int) -> DenseLearner:
 
 
 def _statistics(rows: Floats, weight: float) -> Floats:
-    stats, total, squares = np.zeros((stat.N_STATS, len(rows))), rows[:, column.TOTAL], rows[:, column.SQUARES]
+    stats, total, squares = (
+        np.zeros((stat.N_STATS, len(rows))),
+        rows[:, column.TOTAL],
+        rows[:, column.SQUARES],
+    )
     stats[stat.MEAN] = stats[stat.LAST] = rows[:, column.MEAN]
     stats[stat.SQUARES] = stats[stat.AT_CHANGE] = squares
     stats[stat.TOTAL], stats[stat.OBSERVED] = weight * (total > 0), total

@@ -22,7 +22,9 @@ MIXED, MIXED_PROBES = with_readings(STREAM), with_readings(PROBES, 1)
 
 def matrices(stream):
     keys = [sorted({key for event in stream for key in event[view]}) for view in (0, 1)]
-    arrays = [[[event[view].get(key, 0.0) for key in keys[view]] for event in stream] for view in (0, 1)]
+    arrays = [
+        [[event[view].get(key, 0.0) for key in keys[view]] for event in stream] for view in (0, 1)
+    ]
     return keys, tuple(map(np.array, arrays))
 
 
@@ -54,6 +56,7 @@ def test_an_explicit_ridge_is_the_batch_one(l2, scale):
     assert measure.Optimum(pair, l2, scale).captured(*found) > 0.83
 
 
+@pytest.mark.slow
 def test_a_heavy_ridge_changes_the_leading_direction():
     """One precise feature leads without a ridge, and ten noisy copies of another lead with it."""
     rng, stream = np.random.default_rng(0), []
@@ -87,21 +90,29 @@ def test_outputs_are_the_weights_times_the_centred_event(fading):
 def test_units_offsets_and_key_order_do_not_matter():
     def odd(stream):
         return [
-            ({k: 1e6 + v if k == "a" else v * 1e40 for k, v in reversed(x.items())}, y | {"b": y["b"] * 1e-60})
+            (
+                {k: 1e6 + v if k == "a" else v * 1e40 for k, v in reversed(x.items())},
+                y | {"b": y["b"] * 1e-60},
+            )
             for x, y in stream
         ]
 
     expected = scores(fitted(WideCCA(), MIXED[:1500]), MIXED_PROBES)
-    assert_allclose(scores(fitted(WideCCA(), odd(MIXED[:1500])), odd(MIXED_PROBES)), expected, atol=1e-4)
+    assert_allclose(
+        scores(fitted(WideCCA(), odd(MIXED[:1500])), odd(MIXED_PROBES)), expected, atol=1e-4
+    )
 
 
 @pytest.mark.parametrize("weight", [0.001, 1000])
 @pytest.mark.parametrize("stream", [STREAM[:1000], pairs(*gaussian(400))], ids=["sparse", "dense"])
 def test_the_size_of_the_weights_does_not_matter(stream, weight):
     weighted = fitted(WideCCA(), [(x, y, weight) for x, y in stream])
-    assert_allclose(scores(weighted, stream[:50]), scores(fitted(WideCCA(), stream), stream[:50]), atol=1e-5)
+    assert_allclose(
+        scores(weighted, stream[:50]), scores(fitted(WideCCA(), stream), stream[:50]), atol=1e-5
+    )
 
 
+@pytest.mark.slow
 def test_heavier_events_decide_the_direction():
     rng, stream = np.random.default_rng(0), []
     for t, (x, _) in enumerate(STREAM):
@@ -112,12 +123,16 @@ def test_heavier_events_decide_the_direction():
     assert abs(weights["heavy"][0]) > 5 * abs(weights["light"][0])
 
 
+@pytest.mark.slow
 def test_fading_follows_a_change_of_meaning():
     after = translations(3600, seed=2, dictionary=1)
-    faded, plain = (fitted(WideCCA(fading_factor=f), STREAM * 3 + after[:3000]) for f in (0.002, None))
+    faded, plain = (
+        fitted(WideCCA(fading_factor=f), STREAM * 3 + after[:3000]) for f in (0.002, None)
+    )
     assert held_out(faded, after[3000:]).min() > max(0.8, held_out(plain, after[3000:]).max())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_rare", [100, 400], ids=["dense", "sparse"])
 def test_rare_coincidences_make_no_component(n_rare):
     stream = pairs(*gaussian(6000, [0.9], (6, 5)))
@@ -188,14 +203,22 @@ def test_a_missing_value_takes_the_mean():
     stream = [(x | {"a": None if t % 5 == 4 else 50 + x["a"]}, y) for t, (x, y) in enumerate(MIXED)]
     model = fitted(WideCCA(6), stream)
     assert held_out(model, [(x | {"a": 50 + x["a"]}, y) for x, y in MIXED_PROBES]).sum() > 4.8
-    assert model.transform_one({"a": None}) == pytest.approx(model.transform_one({"a": 50}), abs=0.1)
+    assert model.transform_one({"a": None}) == pytest.approx(
+        model.transform_one({"a": 50}), abs=0.1
+    )
 
 
 def test_absent_can_mean_the_mean():
     """Each event rates ten of 400 items, on a scale with an offset."""
     rng = np.random.default_rng(0)
     stream = [
-        ({i: 100 + taste * (-1) ** i + rng.normal() for i in rng.integers(400, size=10).tolist()}, {"t": taste})
+        (
+            {
+                i: 100 + taste * (-1) ** i + rng.normal()
+                for i in rng.integers(400, size=10).tolist()
+            },
+            {"t": taste},
+        )
         for taste in rng.normal(size=2500).tolist()
     ]
     model = fitted(WideCCA(1, absent="mean"), stream[:2000])
@@ -206,7 +229,10 @@ def test_absent_can_mean_the_mean():
 
 @pytest.mark.parametrize("steady", [False, True])
 def test_components_follow_on_from_one_snapshot_to_the_next(steady):
-    model, seen = fitted(WideCCA(5, fading_factor=0.002, steady=steady, prefix="p"), STREAM[:500]), []
+    model, seen = (
+        fitted(WideCCA(5, fading_factor=0.002, steady=steady, prefix="p"), STREAM[:500]),
+        [],
+    )
     for start in range(500, 3000, 100):
         seen.append(scores(fitted(model, STREAM[start : start + 100]), PROBES[:200])[0])
     agreements = [agreement(*pair) for pair in itertools.pairwise(seen)]
@@ -223,6 +249,7 @@ def test_a_snapshot_holds_still_while_learning_goes_on():
     assert weights.items() <= model.x_weights.items()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fading", [None, 0.01])
 def test_reading_and_restarting_change_nothing_that_is_learned(fading):
     quiet, busy = WideCCA(fading_factor=fading), WideCCA(fading_factor=fading)
@@ -234,14 +261,19 @@ def test_reading_and_restarting_change_nothing_that_is_learned(fading):
             busy = pickle.loads(pickle.dumps(busy))
             assert np.hstack(scores(busy, [event])).ravel().tolist() == seen
     assert learned(busy) == learned(quiet)
-    assert_allclose(np.abs(scores(fitted(busy, []), PROBES)), np.abs(scores(fitted(quiet, []), PROBES)))
+    assert_allclose(
+        np.abs(scores(fitted(busy, []), PROBES)), np.abs(scores(fitted(quiet, []), PROBES))
+    )
 
 
 @pytest.mark.parametrize("fading", [None, 0.01])
 @pytest.mark.filterwarnings("ignore:One value")
 @pytest.mark.parametrize("options", [{}, {"l2": 0}, {"scale": False}, {"absent": "mean"}], ids=str)
 def test_the_most_extreme_input_keeps_the_state_finite(options, fading):
-    rng, model = np.random.default_rng(0), fitted(WideCCA(fading_factor=fading, **options), MIXED[:150])
+    rng, model = (
+        np.random.default_rng(0),
+        fitted(WideCCA(fading_factor=fading, **options), MIXED[:150]),
+    )
     assert is_sparse(model)
     for x, y in MIXED[150:350]:
         odd = rng.choice([1e100, -1e100, 1e-300, 1e-90, 0, math.nan, 1], 2).tolist()
@@ -284,7 +316,9 @@ def dense_and_sparse(n, seed):
     """Two streams on 300 + 20 features that hold the same relation, from the first four of each."""
     x, y = gaussian(n, (0.9, 0.8), (4, 4), seed)
     rng = np.random.default_rng(seed)
-    dense = pairs(np.hstack([x, rng.normal(size=(n, 296))]), np.hstack([y, rng.normal(size=(n, 16))]))
+    dense = pairs(
+        np.hstack([x, rng.normal(size=(n, 296))]), np.hstack([y, rng.normal(size=(n, 16))])
+    )
     sparse = [(x | {f"x{rng.integers(4, 300)}": 1.0}, y) for x, y in pairs(x, y)]
     return dense, sparse
 
@@ -310,7 +344,9 @@ def test_a_released_model_of_sparse_events_keeps_its_outputs_and_its_knowledge()
     model = pickle.loads((Path(__file__).parent / "version_1_text.pickle").read_bytes())
     later, probes = translations(2000, 150, seed=2), translations(600, 150, seed=1)
     outputs = [model.transform_one(x)["cca_x0"] for x, _ in probes[:3]]
-    assert outputs == pytest.approx([-0.861419473489037, 0.2324578545978116, 1.312052107671494], abs=1e-9)
+    assert outputs == pytest.approx(
+        [-0.861419473489037, 0.2324578545978116, 1.312052107671494], abs=1e-9
+    )
     before = held_out(model, probes)[0]
     assert is_sparse(fitted(model, later[:100]))
     assert held_out(model, probes)[0] > before - 0.02

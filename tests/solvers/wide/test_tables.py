@@ -32,7 +32,9 @@ def test_a_sparse_table_is_its_rows(kind):
     weights, model = np.arange(300) % 3, WideCCA()
     for part in (slice(0, 170), slice(170, 170), slice(170, None)):
         model.learn_many(kind(X[part]), kind(Y[part]), weights[part])
-    rows = fitted(WideCCA(), [(*event, w) for event, w in zip(STREAM, weights.tolist(), strict=True)])
+    rows = fitted(
+        WideCCA(), [(*event, w) for event, w in zip(STREAM, weights.tolist(), strict=True)]
+    )
     assert is_sparse(model)
     assert frozen(fitted(model, [])) == frozen(rows)
     assert_allclose(model.transform_many(kind(X)), scores(rows, STREAM)[0], atol=1e-12)
@@ -49,6 +51,7 @@ def test_dense_tables_serve_a_sparse_model_and_sparse_tables_a_dense_one():
     assert_allclose(narrow.transform_many(X), narrow.transform_many(X.toarray()), atol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_frame_may_mix_kinds_of_columns():
     frame = as_frame(X[:, :500]).add_prefix("word").join(as_frame(Y).add_prefix("y"))
     frame["length"], frame["id"] = X.sum(axis=1), "text"

@@ -91,7 +91,9 @@ class SparseLearner(Learner):
     def _relate_views(self, slots: Ints, values: Floats, ends: Ints) -> Flags | bool:
         """An event with values in one view alone says nothing of how the views move together."""
         layout, (counted, zeros) = self.layout, self._census
-        zeros = zeros + np.bincount(layout.view[counted:][layout.zero_filled[counted:]], minlength=2)
+        zeros = zeros + np.bincount(
+            layout.view[counted:][layout.zero_filled[counted:]], minlength=2
+        )
         self._census, gaps = (len(layout), zeros), np.isnan(values)
         if zeros.all() and not gaps.any():
             return True

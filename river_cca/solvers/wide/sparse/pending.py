@@ -14,7 +14,7 @@ from river_cca.kernels.twins.sparse import Stores
 
 
 class SparsePending(Stateful):
-    """Events are written in place, beyond those in use. Only a change of `tally` makes them count."""
+    """Events are written in place, beyond those in use. Only a new `tally` makes them count."""
 
     saved = ("tally",)
 

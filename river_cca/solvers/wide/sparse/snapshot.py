@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -29,7 +29,7 @@ class SparseSnapshot(Snapshot):
     now: Moment
     mixes: Floats  # for each view, from its K averaged scores to its k components
 
-    saved = (
+    saved: ClassVar[tuple[str, ...]] = (  # type: ignore[assignment]
         *("layout", "correlations", "baseline", "rotation", "l2", "n"),
         *("table", "now", "mixes"),
     )
@@ -48,7 +48,7 @@ class SparseSnapshot(Snapshot):
         self.table, self.now = solver.table.publish(), solver.now
         size, self.l2, self.n = len(self.table), np.full(2, l2), n
         self.layout = layout.but(view=layout.view[:size], zero_filled=layout.zero_filled[:size])
-        self.mixes, self.correlations = _components(*solver.moments, k)
+        self.mixes, self.correlations = _components(solver.moments[0], solver.moments[1], k)
         self.rotation = np.eye(k)
         common = self.table[solver.common]
         means = common[:, MEAN] * (layout.view[solver.common] == [[X], [Y]])
@@ -74,7 +74,9 @@ class SparseSnapshot(Snapshot):
     def _weights(self, rows: Floats, slots: Ints) -> Floats:
         averaged = _averaged(rows[:, WEIGHTS:])
         in_y = self.layout.view[slots, None] == Y
-        return np.where(in_y, *(linalg.product(averaged, self.mixes[view]) for view in (Y, X))) + 0.0
+        return (
+            np.where(in_y, *(linalg.product(averaged, self.mixes[view]) for view in (Y, X))) + 0.0
+        )
 
     @cached_property
     def weights(self) -> Floats:  # type: ignore[override]
@@ -104,14 +106,16 @@ class SparseSnapshot(Snapshot):
         # If the new components are a rotation of the old, a regression on any features finds it.
         gram = linalg.product(old.T, old)
         gram += (JUST_POSITIVE * gram.trace() or 1.0) * np.eye(self.k)
-        agreements = np.linalg.solve(gram, linalg.product(old.T, new))
+        agreements = np.linalg.solve(gram, linalg.product(old.T, new)).astype(float)
         rotation = np.diag(steady_signs(agreements.diagonal(), new[self.layout.view[slots] == X]))
         correlations = self.correlations
         if steady:
-            rotation = nearest_rotation(agreements, rotation, np.count_nonzero(correlations))
+            rotation = nearest_rotation(agreements, rotation, int(np.count_nonzero(correlations)))
             correlations = correlations @ rotation**2
         mixes, baseline = self.mixes @ rotation, self.baseline @ rotation + 0.0
-        return self.but(correlations=correlations, rotation=rotation, mixes=mixes, baseline=baseline)
+        return self.but(
+            correlations=correlations, rotation=rotation, mixes=mixes, baseline=baseline
+        )
 
 
 def _averaged(weights: Floats) -> Floats:

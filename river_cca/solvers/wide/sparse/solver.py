@@ -123,7 +123,7 @@ class SparseSolver(Stateful):
         events = block.weight / block.weight_of_one
         half = (overlap - overlap.T) * (ANCHOR / 4 / max(events, 1.0))
         identity = np.eye(size)
-        return np.linalg.solve(identity - half, identity + half)  # Cayley's transform
+        return np.linalg.solve(identity - half, identity + half).astype(float)  # Cayley's transform
 
     def _seeds_for(self, block: SparseBlock) -> Floats:
         turns = np.arange(block.past.count, block.past.count + len(block.roots))

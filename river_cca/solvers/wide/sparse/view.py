@@ -9,6 +9,7 @@ from river_cca.kernels import linalg, sparse
 from river_cca.kernels.twins.moments import ORDINARY_KURTOSIS
 from river_cca.kernels.twins.sparse import (
     IS_RARE,
+    LOUD,
     MAGNITUDE,
     MEAN,
     NEWS,
@@ -16,14 +17,15 @@ from river_cca.kernels.twins.sparse import (
     WEIGHTS,
     Columns,
     Moment,
+    largest_weights,
 )
 from river_cca.solvers.wide.sparse.block import SparseBlock
 from river_cca.streaming.outliers import SETTLED, SWAMPING_DEVIATIONS, SWAMPING_SHARE
 
 # A feature that has occurred c times has a gain of STEP / √(c + PRIOR_COUNT), in its own units.
 STEP, PRIOR_COUNT = 0.8, 3.0
-# When MAGNITUDE grows this many times in a block, the weights are from another scale, and shrink.
-CHANGE_OF_SCALE = 9.0
+# When MAGNITUDE grows this many times in a block, weights that have become loud shrink to match.
+CHANGE_OF_SCALE = 4.0
 
 
 def rare_sums(rows: Floats) -> Floats:
@@ -58,9 +60,10 @@ class ActiveView:
         old, new = before[:, MAGNITUDE], self.rows[:, MAGNITUDE]
         grown = ((new > CHANGE_OF_SCALE * old) & (old > 0)).nonzero()[0]
         if len(grown):
-            self.rows[grown, WEIGHTS:] *= (np.sqrt(old[grown]) / np.sqrt(new[grown]))[:, None]
+            loud = grown[largest_weights(self.rows[grown]) * np.sqrt(new[grown]) > LOUD]
+            self.rows[loud, WEIGHTS:] *= (np.sqrt(old[loud]) / np.sqrt(new[loud]))[:, None]
+            self.has_rescaled = len(loud) > 0
             culprits = grown[self._are_swamped(before[grown], self.rows[grown])]
-            self.has_rescaled = True
             self.swamped = int(self.slots[culprits[0]]) if len(culprits) else -1
 
     def _are_swamped(self, before: Floats, after: Floats) -> Flags:
