@@ -136,10 +136,10 @@ def test_the_intake_takes_only_ordinary_events(kernels):
     ]:
         assert not take(*event)
     assert take({"a": 0, "b": 0, "id": "text"}, "cat", 2)
-    assert take({"a": 4.0, "b": None}, "cat", 0.5)
+    assert take({"a": 3.0, "b": None}, "cat", 0.5)
     assert not take({}, "cat", 1.0)
     assert tally.tolist() == [2, 2.5, 4]
-    assert_array_equal([stores[0][:4], stores[1][:4]], [[1, 2, 0, 2], [0, 1, 4, 1]])
+    assert_array_equal([stores[0][:4], stores[1][:4]], [[1, 2, 0, 2], [0, 1, 3, 1]])
     assert_array_equal([stores[2][:2], stores[3][:2]], [[2, 4], [2, 0.5]])
     assert (
         kernels.stage(np.arange(3), np.ones(3), owner.layout.zero_filled, table, stores, 4)[0] < 0

@@ -4,7 +4,7 @@
 include "shared.pxi"
 include "pointers.pxi"
 
-from libc.math cimport exp
+from libc.math cimport exp, hypot
 from libc.string cimport memcpy, memset
 
 from river_cca.kernels.compiled.events import read
@@ -96,7 +96,7 @@ cdef Py_ssize_t stage_entries(
     cdef index* slots_out = integers(stores[0], room)
     cdef double* values_out = doubles(stores[1], room)
     cdef double* row
-    cdef double deviation
+    cdef double deviation, reach
     for i in range(size):
         j = slot[i]
         if j >= width:
@@ -109,8 +109,10 @@ cdef Py_ssize_t stage_entries(
             row = rows + j * length
             deviation = value[i] - row[MEAN]
             if deviation * deviation > LEAP * row[MAGNITUDE] > 0:
+                reach = 0.0
                 for j in range(WEIGHTS, (WEIGHTS + length) // 2):
-                    leaps[0] |= fabs(deviation * row[j]) > LOUD
+                    reach = hypot(reach, row[j])
+                leaps[0] |= fabs(deviation) * reach > LOUD
     return at
 
 

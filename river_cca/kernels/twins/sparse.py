@@ -31,7 +31,8 @@ WEIGHTS = 8  # from here: K weights of the iterate, then K of the average less t
 # A value is a leap if its squared deviation is this many times MAGNITUDE: six standard deviations
 # of a Gaussian, or over three times the usual count of a word.
 LEAP = 12.0
-LOUD = 3.0  # it must also move a score by this much, which a rare word's count seldom does
+# It must also move the scores this far: about three of their standard deviations in one view.
+LOUD = 2.0
 
 # The stream's weight; the log of what fading has left of the first event; and the log of what is
 # left of the first iterate in the average.
@@ -60,12 +61,12 @@ def stage(
     rows = table[slots[known]]
     sizes, magnitude = np.abs(values[known] - rows[:, MEAN]), rows[:, MAGNITUDE]
     is_far = (magnitude > 0) & (sizes**2 > LEAP * magnitude)
-    return end, bool((is_far & (sizes * largest_weights(rows) > LOUD)).any())
+    return end, bool((is_far & (sizes * weight_lengths(rows) > LOUD)).any())
 
 
-def largest_weights(rows: Floats) -> Floats:
-    """Of the iterate."""
-    return np.abs(rows[:, WEIGHTS : (WEIGHTS + rows.shape[1]) // 2]).max(axis=1)
+def weight_lengths(rows: Floats) -> Floats:
+    """The length of each feature's K weights in the iterate."""
+    return np.hypot.reduce(rows[:, WEIGHTS : (WEIGHTS + rows.shape[1]) // 2], axis=1)
 
 
 def by_column(

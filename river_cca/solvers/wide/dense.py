@@ -32,13 +32,6 @@ TIE_BREAK = 1e-3
 CHANGE_OF_SCALE = 4.0
 
 
-def _with_one_ridge(view: View) -> View:
-    """The same ridge, all as `l2` times a unit: the sketch needs a multiple of the identity."""
-    if not view.guard.any():
-        return view
-    return replace(view, unit=view.ridge / view.l2, guard=np.zeros(len(view.slots)))
-
-
 class ViewDirections(Stateful):
     """One view's directions, as rows, on features divided by the sketch's scale."""
 
@@ -53,7 +46,7 @@ class ViewDirections(Stateful):
         """Update the sketch, and return the scaled rows."""
         shape = len(self.current), len(view.slots)
         self.current, self.average = padded(self.current, *shape), padded(self.average, *shape)
-        rows = self.sketch.learn(_with_one_ridge(view), block.decay, block.weight)
+        rows = self.sketch.learn(view, block.decay, block.weight)
         if not self.sketch.rest:  # no step would hold back a part outside the covariance's range
             self.current, self.average = (
                 self.sketch.power(w, 0) for w in (self.current, self.average)
@@ -91,7 +84,7 @@ class ViewDirections(Stateful):
     def basis(self, mixes: Floats, view: View) -> Floats:
         """These mixes of the averaged directions, as rows in the features' own units."""
         scale = self.sketch.scale
-        latest = np.sqrt(_with_one_ridge(view).unit[: len(scale)])
+        latest = np.sqrt(view.unit + view.guard / (view.l2 or 1.0))[: len(scale)]
         scale = np.where((scale > 0) & (latest > CHANGE_OF_SCALE * scale), latest, scale)
         return linalg.product(mixes.T, self.average) * inverse_or_zero(scale)
 
@@ -102,7 +95,7 @@ class ViewDirections(Stateful):
 
     def resume(self, view: View, weight: float, current: Floats, average: Floats) -> None:
         """The inverse of `weights`, for a new object. `view` has statistics, and no events."""
-        blank = replace(_with_one_ridge(view), joint_rows=np.zeros((1, view.joint_rows.shape[1])))
+        blank = replace(view, joint_rows=np.zeros((1, view.joint_rows.shape[1])))
         self.sketch.learn(blank, 1.0, weight)
         self.current, self.average = (
             np.ascontiguousarray(weights.T) * self.sketch.scale for weights in (current, average)

@@ -17,7 +17,7 @@ from river_cca.kernels.twins.sparse import (
     WEIGHTS,
     Columns,
     Moment,
-    largest_weights,
+    weight_lengths,
 )
 from river_cca.solvers.wide.sparse.block import SparseBlock
 from river_cca.streaming.outliers import SETTLED, SWAMPING_DEVIATIONS, SWAMPING_SHARE
@@ -60,7 +60,7 @@ class ActiveView:
         old, new = before[:, MAGNITUDE], self.rows[:, MAGNITUDE]
         grown = ((new > CHANGE_OF_SCALE * old) & (old > 0)).nonzero()[0]
         if len(grown):
-            loud = grown[largest_weights(self.rows[grown]) * np.sqrt(new[grown]) > LOUD]
+            loud = grown[weight_lengths(self.rows[grown]) * np.sqrt(new[grown]) > LOUD]
             self.rows[loud, WEIGHTS:] *= (np.sqrt(old[loud]) / np.sqrt(new[loud]))[:, None]
             self.has_rescaled = len(loud) > 0
             culprits = grown[self._are_swamped(before[grown], self.rows[grown])]
