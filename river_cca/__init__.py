@@ -3,6 +3,7 @@
 from river_cca.estimators.cca import CCA
 from river_cca.estimators.detector import CCADetector
 from river_cca.estimators.monitor import ProcessMonitor
+from river_cca.estimators.multi import MultiCCA
 from river_cca.estimators.pickling import _blank as _blank
 from river_cca.estimators.regressor import CCARegressor
 from river_cca.estimators.stochastic import MEGCCA, MSGCCA
@@ -18,6 +19,7 @@ __all__ = [
     "CCADetector",
     "CCARegressor",
     "Lagged",
+    "MultiCCA",
     "ProcessMonitor",
     "WideCCA",
     "backend",

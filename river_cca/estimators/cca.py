@@ -10,6 +10,7 @@ import numpy as np
 
 from river_cca.common.arrays import Floats
 from river_cca.common.layout import X, Y
+from river_cca.estimators import parameters as p
 from river_cca.estimators.centred import Centred
 from river_cca.estimators.configurable import estimator, public
 from river_cca.estimators.exact import ExactTwoViewModel
@@ -20,8 +21,25 @@ from river_cca.results.report import Report
 from river_cca.results.significance import NEEDS_AUTOCORRELATED, Significance
 from river_cca.results.snapshot import Snapshot
 from river_cca.results.summary import summary
+from river_cca.solvers.exact.few_features import FewFeaturesSolver
 from river_cca.solvers.exact.solver import MomentSolver
 from river_cca.streaming.settings import Settings
+
+
+def _is_limit(value: Any) -> bool:
+    limits = value if isinstance(value, tuple | list) and len(value) == 2 else [value]
+    return value is None or all(p.is_whole(limit, 1) for limit in limits)
+
+
+N_NONZERO = p.Parameter(
+    None,
+    "None, an integer of 1 or more, or a pair of such integers for x and y",
+    _is_limit,
+    """The most features that a component may use in each view, or a pair of such limits for x and
+    y. `None` is no limit. Sparse components come from a local search, may be correlated with one
+    another, and have no test of significance.""",
+    mutable=True,
+)
 
 
 @public
@@ -35,6 +53,9 @@ class CCA(ExactTwoViewModel, Transformer, Centred):
 
     Outputs are centred, have unit variance and are uncorrelated within a view. They are 0.0 until
     there is something to project on, and for components beyond the rank of the data.
+
+    With `n_nonzero`, each component uses only a few features. The answer is then a good one rather
+    than the best, and one view's outputs are only roughly uncorrelated.
 
     Examples
     --------
@@ -51,8 +72,18 @@ class CCA(ExactTwoViewModel, Transformer, Centred):
 
     """
 
+    n_nonzero: int | tuple[int, int] | None = N_NONZERO.field()
+
     def _make_solver(self, settings: Settings) -> MomentSolver:
-        return MomentSolver(settings.k, keeps_differences=True)
+        if self.n_nonzero is None:
+            return MomentSolver(settings.k, keeps_differences=True)
+        x_limit, y_limit = np.broadcast_to(self.n_nonzero, 2).tolist()
+        return FewFeaturesSolver(settings.k, (x_limit, y_limit))
+
+    def _build(self) -> None:
+        if isinstance(self.n_nonzero, list | tuple):  # a list would be compared as a set of names
+            vars(self)["n_nonzero"] = tuple(map(int, self.n_nonzero))
+        super()._build()
 
     def inverse_transform_one(self, scores: Mapping[Any, Any]) -> dict[Hashable, float]:
         """The least-squares reconstruction of each view whose scores are given.
@@ -142,7 +173,8 @@ class CCA(ExactTwoViewModel, Transformer, Centred):
 
         Each row is a dict of `wilks_lambda`, `f_value` and `p_value`, in order of correlation. The
         test ignores the ridge. Until there are more events than features, `p_value` is 1. It takes
-        O(d³), and brings the other reads up to date so that they agree with it.
+        O(d³), and brings the other reads up to date so that they agree with it. It is refused
+        under `n_nonzero`.
 
         Parameters
         ----------
@@ -151,6 +183,12 @@ class CCA(ExactTwoViewModel, Transformer, Centred):
             textbook test, which assumes independent events and warns if they plainly are not.
 
         """
+        if self.n_nonzero is not None:
+            raise ValueError(
+                f"significance() has no test for n_nonzero={self.n_nonzero!r}: the features were "
+                "picked for their correlation, so its p-values would be far too small. Use "
+                "held_out_correlations, or set n_nonzero=None to test the dense components."
+            )
         k, wilks = self._current().k, self._exact.wilks_tests()
         if not autocorrelated and wilks.is_plainly_autocorrelated:
             warnings.warn(NEEDS_AUTOCORRELATED, stacklevel=2)
@@ -158,6 +196,8 @@ class CCA(ExactTwoViewModel, Transformer, Centred):
 
     def summary(self, top: int = 5, autocorrelated: bool = False) -> Report:
         """The components, how well they hold up, and their loadings, as text or HTML.
+
+        Under `n_nonzero` it lists only the features that each component uses, and has no tests.
 
         Parameters
         ----------
@@ -168,7 +208,8 @@ class CCA(ExactTwoViewModel, Transformer, Centred):
 
         """
         snapshot = self._current()
-        return summary(self, snapshot, self._exact.wilks_tests(), top, autocorrelated)
+        wilks = self._exact.wilks_tests() if self.n_nonzero is None else None
+        return summary(self, snapshot, wilks, top, autocorrelated)
 
     def _current(self) -> Snapshot:
         if self._learner.unseen:

@@ -17,6 +17,7 @@ TOPICS = (
     "finishing",
     "linalg",
     "moments",
+    "pursuit",
     "refinement",
     "sparse",
     "whitening",
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
     from river_cca.kernels.twins import finishing as finishing
     from river_cca.kernels.twins import linalg as linalg
     from river_cca.kernels.twins import moments as moments
+    from river_cca.kernels.twins import pursuit as pursuit
     from river_cca.kernels.twins import refinement as refinement
     from river_cca.kernels.twins import sparse as sparse
     from river_cca.kernels.twins import whitening as whitening

@@ -14,12 +14,13 @@ if TYPE_CHECKING:
 
 
 def summary(
-    model: CCA, snapshot: Snapshot, wilks: WilksTests, top: int, autocorrelated: bool
+    model: CCA, snapshot: Snapshot, wilks: WilksTests | None, top: int, autocorrelated: bool
 ) -> Report:
+    """Sparse components have no `wilks`."""
     rows = {
         "correlation": [f"{r:.3f}" for r in model.correlations],
         "held-out correlation": [f"{r:.3f}" for r in model.held_out_correlations],
-        **_test_rows(wilks.tests(snapshot.k, autocorrelated)),
+        **(_test_rows(wilks.tests(snapshot.k, autocorrelated)) if wilks else {}),
         "x variance explained": [f"{v:.1%}" for v in model.x_variance_explained],
         "y variance explained": [f"{v:.1%}" for v in model.y_variance_explained],
         "x redundancy": [f"{v:.1%}" for v in model.x_redundancy],
@@ -31,14 +32,27 @@ def summary(
 
     origin = "chosen on held-out events" if model.l2 is None else "as given"
     notes = ["Ridge: l2 = {x:.3g} for x and {y:.3g} for y, ".format(**model.ridge) + f"{origin}."]
+    notes += _test_notes(wilks, autocorrelated, model.steady) if wilks else _sparse_notes(model)
+    sizes = f"{len(model.x_weights)} + {len(model.y_weights)}"
+    return Report.of(f"CCA of {sizes} features, {model.n_samples:,} events", notes, tables)
+
+
+def _test_notes(wilks: WilksTests, autocorrelated: bool, steady: bool) -> list[str]:
+    notes = []
     if autocorrelated:
         notes.append("The tests allow for autocorrelation.")
     elif wilks.is_plainly_autocorrelated:
         notes.append(NEEDS_AUTOCORRELATED)
-    if model.steady:
+    if steady:
         notes.append("The tests are of the components in order of correlation, before steady=True.")
-    sizes = f"{len(model.x_weights)} + {len(model.y_weights)}"
-    return Report.of(f"CCA of {sizes} features, {model.n_samples:,} events", notes, tables)
+    return notes
+
+
+def _sparse_notes(model: CCA) -> list[str]:
+    return [
+        f"With n_nonzero={model.n_nonzero!r} there are no tests: see the held-out correlation.",
+        "Each list has only features that the component uses. The shares of variance may overlap.",
+    ]
 
 
 def _test_rows(tests: list[Test]) -> dict[str, list[str]]:
@@ -54,9 +68,15 @@ def _test_rows(tests: list[Test]) -> dict[str, list[str]]:
 
 
 def _loadings(model: CCA, component: int, top: int) -> Table:
+    views = [model.x_loadings, model.y_loadings]
+    if model.n_nonzero is not None:
+        views = [
+            {name: loadings[name] for name in loadings if weights[name][component]}
+            for loadings, weights in zip(views, (model.x_weights, model.y_weights), strict=True)
+        ]
     x_cells, y_cells = (
         [(name, f"{value:+.2f}") for name, value in strongest(loadings, component, top)]
-        for loadings in (model.x_loadings, model.y_loadings)
+        for loadings in views
     )
     header = [f"{model.prefix}_x{component}", "loading", f"{model.prefix}_y{component}", "loading"]
     return [header, *([*x, *y] for x, y in zip_longest(x_cells, y_cells, fillvalue=("", "")))]

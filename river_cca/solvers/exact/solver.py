@@ -83,12 +83,15 @@ class MomentSolver(Solver):
         k, covariance = self.n_components(pending), self.covariance(pending)
         ridges = pending.scaled_ridges(choices["multiplier"])
         if all(map(len, pending.live)):
-            bases = self.directions(covariance, ridges, pending, k)
-            snapshot = components(pending, k, bases, covariance.times)
+            snapshot = self.components(covariance, ridges, pending, k)
         else:
             snapshot = Snapshot.without_components(k, pending)
         l2 = choices["multiplier"] * pending.l2
         return snapshot.but(ridge=ridges, l2=l2, covariance=covariance, choices=choices)
+
+    def components(self, covariance: Scatter, ridges: Floats, block: Block, k: int) -> Snapshot:
+        """Every view has features that vary."""
+        return components(block, k, self.directions(covariance, ridges, block, k), covariance.times)
 
     def held_out(self, pending: Block, snapshot: Snapshot) -> Floats:
         """The correlations on held-out events, under the snapshot's ridge and rotation."""

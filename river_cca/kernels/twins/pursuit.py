@@ -1,0 +1,43 @@
+"""Regression on a few features, chosen one at a time."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from river_cca.common.arrays import Floats
+
+# A feature that the chosen ones explain but for this share of its variance is a copy of them.
+SMALLEST_NOVELTY = 1e-9
+SMALLEST_GAIN = 1e-14  # as a share of what is explained so far; less is rounding error
+# A later feature must gain this many times as much, so that rounding error never settles a tie.
+CLEARLY_MORE = 1 + 1e-9
+
+
+def forward_selection(gram: Floats, target: Floats, most: int) -> Floats:
+    """The solution of gram·w = target on up to `most` features, and 0 on the others.
+
+    Each step takes the feature that most raises targetᵀw, given those before it. That is a
+    Cholesky factorisation with chosen pivots, in O(most² · d).
+    """
+    factor = np.zeros((min(most, len(target)), len(target)))
+    novelty, residual = gram.diagonal().copy(), target.copy()
+    chosen: list[int] = []
+    whitened: list[float] = []
+    for row in factor:
+        is_new = novelty > SMALLEST_NOVELTY * np.abs(gram.diagonal())
+        gains = np.divide(residual**2, novelty, out=np.zeros(len(target)), where=is_new)
+        best = int((gains * CLEARLY_MORE >= gains.max()).argmax())
+        if gains[best] <= SMALLEST_GAIN * np.dot(whitened, whitened):
+            break
+        root = np.sqrt(novelty[best])
+        row[:] = (gram[best] - factor[:, best] @ factor) / root
+        chosen.append(best)
+        whitened.append(residual[best] / root)
+        residual -= whitened[-1] * row
+        novelty -= row**2
+        novelty[best] = 0.0
+    weights = np.zeros(len(target))
+    if chosen:
+        weights[chosen] = solve_triangular(factor[: len(chosen), chosen], whitened)
+    return weights

@@ -1,0 +1,100 @@
+"""Components that are kept as they were found, so that one view's scores may correlate.
+
+Mixing them to remove that would fill in sparse weights. With three or more views it would take a
+different mix in each view, and the components would no longer match.
+"""
+
+from __future__ import annotations
+
+from typing import Self
+
+import numpy as np
+
+from river_cca.common.algebra import SMALLEST_CORRELATION
+from river_cca.common.arrays import Floats, inverse_or_zero, padded
+from river_cca.common.layout import Layout
+from river_cca.kernels import linalg
+from river_cca.results.alignment import NO_AGREEMENT
+from river_cca.results.snapshot import Snapshot
+from river_cca.streaming.block import Block
+from river_cca.streaming.scatter import Scatter
+
+
+class Scores:
+    """The second moments of the scores that `weights` give, with a column for each component."""
+
+    def __init__(self, weights: Floats, covariance: Scatter, layout: Layout) -> None:
+        self.weights, self.layout = weights, layout
+        by_view = layout.members.T[:, :, None] * weights[:, None, :]
+        # Indexed by slot, view and component; then by two views and a component.
+        self.with_features = covariance.times(by_view.reshape(len(weights), -1)).reshape(
+            by_view.shape
+        )
+        self.covariances = np.einsum("sak,sbk->abk", by_view, self.with_features)
+        self.scales = inverse_or_zero(np.sqrt(self.covariances.diagonal().T.clip(0)))
+
+    @property
+    def pairwise_correlations(self) -> Floats:
+        return (self.covariances * self.scales * self.scales[:, None]).clip(-1, 1)
+
+    @property
+    def correlations(self) -> Floats:
+        """The mean over all pairs of views."""
+        return self.pairwise_correlations[~np.eye(self.layout.n_views, dtype=bool)].mean(axis=0)
+
+    def written_into(self, snapshot: Snapshot) -> dict[str, Floats]:
+        """The snapshot's fields for these scores, each scaled to unit variance."""
+        layout, with_features = self.layout, self.with_features * self.scales
+        weights = self.weights * self.scales[layout.view]
+        own = with_features[snapshot.all_slots, layout.view]
+        absent = layout.members * (-snapshot.mean * layout.zero_filled)
+        return {
+            "correlations": self.correlations,
+            "weights": weights,
+            "own": own,
+            "cross": (with_features.sum(axis=1) - own) / (layout.n_views - 1),
+            "baseline": linalg.product(absent, weights),
+        }
+
+
+class ObliqueSnapshot(Snapshot):
+    """It differs only in how it is aligned, which is done before it is saved."""
+
+    @classmethod
+    def of(cls, weights: Floats, covariance: Scatter, block: Block, k: int) -> Self:
+        """From up to k columns of weights over all slots."""
+        result = cls.without_components(k, block)
+        # Any two events correlate perfectly, and scores scaled by their variance have Cauchy tails.
+        if not weights.size or max(block.count, block.weight) <= 2:
+            return result
+        kept = Scores(weights, covariance, block.layout).correlations > SMALLEST_CORRELATION
+        scores = Scores(padded(weights[:, kept], len(weights), k), covariance, block.layout)
+        return result.but(**scores.written_into(result))
+
+    def aligned(self, previous: Snapshot, steady: bool) -> Self:
+        result = super().aligned(previous, steady)
+        if not steady:
+            return result
+        # A rotation of correlated scores changes their variances.
+        scores = Scores(result.weights, self.covariance, self.layout)
+        return result.but(**scores.written_into(result))
+
+
+class SparseSnapshot(ObliqueSnapshot):
+    def aligned(self, previous: Snapshot, steady: bool) -> Self:
+        """The only rotations that keep weights sparse are changes of order and of sign."""
+        order = np.arange(self.k)
+        if steady:
+            from scipy.optimize import linear_sum_assignment  # slow to import, and seldom needed
+
+            found, shared = np.count_nonzero(self.correlations), min(self.k, previous.k)
+            agreements = previous.weights[:, :shared].T @ self.own[: len(previous.weights)]
+            # A trace of the identity keeps the order of the correlations where nothing else does.
+            likeness = np.abs(padded(agreements, self.k, self.k)) + NO_AGREEMENT * np.eye(self.k)
+            order[:found] = linear_sum_assignment(likeness[:found, :found], maximize=True)[1]
+        moved = {
+            name: getattr(self, name).take(order, axis=-1)
+            for name in ("correlations", "weights", "own", "cross", "baseline")
+        }
+        result = Snapshot.aligned(self.but(**moved), previous, steady=False)
+        return result.but(rotation=np.eye(self.k)[:, order] @ result.rotation)
