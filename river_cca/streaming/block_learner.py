@@ -171,22 +171,18 @@ class BlockLearner(Learner, Generic[S]):
         return super().read()
 
     def _early_renewal(self) -> float:
-        """The pending weight at which to renew a snapshot that would go stale while the solver is
-        busy with the next block. That is one event before the block, so no event bears both jobs.
+        """The pending weight at which the solver falls idle, if the snapshot would not last until
+        it next does. Renewing it then means that no event bears both a snapshot and other work.
         """
-        n_busy, past = (
-            self.solver.n_busy_events(self.block_size, len(self.layout)),
-            self.stream.marginals,
-        )
-        if not n_busy or not past.weight:
+        n_busy = self.solver.n_busy_events(self.block_size, self.layout)
+        if not n_busy or self.unseen_offset <= 0:
             return math.inf
-        typical = past.squared_weight / past.weight if self.settings.fading is None else 1.0
-        weight_then = (self.block_size + n_busy + 0.5) * typical
-        n_then = self.n_effective + (
-            0.0 if self.settings.fading else weight_then - self.pending.weight
-        )
-        is_stale_then = self.unseen_offset + weight_then >= self.settings.max_staleness * n_then
-        return (self.block_size - 1.5) * typical if is_stale_then else math.inf
+        past, fading = self.stream.marginals, self.settings.fading
+        typical = past.squared_weight / past.weight if past.weight and not fading else 1.0
+        wait = (self.block_size + n_busy + 1) * typical
+        n_then = effective_samples(past.weight, fading) + (0.0 if fading else wait)
+        lasts = self.unseen_offset + wait < self.settings.max_staleness * n_then
+        return math.inf if lasts else (n_busy + 0.5) * typical
 
     def solve(self, previous: Snapshot | None) -> Snapshot:
         pending = self.peek()

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
+from river_cca.common.layout import Layout
 from river_cca.common.state import Stateful
 from river_cca.results.snapshot import Snapshot
 from river_cca.streaming.block import Block
@@ -46,7 +47,7 @@ class Solver(Stateful, ABC):
         """Whether `update` has left work for later, so that no one event bears all of it."""
         return False
 
-    def n_busy_events(self, block_size: int, n_features: int) -> int:
+    def n_busy_events(self, block_size: int, layout: Layout) -> int:
         """For how many events it would be busy after such a block."""
         return 0
 

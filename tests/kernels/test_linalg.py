@@ -60,9 +60,13 @@ def test_leading_eigenpairs_also_of_repeated_values(kernels, rng, size, k, level
 @given(rng=generators, shape=st.tuples(sizes, sizes, sizes), rank=st.integers(1, 20))
 def test_truncated_svd(kernels, rng, shape, rank):
     left, right = rng.normal(size=shape[:2]), rng.normal(size=shape[::2])
-    u, values, v = kernels.truncated_svd(left, right, rank)
+    split, weights = rng.integers(shape[0]), rng.uniform(0.5, 2, shape[0])
+    left[:split, -1] = 0.0  # the first matrix lacks its last row
+    first = left[:split, :-1] / weights[:split, None], weights[:split], right[:split]
+    second = left[split:] / weights[split:, None], weights[split:], right[split:]
+    u, values, v = kernels.truncated_svd(first, second, rank)
     full_u, spectrum, full_v = np.linalg.svd(left.T @ right, full_matrices=False)
-    kept = min(rank, *shape)
+    kept = min(rank, np.count_nonzero(spectrum > 1e-9))
     assert_allclose(values, spectrum[:kept], rtol=1e-7)
     best = (full_u[:, :kept] * spectrum[:kept]) @ full_v[:kept]
     assert_allclose((u.T * values) @ v, best, atol=1e-7)
@@ -71,9 +75,9 @@ def test_truncated_svd(kernels, rng, shape, rank):
 
 @both
 def test_truncated_svd_ignores_terms_that_underflow(kernels):
-    left, right = np.ones((2, 1)), np.array([[2.0], [1e-170]])
-    assert kernels.truncated_svd(left, right, 2)[1] == pytest.approx([2])
-    assert not len(kernels.truncated_svd(left * 1e-160, right, 2)[1])
+    one, tiny = np.ones((1, 1)), (np.ones((1, 1)), np.ones(1), np.full((1, 1), 1e-170))
+    assert kernels.truncated_svd((one, np.array([2.0]), one), tiny, 2)[1] == pytest.approx([2])
+    assert not len(kernels.truncated_svd((one, np.array([1e-160]), one), tiny, 2)[1])
 
 
 @both
@@ -129,7 +133,7 @@ def lets_another_thread_run(call):
         lambda a: compiled.product(a, a),
         lambda a: compiled.inverse_cholesky(a),
         lambda a: compiled.leading_eigenpairs(a, 4),
-        lambda a: compiled.truncated_svd(a[:100], a[:100], 4),
+        lambda a: compiled.truncated_svd(*[(a[:50], a[0, :50], a[:50])] * 2, 4),
     ],
     ids=["product", "inverse_cholesky", "leading_eigenpairs", "truncated_svd"],
 )

@@ -59,3 +59,18 @@ def test_ridge_changes_match_their_twin(rng, width, cursor, n_events):
     ours, theirs = (k.ridge_changes(held, target, cursor, n_events) for k in (compiled, twins))
     assert_array_equal(ours[0], theirs[0])
     assert ours[1] == theirs[1]
+
+
+@both
+@given(rng=generators, width=widths, spike=st.sampled_from([1e2, 1e6, 1e40, 1e95]))
+def test_a_spike_costs_the_other_features_no_accuracy(kernels, rng, width, spike):
+    (scatter, factor), rows = started(rng, width), rng.normal(size=(9, width))
+    at = rng.integers(width)
+    rows[3, at], changes = spike, (np.arange(width) == at) * spike**2 * 1e-10
+    factor, whitened = kernels.add_rows(kernels.add_diagonal(factor, 1.0, changes), rows)
+    scatter += rows.T @ rows + np.diag(changes)
+    spreads = np.sqrt(scatter.diagonal())
+    scaled = factor / spreads
+    assert_allclose(scaled.T @ scaled, scatter / spreads / spreads[:, None], atol=1e-12)
+    assert_allclose(whitened[-1] @ scaled, rows[-1] / spreads, atol=1e-10)
+    assert np.vecdot(whitened, whitened).max() <= 1 + 1e-12

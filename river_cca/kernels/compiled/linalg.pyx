@@ -2,6 +2,7 @@
 """Products, factorisations and spectra."""
 
 include "shared.pxi"
+include "pointers.pxi"
 include "products.pxi"
 
 from libc.float cimport DBL_EPSILON

@@ -41,33 +41,57 @@ cdef struct Group:
 
 
 cdef inline void add_run(
-    Unshared entries, Py_ssize_t count, Unshared weights, Unshared products,
-    Unshared row_weights, Unshared row_products,
+    Unshared first, Unshared second, Py_ssize_t count, Unshared weights, Unshared products,
+    double* row_weights, double* row_products,
 ) noexcept nogil:
-    """Part of a row of the triangle, and the same numbers as part of a column."""
+    """Part of two rows of the triangle, and the same numbers as part of two columns."""
     cdef Py_ssize_t j
-    cdef double[GROUP] sums, mine
+    cdef double a, b
+    cdef double[2 * GROUP] sums, mine
     memcpy(sums, row_products, sizeof(sums))
     memcpy(mine, row_weights, sizeof(mine))
     for j in range(count):
-        add_group(sums, entries[j], weights + j * GROUP)
-        add_group(products + j * GROUP, entries[j], mine)
+        a, b = first[j], second[j]
+        add_group(sums, a, weights + j * GROUP)
+        add_group(sums + GROUP, b, weights + j * GROUP)
+        add_group(products + j * GROUP, a, mine)
+        add_group(products + j * GROUP, b, mine + GROUP)
     memcpy(row_products, sums, sizeof(sums))
 
 
+cdef inline double* products_for(Group g, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+    return g.own if g.view[i] == g.view[j] else g.cross
+
+
+cdef inline void add_entry(Group g, Py_ssize_t i, Py_ssize_t j, double value) noexcept nogil:
+    add_group(products_for(g, i, j) + i * GROUP, value, g.weights + j * GROUP)
+    if i != j:
+        add_group(products_for(g, i, j) + j * GROUP, value, g.weights + i * GROUP)
+
+
 cdef VECTORISED add_triangle(Group g, double* packed, Py_ssize_t height) noexcept nogil:
-    cdef Py_ssize_t i, j, end
-    cdef double* products
-    for i in range(height):
-        j = 0
+    """Two rows of one view at a time, which halves the traffic to `weights` and the products."""
+    cdef Py_ssize_t j, end, i = 0
+    cdef double *row
+    cdef double *products
+    while i < height:
+        row, j = packed + i * (i + 1) // 2, 0
+        if i + 1 == height or g.view[i + 1] != g.view[i]:
+            for j in range(i + 1):
+                add_entry(g, i, j, row[j])
+            i += 1
+            continue
         while j < i:
-            end, products = min(g.run_end[j], i), g.own if g.view[j] == g.view[i] else g.cross
+            end, products = min(g.run_end[j], i), products_for(g, i, j)
             add_run(
-                packed + i * (i + 1) // 2 + j, end - j, g.weights + j * GROUP, products + j * GROUP,
+                row + j, row + i + 1 + j, end - j, g.weights + j * GROUP, products + j * GROUP,
                 g.weights + i * GROUP, products + i * GROUP,
             )
             j = end
-        add_group(g.own + i * GROUP, packed[i * (i + 3) // 2], g.weights + i * GROUP)
+        add_entry(g, i, i, row[i])
+        add_entry(g, i + 1, i, row[2 * i + 1])
+        add_entry(g, i + 1, i + 1, row[2 * i + 2])
+        i += 2
 
 
 cdef void add_rows(Group g, double decay, Matrix rows, double* room) noexcept nogil:

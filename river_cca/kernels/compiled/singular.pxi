@@ -81,16 +81,19 @@ cdef tuple singular_values(cnp.ndarray gram, Py_ssize_t most, double largest_squ
     return values[:kept], vectors[:kept]
 
 
-cdef Matrix divided(cnp.ndarray rows, cnp.ndarray divisors) noexcept:
-    """Divides each row in place."""
-    cdef Matrix a = matrix_of(rows)
+cdef VECTORISED scale_rows(Matrix a, double* factors, bint divide) noexcept:
     cdef Py_ssize_t i, j
     cdef double scale
     for i in range(a.height):
-        scale = 1 / (<double*> divisors.data)[i]
+        scale = 1 / factors[i] if divide else factors[i]
         for j in range(a.width):
-            a.data[i * a.width + j] *= scale
-    return a
+            a.data[i * a.row_step + j] *= scale
+
+
+cdef Matrix divided(cnp.ndarray rows, cnp.ndarray divisors) noexcept:
+    """Divides each row in place."""
+    scale_rows(matrix_of(rows), <double*> divisors.data, True)
+    return matrix_of(rows)
 
 
 cdef tuple dense_svd(Matrix a, Py_ssize_t most, double largest_square):
@@ -102,13 +105,30 @@ cdef tuple dense_svd(Matrix a, Py_ssize_t most, double largest_square):
     return left, values, right
 
 
-def truncated_svd(cnp.ndarray left not None, cnp.ndarray right not None, Py_ssize_t rank):
-    left, right = in_rows(left), in_rows(right)
-    cdef Matrix l = matrix_of(left), r = matrix_of(right)
-    cdef Py_ssize_t i
-    cdef double largest = 0.0
-    if l.height != r.height:
+cdef cnp.ndarray stacked(cnp.ndarray top, cnp.ndarray bottom):
+    """`top` is widened with zeros to match `bottom`."""
+    top, bottom = in_rows(top), in_rows(bottom)
+    cdef Py_ssize_t i, height = top.shape[0], known = top.shape[1], width = bottom.shape[1]
+    if known > width:
         raise ValueError("the shapes do not match")
+    result = new_matrix(height + bottom.shape[0], width)
+    cdef Matrix out = matrix_of(result), source = matrix_of(top)
+    for i in range(height):
+        memcpy(entry(out, i, 0), entry(source, i, 0), 8 * known)
+        memset(entry(out, i, known), 0, 8 * (width - known))
+    memcpy(entry(out, height, 0), bottom.data, 8 * bottom.size)
+    return result
+
+
+def truncated_svd(tuple first, tuple second, Py_ssize_t rank):
+    left, right = stacked(first[0], second[0]), stacked(first[2], second[2])
+    cdef Matrix l = matrix_of(left), r = matrix_of(right)
+    cdef Py_ssize_t i, n_first = len(first[1]), n_second = len(second[1])
+    cdef double largest = 0.0
+    if not l.height == r.height == n_first + n_second:
+        raise ValueError("the shapes do not match")
+    scale_rows(part(l, 0, 0, n_first, l.width), doubles(first[1], n_first), False)
+    scale_rows(part(l, n_first, 0, n_second, l.width), doubles(second[1], n_second), False)
     for i in range(l.height):
         largest = max(largest, squared_length(l, i) * squared_length(r, i))
     if min(l.width, r.width) <= l.height:

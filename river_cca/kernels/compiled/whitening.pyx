@@ -20,16 +20,21 @@ cdef enum:
     ROWS_AT_ONCE = 64  # more would not stay in the cache
     SOLVE_TILE = 24  # OpenBLAS keeps a triangular solve of under 1,024 entries on one thread
 
+cdef double SMALLEST_COSINE_SQUARED = 1e-2  # a steeper rotation does not defer its cosine
+cdef double SMALLEST_SCALE_SQUARED = 1e-8  # nor does one whose row has put off this much already
 
+
+# A plane rotation of a row of R with a sample, in half the multiplications (a fast Givens rotation).
+# R's row is held times its pivot, and the sample divided by the cosines that it has met.
 cdef struct Rotation:
     double* row
-    double cosine, sine, signed_sine
+    double gain, loss, keep  # upper += gain·row, and row = keep·row − loss·upper; keep is mostly 1
 
 
 cdef inline double rotate(double upper, Rotation* by, Unshared entry) noexcept nogil:
     cdef double old = entry[0]
-    entry[0] = by.cosine * old - by.sine * upper
-    return by.cosine * upper + by.signed_sine * old
+    entry[0] = old - by.loss * upper
+    return upper + by.gain * old
 
 
 cdef inline void rotate_four(
@@ -43,23 +48,34 @@ cdef inline void rotate_four(
         )
 
 
+cdef inline void rotate_one(Unshared upper, Unshared row, Rotation by, Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(size):
+        upper[j], row[j] = upper[j] + by.gain * row[j], by.keep * row[j] - by.loss * upper[j]
+
+
 cdef VECTORISED rotate_all(
-    double* upper, Py_ssize_t start, Py_ssize_t end, Rotation* rotations, Py_ssize_t count
+    double* upper, Py_ssize_t start, Py_ssize_t end, Rotation* by, Py_ssize_t count
 ) noexcept nogil:
-    """Apply the rotations in order, four to each pass over `upper`."""
-    cdef Py_ssize_t t, j
-    cdef Rotation* by
-    cdef Rotation last
-    for t in range(0, count - 3, 4):
-        by = rotations + t
-        rotate_four(
-            upper + start, by[0].row + start, by[1].row + start, by[2].row + start,
-            by[3].row + start, by, (end - start) // LANES * LANES,
-        )
-    for t in range(count - count % 4, count):
-        last = rotations[t]
-        for j in range(start, end):
-            upper[j] = rotate(upper[j], &last, last.row + j)
+    """Apply the rotations in order, where possible four to each pass over `upper`."""
+    cdef Rotation* last = by + count
+    cdef Py_ssize_t size = (end - start) // LANES * LANES
+    while by < last:
+        if by + 4 <= last and by[0].keep == by[1].keep == by[2].keep == by[3].keep == 1:
+            rotate_four(
+                upper + start, by[0].row + start, by[1].row + start, by[2].row + start,
+                by[3].row + start, by, size,
+            )
+            by += 4
+        else:
+            rotate_one(upper + start, by.row + start, by[0], size)
+            by += 1
+
+
+cdef VECTORISED scale_into(double* out, double scale, double* terms, Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(size):
+        out[j] = scale * terms[j]
 
 
 cdef void fold_in(
@@ -67,41 +83,51 @@ cdef void fold_in(
 ) noexcept nogil:
     """Row i of R meets every sample before row i + 1 meets any.
 
-    The result is that of one sample at a time, but R is read once, and the square roots do not wait
+    The result is that of one sample at a time, but R is read once, and the divisions do not wait
     for one another. `rows` is padded, has a spare row after it, and is used up.
     """
     cdef Rotation[ROWS_AT_ONCE] rotations
-    cdef double[ROWS_AT_ONCE] cosines  # for each row, the product of its cosines so far
-    cdef Py_ssize_t i, j, b, used, size = new.height
-    cdef double pivot, square, x, root, inverse
+    cdef double[ROWS_AT_ONCE] deferred  # for each sample, its squared cosines that were put off
+    cdef double[ROWS_AT_ONCE] applied  # and the product of its other cosines
+    cdef Rotation* by
+    cdef Py_ssize_t i, b, start, known, size = new.height
+    cdef double pivot, square, before, x, inverse, last_inverse, cosine_squared
     cdef double* upper = entry(rows, rows.height, 0)
     for b in range(rows.height):
-        cosines[b] = 1.0
+        deferred[b] = applied[b] = 1.0
     for i in range(size):
-        memset(upper + i // LANES * LANES, 0, 8 * (rows.width - i // LANES * LANES))
-        if i < old.height:
-            add_scaled(upper + i, scale, entry(old, i, i), old.height - i)
-        pivot, upper[i], used = upper[i], 0.0, 0
-        square = pivot * pivot
+        known = max(old.height - i, 0)
+        pivot = scale * entry(old, i, i)[0] if known else 0.0
+        square, by = pivot * pivot if pivot >= NEGLIGIBLE else 0.0, rotations
+        inverse = 1 / square if square else 0.0
         for b in range(rows.height):
-            x = entry(rows, b, i)[0]
-            entry(rows, b, i)[0] = 0.0
-            if fabs(x) < NEGLIGIBLE:
+            x, entry(rows, b, i)[0] = entry(rows, b, i)[0], 0.0
+            if deferred[b] * x * x < NEGLIGIBLE * NEGLIGIBLE:
                 continue
-            square = square + x * x if signs[b] > 0 else max(square - x * x, square / 4)
-            root = sqrt(square)
-            inverse = 1 / root
-            rotations[used] = Rotation(
-                entry(rows, b, 0), pivot * inverse, x * inverse, signs[b] * x * inverse
-            )
+            before, last_inverse = square, inverse
+            square = max(square + signs[b] * deferred[b] * x * x, square / 4)
+            inverse = 1 / square
+            by[0] = Rotation(entry(rows, b, 0), signs[b] * deferred[b] * x, x * last_inverse, 1.0)
             if whitened:
-                whitened[b * size + i] = rotations[used].sine * cosines[b]
-                cosines[b] *= rotations[used].cosine
-            pivot, used = root, used + 1
-        rotate_all(upper, (i + 1) // LANES * LANES, rows.width, rotations, used)
-        upper[i] = pivot
+                whitened[b * size + i] = by.gain * applied[b] * sqrt(inverse)
+            cosine_squared = before * inverse
+            if cosine_squared > SMALLEST_COSINE_SQUARED and deferred[b] > SMALLEST_SCALE_SQUARED:
+                deferred[b] *= cosine_squared
+            else:
+                by.keep, by.loss = sqrt(before) * sqrt(inverse), x * sqrt(inverse) * sqrt(last_inverse)
+                applied[b] *= by.keep
+            by += 1
         memset(entry(new, i, 0), 0, 8 * i)
-        memcpy(entry(new, i, i), upper + i, 8 * (size - i))
+        if by == rotations:
+            scale_into(entry(new, i, i), scale, entry(old, i, i), known)
+            memset(entry(new, i, i + known), 0, 8 * (size - i - known))
+            continue
+        start = (i + 1) // LANES * LANES
+        memset(upper + start, 0, 8 * (rows.width - start))
+        scale_into(upper + i + 1, scale * pivot, entry(old, i, i + 1), known - 1)
+        rotate_all(upper, start, rows.width, rotations, by - rotations)
+        entry(new, i, i)[0] = sqrt(square)
+        scale_into(entry(new, i, i + 1), sqrt(inverse), upper + i + 1, size - i - 1)
 
 
 cdef cnp.ndarray checked_factor(cnp.ndarray factor, Py_ssize_t size):

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 from scipy.linalg import eigh, lapack
 
-from river_cca.common.arrays import Floats, inverse_or_zero
+from river_cca.common.arrays import Floats, inverse_or_zero, padded
+
+# A matrix leftᵀ diag(values) right, as (left, values, right).
+Terms: TypeAlias = tuple[Floats, Floats, Floats]
 
 SMALLEST_PIVOT = 1e-120  # the inverse square of a smaller one could overflow
 SMALLEST_TERM = 1e-100  # of an SVD; the square of a smaller one could underflow
@@ -46,11 +50,17 @@ def leading_eigenpairs(matrix: Floats, k: int) -> tuple[Floats, Floats]:
     return values[::-1][:k].copy(), vectors.T[::-1][:k].copy()
 
 
-def truncated_svd(left: Floats, right: Floats, rank: int) -> tuple[Floats, Floats, Floats]:
-    """The leading singular triplets of leftᵀ right, without forming it. Vectors are rows.
+def truncated_svd(first: Terms, second: Terms, rank: int) -> Terms:
+    """The leading singular triplets of the sum of two matrices, without forming it.
 
-    Values below `SVD_TOLERANCE` of the largest value, or of the largest term, are dropped.
+    The first may lack the last rows and columns. Values below `SVD_TOLERANCE` of the largest value,
+    or of the largest term, are dropped.
     """
+    left, right = (
+        np.concatenate([padded(first[side], len(first[1]), second[side].shape[1]), second[side]])
+        for side in (0, 2)
+    )
+    left *= np.concatenate([first[1], second[1]])[:, None]
     left_basis, left_core = np.linalg.qr(left.T)
     right_basis, right_core = np.linalg.qr(right.T)
     u, values, vt = np.linalg.svd(left_core @ right_core.T, full_matrices=False)

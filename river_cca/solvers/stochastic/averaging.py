@@ -11,7 +11,7 @@ RECENCY = (
     4  # iterate t counts t to this power, so the first half of the stream holds 3% of the mean
 )
 SMALLEST_SHARE = 0.2  # each addition costs an SVD, so iterates wait until they count this much
-RANK_RATIO = 2  # room for the leading pairs of two wholly different iterates
+SPARE_RANK = 8  # beyond the pairs that are read, so that a new one can grow before it is cut
 
 
 class Average(Stateful):
@@ -24,9 +24,7 @@ class Average(Stateful):
     saved = ("mean", "mass", "new_mass")
 
     def __init__(self, iterate_rank: int | None, k: int) -> None:
-        self.rank = iterate_rank and max(
-            iterate_rank, RANK_RATIO * min(iterate_rank, start_size(k))
-        )
+        self.rank = iterate_rank and max(iterate_rank, start_size(k) + SPARE_RANK)
         self.mean = Factors.zero()
         self.mass = 0.0
         self.new_mass = 0.0  # the part of `mass` that is not in `mean` yet
@@ -37,6 +35,6 @@ class Average(Stateful):
         self.new_mass = block.decay * self.new_mass + mass
         share = self.new_mass / self.mass
         if self.rank is None or share >= SMALLEST_SHARE:
-            left = iterate.left * (share * iterate.values)[:, None]
-            self.mean = self.mean.plus(left, iterate.right, self.rank, keep=1 - share)
+            terms = iterate.left, share * iterate.values, iterate.right
+            self.mean = self.mean.plus(terms, self.rank, keep=1 - share)
             self.new_mass = 0.0

@@ -19,13 +19,13 @@ NO_ITERATE = Factors.zero()
 
 
 class Backlog(Stateful):
-    """The block, how many stages it has passed, and what those left for the later ones."""
+    """The block, its next stage, and what the earlier stages left for the later ones."""
 
-    saved = ("n_done", "n_stepped", "whitened_x", "whitened_y", "iterate")
+    saved = ("next_stage", "n_stepped", "whitened_x", "whitened_y", "iterate")
 
     def __init__(self, block: Block | None = None) -> None:
         self.block = block
-        self.n_done = 0  # stages
+        self.next_stage = 0
         self.n_stepped = 0  # rows
         self.whitened_x = self.whitened_y = NO_ROWS
         self.iterate = NO_ITERATE

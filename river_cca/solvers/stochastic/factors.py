@@ -7,6 +7,7 @@ import numpy as np
 from river_cca.common.arrays import Floats, padded
 from river_cca.common.state import Value
 from river_cca.kernels import linalg
+from river_cca.kernels.twins.linalg import Terms
 
 ROUNDING_ERROR = 1e-14  # of a dense SVD, as a share of its largest value
 
@@ -17,10 +18,10 @@ class Factors(Value):
     saved = ("left", "values", "right")
 
     def __init__(self, left: Floats, values: Floats, right: Floats) -> None:
-        kept = np.count_nonzero(values > 0)
-        self.left = np.ascontiguousarray(left[:kept])
-        self.values = values[:kept]
-        self.right = np.ascontiguousarray(right[:kept])
+        if len(values) and not values[-1] > 0:
+            kept = np.count_nonzero(values > 0)
+            left, values, right = left[:kept], values[:kept], right[:kept]
+        self.left, self.values, self.right = left, values, right
 
     @classmethod
     def zero(cls) -> Factors:
@@ -29,7 +30,7 @@ class Factors(Value):
     @classmethod
     def of(cls, matrix: Floats) -> Factors:
         left, values, right = np.linalg.svd(matrix, full_matrices=False)
-        return cls(left.T, values * (values > ROUNDING_ERROR * values.max(initial=0.0)), right)
+        return cls(left.T.copy(), values * (values > ROUNDING_ERROR * values.max(initial=0.0)), right)
 
     def with_values(self, values: Floats) -> Factors:
         return Factors(self.left, values, self.right)
@@ -37,12 +38,11 @@ class Factors(Value):
     def dense(self) -> Floats:
         return (self.left.T * self.values) @ self.right
 
-    def plus(self, left: Floats, right: Floats, rank: int | None, keep: float = 1.0) -> Factors:
-        """keep·self + leftᵀ right, cut to `rank`: an incremental SVD, or a dense one for None."""
-        size = len(self.values)
-        own_left = self.left * (keep * self.values)[:, None]
-        left = np.concatenate([padded(own_left, size, left.shape[1]), left])
-        right = np.concatenate([padded(self.right, size, right.shape[1]), right])
+    def plus(self, terms: Terms, rank: int | None, keep: float = 1.0) -> Factors:
+        """keep·self + the terms, cut to `rank`: an incremental SVD, or a dense one for None."""
         if rank is None:
-            return Factors.of(left.T @ right)
-        return Factors(*linalg.truncated_svd(left, right, rank))
+            left, values, right = terms
+            added = (left.T * values) @ right
+            return Factors.of(keep * padded(self.dense(), *added.shape) + added)
+        own = self.left, keep * self.values, self.right
+        return Factors(*linalg.truncated_svd(own, terms, rank))

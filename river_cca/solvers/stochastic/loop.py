@@ -5,6 +5,7 @@ Line numbers are those of Algorithm 1. Algorithm 2 differs only in its step, whi
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, Generic, TypeVar
@@ -12,7 +13,7 @@ from typing import ClassVar, Generic, TypeVar
 import numpy as np
 
 from river_cca.common.arrays import Floats, Ints
-from river_cca.common.layout import X, Y
+from river_cca.common.layout import Layout, X, Y
 from river_cca.solvers.stochastic.averaging import Average
 from river_cca.solvers.stochastic.backlog import Backlog
 from river_cca.solvers.stochastic.rounding import round_randomly, round_top
@@ -26,8 +27,11 @@ from river_cca.streaming.solver import Solver, stepping_block_size
 # whole block is too little work to be worth spreading.
 FEW_FEATURES = 32
 MANY_FEATURES = 512  # from here on, a block's fixed cost is nothing beside that of one row
-SHORT_BLOCK, ORDINARY_BLOCK, LONG_BLOCK = 32, 64, 128  # for many features, some, and few
-STEP_ROWS = 32  # a step costs the cube of its rows, so a longer block takes two steps
+SHORT_BLOCK, ORDINARY_BLOCK, LONG_BLOCK = 32, 64, 256  # for many features, some, and few
+# A snapshot lasts a twentieth of the stream by default. If no block is longer, it can always be
+# renewed just after one, when few events are pending. Under fading it lasts twice as long.
+BLOCKS_PER_STREAM = 20
+STEP_ROWS = 32  # a step costs the cube of its rows, so a longer block takes several steps
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,7 @@ class Options:
     schedule: Callable[[int], float] | None = None  # None adapts the step size
     rounding_seed: int | None = None  # None keeps the leading pairs
     refine: bool = False
+    fades: bool = False
 
 
 W = TypeVar("W", bound=Whitener)
@@ -91,6 +96,8 @@ class StochasticSolver(Solver, Generic[W]):
             step_sizes, keep = self.step_sizes.next(*samples, decay, block.fading)
             backlog.iterate = self.stepper.step(*samples, step_sizes, keep)
             backlog.n_stepped += len(step_sizes)
+            if rows.stop < len(block.rows):
+                backlog.next_stage -= 1  # the other rows get a step of their own
 
     def _average(self, block: Block) -> None:
         """Line 8."""
@@ -98,18 +105,17 @@ class StochasticSolver(Solver, Generic[W]):
             self.average.add(self.backlog.iterate, self.backlog.n_stepped, block)
 
     stages: ClassVar[tuple[str, ...]] = (
-        *("_regularise_x", "_whiten_x", "_regularise_y", "_whiten_y"),
-        *("_step", "_step", "_average"),
+        *("_regularise_x", "_whiten_x", "_regularise_y", "_whiten_y", "_step", "_average"),
     )
 
     def _next_rows(self, block: Block) -> slice | None:
         """The rows of the next step. Line 1: the first τ samples feed the covariances alone."""
-        n_rows, n_stepped, (x, y) = len(block.rows), self.backlog.n_stepped, block.views
-        n_left = min(n_rows, block.count - self.options.warm_up) - n_stepped
+        n_rows, (x, y) = len(block.rows), block.views
+        n_left = min(n_rows, block.count - self.options.warm_up) - self.backlog.n_stepped
         if n_left <= 0 or not len(x.live) or not len(y.live):
             return None
-        is_costly = n_left > STEP_ROWS and min(len(x.slots), len(y.slots)) > FEW_FEATURES
-        return slice(n_rows - n_left, n_rows - n_left // 2 if is_costly and not n_stepped else None)
+        n_steps = _n_steps(n_left, len(x.slots), len(y.slots))
+        return slice(n_rows - n_left, n_rows - n_left + n_left // n_steps)
 
     # After the loop
 
@@ -141,19 +147,22 @@ class StochasticSolver(Solver, Generic[W]):
         size = self.x_whitener.size + self.y_whitener.size
         if size <= FEW_FEATURES:
             return stepping_block_size(memory, LONG_BLOCK)
-        return stepping_block_size(memory, self._longest_block(size))
+        return stepping_block_size(memory, self._longest_block(memory, size))
 
-    def _longest_block(self, size: int) -> int:
-        return ORDINARY_BLOCK if size < MANY_FEATURES else SHORT_BLOCK
+    def _longest_block(self, memory: float, size: int) -> int:
+        longest = ORDINARY_BLOCK if size < MANY_FEATURES else SHORT_BLOCK
+        return longest if self.options.fades else min(longest, int(memory / BLOCKS_PER_STREAM))
 
-    def n_busy_events(self, block_size: int, n_features: int) -> int:
-        is_spread = n_features > FEW_FEATURES and block_size > len(self.stages)
-        return len(self.stages) if is_spread else 0
+    def n_busy_events(self, block_size: int, layout: Layout) -> int:
+        x, y = layout.slots
+        n_pieces = len(self.stages) - 1 + _n_steps(block_size, len(x), len(y))
+        # The next block must also have an idle event, and one that ends it.
+        return n_pieces if len(layout) > FEW_FEATURES and n_pieces + 2 <= block_size else 0
 
     def update(self, block: Block) -> None:
         self._catch_up()
         self._begin(block)
-        if not self.n_busy_events(len(block.rows), len(block.layout)):
+        if not self.n_busy_events(len(block.rows), block.layout):
             self._catch_up()
 
     def _begin(self, block: Block) -> None:
@@ -165,11 +174,15 @@ class StochasticSolver(Solver, Generic[W]):
 
     def work(self) -> None:
         backlog = self.backlog
-        getattr(self, self.stages[backlog.n_done])(backlog.block)
-        backlog.n_done += 1
-        if backlog.n_done == len(self.stages):
+        stage, backlog.next_stage = self.stages[backlog.next_stage], backlog.next_stage + 1
+        getattr(self, stage)(backlog.block)
+        if backlog.next_stage == len(self.stages):
             self.backlog = Backlog()
 
     def _catch_up(self) -> None:
         while self.is_busy:
             self.work()
+
+
+def _n_steps(n_rows: int, x_size: int, y_size: int) -> int:
+    return 1 if min(x_size, y_size) <= FEW_FEATURES else math.ceil(n_rows / STEP_ROWS)

@@ -85,7 +85,7 @@ class CappedMEG(Stepper):
         self, whitened_x: Floats, whitened_y: Floats, step_sizes: Floats, keep: float
     ) -> Factors:
         x_size, y_size = whitened_x.shape[1], whitened_y.shape[1]
-        moved = self.exponent.plus(step_sizes[:, None] * whitened_x, whitened_y, self.rank, keep)
+        moved = self.exponent.plus((whitened_x, step_sizes, whitened_y), self.rank, keep)
         logs = moved.values  # of log M + ηC (eq. 13), less the multiple of I
         untouched = x_size + y_size - 2 * len(logs)
         cap = entropic_cap(np.concatenate([logs, -logs]), min(self.k, x_size, y_size), untouched)

@@ -33,6 +33,6 @@ class MSG(Stepper):
         self, whitened_x: Floats, whitened_y: Floats, step_sizes: Floats, keep: float
     ) -> Factors:
         # Line 5: ∂ = whitened_x whitened_yᵀ (eq. 6). Line 6: M + η∂, then the projection (eq. 7).
-        moved = self.iterate.plus(step_sizes[:, None] * whitened_x, whitened_y, self.rank, keep)
+        moved = self.iterate.plus((whitened_x, step_sizes, whitened_y), self.rank, keep)
         self.iterate = moved.with_values(shift_and_clip(moved.values, self.k))
         return self.iterate

@@ -36,7 +36,7 @@ class SketchedSolver(StochasticSolver[SketchedWhitener]):
         self.scores = ScoreMoments()
         self.scored_weight = 0.0  # the stream's weight when `scores` last took a block
 
-    def _longest_block(self, size: int) -> int:
+    def _longest_block(self, memory: float, size: int) -> int:
         """Each block rebuilds both sketches, however short it is."""
         return ORDINARY_BLOCK
 

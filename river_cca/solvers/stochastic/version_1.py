@@ -26,7 +26,7 @@ def migrated(state: State, rows: Floats, decay: float) -> State:
         solver["stepper"] = solver["stepper"] | {"untouched_log": solver["stepper"]["floor"]}
     nothing = np.zeros((0, 0))
     solver["backlog"] = {
-        **{"n_done": 0, "n_stepped": 0, "whitened_x": nothing, "whitened_y": nothing},
+        **{"next_stage": 0, "n_stepped": 0, "whitened_x": nothing, "whitened_y": nothing},
         "iterate": {"left": nothing, "values": np.zeros(0), "right": nothing},
         "block": _block(state, rows, decay) if len(rows) else None,
     }
