@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from river import datasets
+from scipy.signal import lfilter
 
 from river_cca.common.arrays import Floats
 
@@ -162,6 +163,21 @@ def spectra(n: int, seed: int = 0) -> Pair:
         noise = 0.02 * rng.normal(size=(n, size))
         views.append(rng.normal(size=(n, 4)) @ baselines + amounts @ peaks + noise)
     return views[0], views[1]
+
+
+def autoregressive(n: int, phis: list[float], rng: np.random.Generator) -> Floats:
+    """A column of a settled AR(1) process of unit variance for each of `phis`."""
+    noise = rng.normal(size=(n + 200, len(phis))) * np.sqrt(1 - np.square(phis))
+    return np.array([lfilter([1], [1, -phi], e) for phi, e in zip(phis, noise.T, strict=True)]).T[
+        200:
+    ]
+
+
+def with_gaps(pair: Pair, share: float) -> Pair:
+    """With this share of the values missing, at random."""
+    rng = np.random.default_rng(1)
+    x, y = (np.where(rng.random(view.shape) < share, np.nan, view) for view in pair)
+    return x, y
 
 
 def real_sets(folder: Path | None) -> dict[str, Pair]:

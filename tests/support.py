@@ -11,8 +11,8 @@ import dask.dataframe
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.signal import lfilter
 
+from benchmarks import data
 from river_cca import CCA, MEGCCA, MSGCCA, CCADetector, CCARegressor, WideCCA, distributed
 
 ROOT = Path(__file__).parent.parent
@@ -162,12 +162,7 @@ def with_gaps(view, share, seed=1):
     )
 
 
-def ar(n, phis, rng):
-    """A column of an AR(1) process of unit variance for each of `phis`."""
-    noise = rng.normal(size=(n + 200, len(phis))) * np.sqrt(1 - np.square(phis))
-    return np.array([lfilter([1], [1, -phi], e) for phi, e in zip(phis, noise.T, strict=True)]).T[
-        200:
-    ]
+ar = data.autoregressive
 
 
 def frame(view, letter):

@@ -16,9 +16,10 @@ from river_cca.kernels.twins.events import Reader
 from river_cca.results.snapshot import Snapshot
 from river_cca.streaming.settings import Settings
 
-# A solver's slow choices are made again after this many renewals. At the default staleness that
-# is each time the stream doubles.
-RENEWALS_PER_CHOICE = 14
+# A solver's slow choices are made again after a renewal for each this many events remembered, within
+# these bounds. At the default staleness, that is each time a short stream grows by half, and each
+# time a long one grows eightfold: by then the choice matters little, and seldom changes.
+EVENTS_PER_RENEWAL, FEWEST_RENEWALS, MOST_RENEWALS = 25, 8, 42
 NO_BOUNDS = np.zeros((2, 0))
 
 Intake: TypeAlias = Callable[[Any, Any, Any], bool]
@@ -106,7 +107,10 @@ class Learner(Stateful, ABC):
         unseen, staleness = self.unseen, self.settings.max_staleness
         if self.snapshot_is_outdated or (unseen and unseen >= staleness * self.n_effective):
             age = self.snapshot_choice_age + unseen / (self.n_effective or 1.0)
-            is_due = self.snapshot_is_outdated or age >= RENEWALS_PER_CHOICE * staleness
+            renewals = min(
+                max(self.n_effective / EVENTS_PER_RENEWAL, FEWEST_RENEWALS), MOST_RENEWALS
+            )
+            is_due = self.snapshot_is_outdated or age >= renewals * staleness
             self.renew(0.0 if is_due else age)
         return self.snapshot
 

@@ -19,6 +19,7 @@ STARTS = tuple(map(MULTIPLIERS.index, (1.0, 3.0, 0.3, 1e-3, 1e-6)))
 # mostly agree, however the events fell into folds.
 ERRORS_PER_STEP, PENALISED_STEPS = 0.2, 2
 LEAST_GAIN = 0.002
+FEWEST_EVENTS = 30  # with ten in a fold or fewer, the trials are mostly noise
 LARGEST_CORRELATION = 1 - 1e-9  # keeps Fisher's transform finite
 
 
@@ -40,6 +41,8 @@ def choose_multiplier(validation: Validation) -> tuple[float, Trial]:
             )
         return scores[position]
 
+    if validation.n_tested < FEWEST_EVENTS:
+        return 1.0, validation.trial(1.0)
     least_gain = LEAST_GAIN * abs(score(USUAL))
     best, candidates = USUAL, STARTS
     while score(rival := max(candidates, key=score)) > score(best) + least_gain:

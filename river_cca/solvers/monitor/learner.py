@@ -88,7 +88,9 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
             is_alarm = score > self.limit.at(self.alpha)
             self.alarms = (self.alarms << 1 | is_alarm) & ((1 << PATIENCE) - 1)
         n_alarms = self.alarms.bit_count()
-        if score < distance.CONSTANT_MOVED and not (is_alarm and n_alarms > STRAY_ALARMS + 2 * self.alpha * PATIENCE):
+        if score < distance.CONSTANT_MOVED and not (
+            is_alarm and n_alarms > STRAY_ALARMS + 2 * self.alpha * PATIENCE
+        ):
             self.limit = self.limit.including([score])
         if 2 * n_alarms > PATIENCE:
             self._start_relearning()

@@ -34,7 +34,9 @@ def test_one_untuned_pass_over_yeast_is_nearly_exact(kind):
 def test_digits_sorted_by_class(kind):
     from sklearn.datasets import load_digits
 
-    pair = tuple(view[np.argsort(load_digits().target, kind="stable")] for view in data.digit_halves())
+    pair = tuple(
+        view[np.argsort(load_digits().target, kind="stable")] for view in data.digit_halves()
+    )
     assert captured(fitted(kind(4, l2=0.1), pairs(*pair)), pair) >= 0.97
 
 
@@ -61,7 +63,9 @@ def test_a_feature_that_only_the_pending_events_have_can_be_a_component(kind):
 @both
 def test_a_random_draw_is_left_as_it_fell(kind):
     stream = pairs(*gaussian(200))
-    first, second = (fitted(kind(rounding="random", seed=1, refine=r), stream) for r in (True, False))
+    first, second = (
+        fitted(kind(rounding="random", seed=1, refine=r), stream) for r in (True, False)
+    )
     assert first.x_weights == second.x_weights
 
 
