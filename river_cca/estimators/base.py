@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import abc
 import math
-import warnings
 from collections.abc import Hashable, Mapping
 from typing import Any, ClassVar
 
@@ -205,7 +204,7 @@ class Model(Configurable):
     def _warn(self, topic: str, message: str) -> None:
         if topic not in self._warned:
             self._warned = [*self._warned, topic]
-            warnings.warn(message, stacklevel=4)
+            notices.warn(message)
 
     @property
     def n_samples(self) -> int:

@@ -2,7 +2,17 @@
 
 from __future__ import annotations
 
+import sys
+import warnings
 from collections.abc import Hashable
+
+
+def warn(message: str) -> None:
+    """As from the first caller outside the package, however deep the route was."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("river_cca."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def empty_view(cause: str) -> str:

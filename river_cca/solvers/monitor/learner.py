@@ -44,9 +44,8 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
 
     def routine_room(self) -> int:
         """How many normal events of weight 1 can be learned before a score or the limit may move."""
-        if not self.limit.is_ready or self.relearning:
+        if not self.limit.is_ready or self.relearning or self.snapshot_is_outdated:
             return 0
-        self.read()
         until_stale = math.ceil(self.settings.max_staleness * self.n_effective - self.unseen) - 1
         return max(0, min(until_stale, self.block_size - len(self.pending) - 1, self.limit.room))
 
