@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from river_cca.input.sparse import is_sparse, read_events, read_rows
 from river_cca.kernels.twins.events import plain_target
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.wide.learner import WideLearner
+from river_cca.solvers.wide.sparse.learner import SparseLearner
 from river_cca.streaming.learner import Outlet, closed
 from river_cca.streaming.settings import Settings
 
@@ -74,6 +75,7 @@ class WideCCA(Transformer):
 
     def _build(self) -> None:
         super()._build()
+        self._learner: WideLearner
         self._target_outlet: Outlet = closed
 
     def _make_learner(self, settings: Settings) -> WideLearner:
@@ -82,19 +84,18 @@ class WideCCA(Transformer):
     def _feature_limit(self) -> tuple[int, str]:
         return WIDE_LIMIT, ", or hash the keys with river.preprocessing.FeatureHasher"
 
-    @property
-    def _is_sparse(self) -> bool:
-        return cast(WideLearner, self._learner).is_sparse
-
     def learn_one(self, x: Mapping[Any, Any], y: Any = None, w: float = 1.0) -> None:
         if not (self._intake(x, y, w) or self._take_with_new_keys(x, y, w)):
             super().learn_one(x, y, w)
 
     def _take_with_new_keys(self, x: Any, y: Any, w: Any) -> bool:
         """The careful path's checkpoint would cost several times as much as learning the event."""
-        if not self._is_sparse or not (newcomers := Newcomers(self._schema, x, y)).are_ordinary:
+        learner = self._learner.phase
+        if type(learner) is not SparseLearner:
             return False
-        learner, n_samples = self._learner, self._learner.n_samples
+        newcomers, n_samples = Newcomers(self._schema, x, y), learner.n_samples
+        if not newcomers.are_ordinary:
+            return False
         try:
             newcomers.admit()
             learner.grow(self._schema.layout)
@@ -129,7 +130,7 @@ class WideCCA(Transformer):
             One weight for each row, or one for all. Rows are matched by position.
 
         """
-        if not (self._is_sparse or is_sparse(X) or is_sparse(y)):
+        if not (self._learner.is_sparse or is_sparse(X) or is_sparse(y)):
             return super().learn_many(X, y, w)
         checked = Draft(self._schema)
         rows = read_events(checked, X, y, w)
@@ -166,7 +167,7 @@ class WideCCA(Transformer):
 
         Sparse input is never made dense. `y` is not used.
         """
-        if not (self._is_sparse or is_sparse(X)):
+        if not (self._learner.is_sparse or is_sparse(X)):
             return super().transform_many(X)
         rows, snapshot = read_rows(Draft(self._schema), X, False, learning=False), self._read()
         keys = output_keys(self.prefix, self._output_views(), snapshot.k)

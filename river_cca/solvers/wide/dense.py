@@ -174,7 +174,8 @@ class DenseSolver(Solver):
 
     def score_moments(self) -> Floats:
         """The covariance of both views' averaged scores, and the ridge's part beside it."""
-        covariance = self.scores.covariance(np.eye(2 * self.size))
+        size = 2 * self.size
+        covariance = padded(self.scores.covariance(np.eye(len(self.scores.sums))), size, size)
         return np.array([covariance, block_diag(self.x.penalty(), self.y.penalty())])
 
     def resume(self, mass: float, covariance: Floats, weight: float) -> None:

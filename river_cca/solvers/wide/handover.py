@@ -12,7 +12,7 @@ from river_cca.kernels.twins import sparse as column
 from river_cca.solvers.wide.dense import DenseLearner
 from river_cca.solvers.wide.sparse.learner import SparseLearner
 from river_cca.solvers.wide.sparse.snapshot import SparseSnapshot
-from river_cca.solvers.wide.sparse.solver import SCORE_RECENCY
+from river_cca.solvers.wide.sparse.solver import N_LATEST, SCORE_RECENCY
 from river_cca.solvers.wide.sparse.view import common_slots, rare_sums
 from river_cca.streaming.learner import Learner
 from river_cca.streaming.marginals import Marginals
@@ -36,7 +36,7 @@ def to_sparse(dense: DenseLearner) -> SparseLearner:
         rows[slots[: len(current)], column.WEIGHTS :] = np.hstack([current, average - current])
         solver.rare_sums[which] = rare_sums(rows[slots])
     solver.common = common_slots(np.arange(len(rows)), rows, layout.zero_filled)
-    solver.latest = np.flatnonzero(rows[:, column.MAGNITUDE])
+    solver.latest = np.concatenate([slots[:N_LATEST] for slots in layout.slots])
     solver.now, solver.mass = [marginals.weight, 0.0, 0.0], dense.solver.mass
     solver.moments = dense.solver.score_moments()
     solver.moments_mass = marginals.weight ** (SCORE_RECENCY + 1) / (SCORE_RECENCY + 1)

@@ -10,14 +10,14 @@ from river_cca.kernels.twins.events import Reader
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.wide import handover
 from river_cca.solvers.wide.dense import DenseLearner
-from river_cca.solvers.wide.sparse.learner import SparseLearner
+from river_cca.solvers.wide.sparse.learner import MOST_ENTRIES, SMALLEST_BLOCK, SparseLearner
 from river_cca.streaming.learner import Intake, Learner, Outlet
 from river_cca.streaming.settings import Settings
 
 NARROW = 256  # up to this many features, a dense step is cheap however few of them occur
-# A block with a smaller share of non-zeros than the first calls for the sparse step, and one with
-# more than the second for the dense step. The gap keeps an even stream from changing to and fro.
-SPARSE_BELOW, DENSE_ABOVE = 1 / 12, 1 / 4
+# A block with a smaller share of non-zeros calls for the sparse step. That step holds on up to
+# three times this share, so that an even stream does not change to and fro.
+SPARSE_BELOW = 1 / 12
 
 
 class _OfPhase:
@@ -51,7 +51,11 @@ class WideLearner(Learner):
         return type(self.phase) is SparseLearner
 
     def grow(self, layout: Layout) -> None:
-        self.phase.grow(layout)
+        """A stream that is this wide from its first event must show that it is dense."""
+        phase = self.phase
+        phase.grow(layout)
+        if len(layout) > MOST_ENTRIES and isinstance(phase, DenseLearner) and not phase.n_samples:
+            self.phase = handover.to_sparse(phase)
 
     def push(self, slots: Ints, values: Floats, weight: float) -> None:
         self.phase.push(slots, values, weight)
@@ -71,7 +75,7 @@ class WideLearner(Learner):
         if len(phase.pending) or len(phase.layout) <= NARROW:
             return
         if isinstance(phase, SparseLearner):
-            if phase.density > DENSE_ABOVE:
+            if phase.dense_run >= SMALLEST_BLOCK:
                 self.phase = handover.to_dense(phase, self.sketch_rank)
         elif phase.density < SPARSE_BELOW and phase.stream.marginals.weight:
             self.phase = handover.to_sparse(phase)

@@ -351,3 +351,16 @@ def test_a_released_model_of_sparse_events_keeps_its_outputs_and_its_knowledge()
     assert is_sparse(fitted(model, later[:100]))
     assert held_out(model, probes)[0] > before - 0.02
     assert held_out(fitted(model, later[100:]), probes)[0] > before
+
+
+@pytest.mark.slow
+def test_a_very_wide_stream_starts_sparse_and_turns_dense_if_it_is():
+    rng, model = np.random.default_rng(0), WideCCA(1, preconditioner_rank=1)
+    signals, noise = rng.normal(size=14), rng.normal(size=(14, 70_000))
+    rows = 1e6 + signals[:, None] + noise
+    model.learn_many(rows[:3], signals[:3])
+    assert is_sparse(model)
+    assert np.isfinite(model.transform_many(rows)).all()
+    model.learn_many(rows[3:], signals[3:])
+    assert not is_sparse(model)
+    assert abs(np.corrcoef(model.transform_many(rows)[:, 0], signals)[0, 1]) > 0.95

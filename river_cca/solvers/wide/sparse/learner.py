@@ -25,6 +25,8 @@ USUAL_BLOCK = 64  # smaller blocks learn no better
 # Larger blocks save time, and are used once the memory holds this many of them. Past the largest,
 # the solve within a block costs more than they save.
 STEPS_WHEN_LARGE, LARGEST_BLOCK = 64, 128
+MOST_ENTRIES = 2**16  # a block with more ends there: it has paid for its step, and left the cache
+DENSE_ABOVE = 1 / 4  # with this share of non-zeros, the dense step costs little more
 
 
 class SparseLearner(Learner):
@@ -32,7 +34,7 @@ class SparseLearner(Learner):
 
     saved = (
         *Learner.saved,
-        *("marginals", "pending", "solver", "block_size", "density", "n_done", "unseen_offset"),
+        *("marginals", "pending", "solver", "block_size", "dense_run", "n_done", "unseen_offset"),
     )
 
     def __init__(self, settings: Settings) -> None:
@@ -40,7 +42,7 @@ class SparseLearner(Learner):
         self.marginals = Marginals()  # of no features: it only weighs and counts the events
         self.pending, self.solver = SparsePending(LARGEST_BLOCK), SparseSolver(settings.k or 0)
         self.block_size = SMALLEST_BLOCK
-        self.density = 0.0  # the share of the last full block's cells that held an entry
+        self.dense_run = 0  # the events in the latest unbroken run of dense blocks
         self.n_done = 0  # the events that are not pending
         self.unseen_offset = 0.0  # `unseen`, less the pending weight
         self._census = 0, np.zeros(2, np.intp)  # slots counted; each view's zero-filled ones
@@ -58,9 +60,7 @@ class SparseLearner(Learner):
         """A leap ends the block at once, so that a change of scale soon reaches the outputs."""
         pending = self.pending
         leaps = pending.add(slots, values, weight, self.layout.zero_filled, self.solver.table.rows)
-        if len(pending) >= self.block_size:
-            self.density = pending.n_entries / (len(pending) * len(self.layout))
-        if leaps or len(pending) >= self.block_size:
+        if leaps or len(pending) >= self.block_size or pending.n_entries > MOST_ENTRIES:
             self.settle()
 
     def push_many(self, rows: Floats, weights: Floats) -> None:
@@ -72,6 +72,8 @@ class SparseLearner(Learner):
         pending, self.pending = self.pending, self.pending.emptied()
         self.n_done += len(pending)
         self.unseen_offset += pending.weight
+        is_dense = pending.n_entries > DENSE_ABOVE * len(pending) * len(self.layout)
+        self.dense_run = self.dense_run + len(pending) if is_dense else 0
         entries = pending.entries
         weights = pending.weights * self._relate_views(*entries)
         if weights.any():
@@ -127,7 +129,8 @@ class SparseLearner(Learner):
 
     def renew(self, choice_age: float = 0.0) -> None:
         previous, slots = self.snapshot, self.solver.latest
-        if self.snapshot_is_outdated or not self._is_of_last_step(previous):
+        has_news = self.snapshot_is_outdated or not self._is_of_last_step(previous)
+        if has_news and self.marginals.weight:
             old_weights = _weights_at(previous, slots)
             self.snapshot_is_outdated = True  # if this is interrupted, `previous` is spoiled
             self.snapshot = self.solve(None).following(slots, old_weights, self.settings.steady)
@@ -142,7 +145,8 @@ class SparseLearner(Learner):
 
     def intake(self, reader: Reader, target_reader: Reader | None, kind: str | None) -> Intake:
         pending, table = self.pending, self.solver.table.rows
-        places = self, table, pending.stores, pending.tally
+        slots, values, ends, weights = pending.stores
+        places = self, table, (slots[:MOST_ENTRIES], values, ends, weights), pending.tally
         return sparse.Intake(reader, target_reader, kind, *places, self.block_size - 1).take
 
     def outlet(self, reader: Reader, keys: tuple[str, ...], n_needed: int) -> Outlet:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -23,9 +24,9 @@ class Table(Stateful):
     def __init__(self, size: int) -> None:
         self.rows = self._storage = np.zeros((0, WEIGHTS + 2 * size))
         self._overwritten: list[tuple[Ints, Floats]] = []  # since the last checkpoint
-        self._published: Floats | None = None  # None when it has to be copied whole
-        self._changes: Changes = None  # since it was published
-        self._n_changes = 0
+        self._published = self._storage
+        self._changes: Changes = None  # since then; dropped once they outnumber the rows
+        self._n_changes = math.inf
 
     def grow(self, width: int) -> None:
         """New features have rows of zeros, which stand for absence from every event so far."""
@@ -38,16 +39,18 @@ class Table(Stateful):
         """Replace the rows at `slots`, which hold `old`."""
         self._overwritten.append((slots, old))
         self._n_changes += len(slots)
-        if self._n_changes > len(self.rows):
-            self._published = None
-        self._changes = None if self._published is None else (slots, self._changes)
+        self._changes = (slots, self._changes) if self._n_changes < len(self.rows) else None
+        if self._changes is None:
+            self._n_changes = math.inf
         self.rows[slots] = new
 
     def publish(self) -> Floats:
         """A copy of the rows, in time proportional to the changes. It reuses the last copy."""
         copy, changes = self._published, self._changes
-        if copy is None or len(copy) < len(self.rows):
-            copy, changes = self._storage.copy(), None
+        if len(copy) < len(self.rows):
+            copy, changes = np.zeros(self._storage.shape), None
+        if copy is not self._published or self._n_changes == math.inf:
+            copy[: len(self.rows)] = self.rows
         while changes is not None:
             slots, changes = changes
             copy[slots] = self.rows.take(slots, axis=0)

@@ -20,7 +20,12 @@ from river_cca.kernels.twins.sparse import (
     weight_lengths,
 )
 from river_cca.solvers.wide.sparse.block import SparseBlock
-from river_cca.streaming.outliers import SETTLED, SWAMPING_DEVIATIONS, SWAMPING_SHARE
+from river_cca.streaming.outliers import (
+    FEWEST_DEVIATIONS,
+    SETTLED,
+    SWAMPING_DEVIATIONS,
+    SWAMPING_SHARE,
+)
 
 # A feature that has occurred c times has a gain of STEP / √(c + PRIOR_COUNT), in its own units.
 STEP, PRIOR_COUNT = 0.8, 3.0
@@ -70,10 +75,11 @@ class ActiveView:
         """The test of `outliers.swamped`. A kurtosis is MAGNITUDE over the variance."""
         past, present = self.block.past, self.block.marginals
         variance = before[:, SQUARES] / (past.weight or 1.0)
+        well_behaved = min(ORDINARY_KURTOSIS, past.n_distinct / FEWEST_DEVIATIONS)
         swamping = ORDINARY_KURTOSIS + SWAMPING_SHARE * present.n_distinct
         return (
             (past.count >= SETTLED)
-            & (before[:, MAGNITUDE] < ORDINARY_KURTOSIS * variance)
+            & (before[:, MAGNITUDE] < well_behaved * variance)
             & (after[:, MAGNITUDE] > swamping * after[:, SQUARES] / present.weight)
             & (after[:, MAGNITUDE] > SWAMPING_DEVIATIONS**2 * variance)
         )
