@@ -13,6 +13,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Literal
 
 TOPICS = (
+    "constraints",
     "events",
     "finishing",
     "linalg",
@@ -42,6 +43,7 @@ def _choose_folder() -> str:
 _FOLDER = _choose_folder()
 
 if TYPE_CHECKING:
+    from river_cca.kernels.twins import constraints as constraints
     from river_cca.kernels.twins import events as events
     from river_cca.kernels.twins import finishing as finishing
     from river_cca.kernels.twins import linalg as linalg

@@ -174,8 +174,9 @@ class BlockLearner(Learner, Generic[S]):
         """The pending weight at which the solver falls idle, if the snapshot would not last until
         it next does. Renewing it then means that no event bears both a snapshot and other work.
         """
-        n_busy = self.solver.n_busy_events(self.block_size, self.layout)
-        if not n_busy or self.unseen_offset <= 0:
+        is_from_earlier_block = self.unseen_offset > 0
+        n_busy = is_from_earlier_block and self.solver.n_busy_events(self.block_size, self.layout)
+        if not n_busy:
             return math.inf
         past, fading = self.stream.marginals, self.settings.fading
         typical = past.squared_weight / past.weight if past.weight and not fading else 1.0

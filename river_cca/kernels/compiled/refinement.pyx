@@ -4,29 +4,11 @@
 include "shared.pxi"
 include "pointers.pxi"
 include "products.pxi"
+include "groups.pxi"
 
 from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY
 from libc.string cimport memcpy, memset
-
-cdef enum:
-    GROUP = 8  # the directions of each view that share a pass: they fill two vector registers
-
-cdef extern from *:
-    """
-    /* total += scale * terms, for a group. Left to itself, GCC vectorises the loop around this. */
-    static inline void add_group(double* total, double scale, const double* terms) {
-    #ifdef __GNUC__
-        typedef double Half __attribute__((vector_size(32), aligned(8), may_alias));
-        ((Half*) total)[0] += scale * ((const Half*) terms)[0];
-        ((Half*) total)[1] += scale * ((const Half*) terms)[1];
-    #else
-        int c;
-        for (c = 0; c < 8; c++) total[c] += scale * terms[c];
-    #endif
-    }
-    """
-    void add_group(double* total, double scale, double* terms) noexcept nogil
 
 
 # A direction of x and one of y have no feature in common, so they share a column. Each array has

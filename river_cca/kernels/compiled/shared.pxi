@@ -14,9 +14,9 @@ cdef double NEGLIGIBLE = limits.NEGLIGIBLE
 
 cdef extern from *:
     """
-    /* Where the loader can choose between versions, add one for AVX2. Both round alike. */
+    /* Where the loader can choose between versions, add AVX2 and AVX-512. All round alike. */
     #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
-    #define VECTORISED __attribute__((target_clones("avx2", "default"))) void
+    #define VECTORISED __attribute__((target_clones("avx512f", "avx2", "default"))) void
     #else
     #define VECTORISED void
     #endif

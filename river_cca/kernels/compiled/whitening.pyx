@@ -3,10 +3,9 @@
 
 include "shared.pxi"
 include "products.pxi"
+include "groups.pxi"
 
-from libc.math cimport INFINITY
 from libc.string cimport memcpy, memset
-from scipy.linalg.cython_blas cimport dtrsm
 
 from river_cca.kernels.twins import whitening as twins
 
@@ -18,7 +17,6 @@ cdef Py_ssize_t LATE_PER_EVENT = twins.LATE_PER_EVENT
 cdef enum:
     LANES = 4  # rows are padded to whole vectors of this many numbers, so that loops have no tails
     ROWS_AT_ONCE = 64  # more would not stay in the cache
-    SOLVE_TILE = 24  # OpenBLAS keeps a triangular solve of under 1,024 entries on one thread
 
 cdef double SMALLEST_COSINE_SQUARED = 1e-2  # a steeper rotation does not defer its cosine
 cdef double SMALLEST_SCALE_SQUARED = 1e-8  # nor does one whose row has put off this much already
@@ -216,46 +214,52 @@ def ridge_changes(
 
 
 def solve(cnp.ndarray factor not None, cnp.ndarray rows not None, bint transpose):
-    result = in_rows(rows).copy()
-    cdef Matrix z = matrix_of(result)
-    factor = checked_factor(factor, z.width)
-    cdef Matrix r = matrix_of(factor)
-    cdef Py_ssize_t b, tile, start, width, end, size = r.height
-    cdef Py_ssize_t n_tiles = (size + SOLVE_TILE - 1) // SOLVE_TILE
+    # BLAS would start threads for several rows, and read R again for each if given them singly.
+    rows = in_rows(rows)
+    factor = checked_factor(factor, rows.shape[1])
+    result = new_matrix(rows.shape[0], rows.shape[1])
+    work = new_vector(GROUP * rows.shape[1] + LINE)
+    cdef Matrix r = matrix_of(factor), source = matrix_of(rows), out = matrix_of(result)
+    cdef double* z = aligned(work)
+    cdef Py_ssize_t c, j, count, first = 0
     with nogil:
-        for b in range(z.height):
-            memset(entry(z, b, size), 0, 8 * (z.width - size))
-        for tile in range(n_tiles):
-            start = SOLVE_TILE * (tile if transpose else n_tiles - 1 - tile)
-            width = min(SOLVE_TILE, size - start)
-            end = start + width
-            if not transpose:
-                gemm(
-                    -1.0, part(z, 0, end, z.height, size - end),
-                    transposed(part(r, start, end, width, size - end)),
-                    1.0, part(z, 0, start, z.height, width),
-                )
-            solve_tile(
-                part(r, start, start, width, width), part(z, 0, start, z.height, width), transpose
-            )
+        while first < source.height:
+            count = min(GROUP, source.height - first)
+            memset(z, 0, 8 * GROUP * source.width)
+            for c in range(count):
+                for j in range(r.height):
+                    z[j * GROUP + c] = entry(source, first + c, j)[0]
             if transpose:
-                gemm(
-                    -1.0, part(z, 0, start, z.height, width), part(r, start, end, width, size - end),
-                    1.0, part(z, 0, end, z.height, size - end),
-                )
+                substitute_forwards(r.data, r.height, z)
+            else:
+                substitute_backwards(r.data, r.height, z)
+            for c in range(count):
+                for j in range(source.width):
+                    entry(out, first + c, j)[0] = z[j * GROUP + c]
+            first += GROUP
     return result
 
 
-cdef void solve_tile(Matrix r, Matrix z, bint transpose) noexcept nogil:
-    cdef double[SOLVE_TILE * SOLVE_TILE] tile
-    cdef int i, count, first = 0, size = r.height, step = z.row_step
-    cdef double one = 1.0
-    cdef char form = b"N" if transpose else b"T"  # BLAS sees the lower triangle Rᵀ
+cdef VECTORISED substitute_forwards(Unshared r, Py_ssize_t size, Unshared z) noexcept nogil:
+    cdef Py_ssize_t i, j
+    cdef double[GROUP] solved
     for i in range(size):
-        memcpy(&tile[i * size], entry(r, i, 0), 8 * size)
-        if not tile[i * size + i]:
-            tile[i * size + i] = INFINITY
-    while first < z.height:
-        count = min(SOLVE_TILE, z.height - first)
-        dtrsm(b"L", b"L", &form, b"N", &size, &count, &one, tile, &size, entry(z, first, 0), &step)
-        first += count
+        memset(solved, 0, sizeof(solved))
+        if r[i * size + i]:
+            add_group(solved, 1 / r[i * size + i], z + i * GROUP)
+        memcpy(z + i * GROUP, solved, sizeof(solved))
+        for j in range(i + 1, size):
+            add_group(z + j * GROUP, -r[i * size + j], solved)
+
+
+cdef VECTORISED substitute_backwards(Unshared r, Py_ssize_t size, Unshared z) noexcept nogil:
+    cdef Py_ssize_t i, j
+    cdef double[GROUP] known
+    for i in range(size - 1, -1, -1):
+        memset(known, 0, sizeof(known))
+        for j in range(size - 1, i, -1):
+            add_group(known, r[i * size + j], z + j * GROUP)
+        add_group(known, -1.0, z + i * GROUP)
+        memset(z + i * GROUP, 0, sizeof(known))
+        if r[i * size + i]:
+            add_group(z + i * GROUP, -1 / r[i * size + i], known)

@@ -4,7 +4,8 @@
 
 The iterate is held as its logarithm. Algorithm 2's trace-1 iterate is M / k. Twice M's
 off-diagonal block has the same objective and is feasible for Problem 5, so that is what a step
-returns, and MEG shares its averaging and rounding with MSG.
+returns, and MEG shares its averaging and rounding with MSG. The projection is spelled out in
+`kernels/twins/constraints.py`.
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ from __future__ import annotations
 import numpy as np
 
 from river_cca.common.arrays import Floats
-from river_cca.solvers.stochastic.constraints import entropic_cap
+from river_cca.kernels import constraints
 from river_cca.solvers.stochastic.factors import Factors
 from river_cca.solvers.stochastic.stepper import Stepper
 
@@ -51,7 +52,7 @@ class MEG(Stepper):
         moved = keep * self._grown(x_size, y_size) + dilation(gradient)  # log M + ηC (eq. 13)
         logs, vectors = np.linalg.eigh(moved)
         # Dividing by the trace is a shift of the logarithms, and the projection P caps them.
-        cap = entropic_cap(logs, min(self.k, x_size, y_size))
+        cap = constraints.entropic_cap(logs, min(self.k, x_size, y_size))
         logs = np.minimum(logs - cap, 0.0)
         self.log_iterate, self.x_size = (vectors * logs) @ vectors.T, x_size
         self.untouched_log = min(keep * self.untouched_log - cap, 0.0)
@@ -88,7 +89,8 @@ class CappedMEG(Stepper):
         moved = self.exponent.plus((whitened_x, step_sizes, whitened_y), self.rank, keep)
         logs = moved.values  # of log M + ηC (eq. 13), less the multiple of I
         untouched = x_size + y_size - 2 * len(logs)
-        cap = entropic_cap(np.concatenate([logs, -logs]), min(self.k, x_size, y_size), untouched)
+        mirrors, k = -logs, min(self.k, x_size, y_size)
+        cap = constraints.entropic_cap(np.concatenate([logs, mirrors]), k, untouched)
         capped = np.minimum(logs, cap)  # the projection P
         self.exponent = moved.with_values(capped)
-        return moved.with_values(np.exp(capped - cap) - np.exp(-logs - cap))
+        return moved.with_values(np.exp(capped - cap) - np.exp(mirrors - cap))

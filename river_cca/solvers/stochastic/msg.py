@@ -1,6 +1,8 @@
 """Matrix stochastic gradient (Arora et al. 2017, Algorithm 1).
 
 maximise ⟨M, Cx^-½ Cxy Cy^-½⟩  subject to  ‖M‖₂ ≤ 1, ‖M‖* ≤ k  (eq. 5), rank M ≤ K  (eq. 10)
+
+The projection onto that set is spelled out in `kernels/twins/constraints.py`.
 """
 
 from __future__ import annotations
@@ -8,7 +10,7 @@ from __future__ import annotations
 import math
 
 from river_cca.common.arrays import Floats
-from river_cca.solvers.stochastic.constraints import shift_and_clip
+from river_cca.kernels import constraints
 from river_cca.solvers.stochastic.factors import Factors
 from river_cca.solvers.stochastic.stepper import Stepper
 
@@ -34,5 +36,5 @@ class MSG(Stepper):
     ) -> Factors:
         # Line 5: ∂ = whitened_x whitened_yᵀ (eq. 6). Line 6: M + η∂, then the projection (eq. 7).
         moved = self.iterate.plus((whitened_x, step_sizes, whitened_y), self.rank, keep)
-        self.iterate = moved.with_values(shift_and_clip(moved.values, self.k))
+        self.iterate = moved.with_values(constraints.shift_and_clip(moved.values, self.k))
         return self.iterate

@@ -1,4 +1,4 @@
-"""Projections onto the feasible sets. Both act on the spectrum alone."""
+"""The projections of MSG and MEG (Arora et al. 2017). Both act on the spectrum alone."""
 
 from __future__ import annotations
 
