@@ -19,11 +19,15 @@ NAMES = "abc"
 VIEWS = {name: f"{name}*" for name in NAMES}
 
 
+def simulated(first: int, second: int, third: int) -> list[Floats]:
+    x, y = data.planted(2000, first, second + third)
+    return [x, y[:, :second], y[:, second:]]
+
+
 def three_views(folder: Path | None) -> list[Floats]:
     """mfeat's Fourier, Karhunen-Loève and Zernike features, or else a simulation of that size."""
     if folder is None:
-        x, y = data.planted(2000, 76, 64 + 47)
-        return [x, y[:, :64], y[:, 64:]]
+        return simulated(76, 64, 47)
     files = (folder / "mfeat" / f"mfeat-{view}.csv" for view in ("fou", "kar", "zer"))
     return [np.loadtxt(file, delimiter=",", skiprows=1)[:, :-1] for file in files]
 
@@ -95,30 +99,33 @@ def held_out(views: list[Floats], repeats: int) -> None:
         measure.row([f"{n:,}", *(f"{value:.2f}" for value in np.mean(results, axis=0))])
 
 
-def timing(views: list[Floats], n: int, repeats: int) -> None:
+def timing(title: str, views: list[Floats], n: int, repeats: int, **options: Any) -> None:
+    """To learn and transform an event, solves included. CCA has the last two views as one."""
     stream = list(islice(cycle(events(views)), n))
-    measure.header("options", "`CCA`, µs", "`MultiCCA`, µs", "ratio")
-    cases: list[dict[str, Any]] = [{}, {"l2": 0.1}, {"fading_factor": 0.002}]
-    for options in cases:
-        models = CCA(K, y_features="[bc]*", **options), MultiCCA(VIEWS, K, **options)
-        runs = [
-            speed.side_by_side([model.clone() for model in models], stream).mean(axis=1)
-            for _ in range(repeats)
-        ]
-        two, three = np.min(runs, axis=0)
-        title = ", ".join(f"`{name}={value}`" for name, value in options.items()) or "defaults"
-        measure.row([title, f"{two:.1f}", f"{three:.1f}", f"{three / two:.2f}"])
+    models = CCA(K, y_features="[bc]*", **options), MultiCCA(VIEWS, K, **options)
+    runs = [speed.side_by_side([model.clone() for model in models], stream) for _ in range(repeats)]
+    two, three = np.min(runs, axis=0).mean(axis=1)  # each event's least time, as runs are alike
+    title += "".join(f", `{name}={value}`" for name, value in options.items())
+    measure.row([title, f"{two:.1f}", f"{three:.1f}", f"{three / two:.2f}"])
 
 
 def main() -> None:
     parser = data.parser(__doc__)
     parser.add_argument("--events", type=int, default=20_000, help="for the timing")
     parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--timing", action="store_true", help="only the timing")
     args = parser.parse_args()
     views = shuffled(three_views(args.data), 0)
-    agreement(views)
-    held_out(views, args.repeats)
-    timing(views, args.events, args.repeats)
+    if not args.timing:
+        agreement(views)
+        held_out(views, args.repeats)
+    measure.header("case", "`CCA`, µs", "`MultiCCA`, µs", "ratio")
+    title, runs = "mfeat" if args.data else "simulated 76 + 64 + 47", (args.events, args.repeats)
+    timing(title, views, *runs)
+    timing(title, views, *runs, l2=0.1)
+    timing(title, views, *runs, fading_factor=0.002)
+    for size in (5, 30, 200):
+        timing(f"simulated 3 × {size}", simulated(size, size, size), *runs)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ TOPICS = (
     "constraints",
     "events",
     "finishing",
+    "krylov",
     "linalg",
     "moments",
     "pursuit",
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
     from river_cca.kernels.twins import constraints as constraints
     from river_cca.kernels.twins import events as events
     from river_cca.kernels.twins import finishing as finishing
+    from river_cca.kernels.twins import krylov as krylov
     from river_cca.kernels.twins import linalg as linalg
     from river_cca.kernels.twins import moments as moments
     from river_cca.kernels.twins import pursuit as pursuit

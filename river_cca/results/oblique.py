@@ -25,27 +25,25 @@ class Scores:
 
     def __init__(self, weights: Floats, covariance: Scatter, layout: Layout) -> None:
         self.weights, self.layout = weights, layout
-        by_view = layout.members.T[:, :, None] * weights[:, None, :]
-        # Indexed by slot, view and component; then by two views and a component.
-        self.with_features = covariance.times(by_view.reshape(len(weights), -1)).reshape(
-            by_view.shape
-        )
-        self.covariances = np.einsum("sak,sbk->abk", by_view, self.with_features)
-        self.scales = inverse_or_zero(np.sqrt(self.covariances.diagonal().T.clip(0)))
-
-    @property
-    def pairwise_correlations(self) -> Floats:
-        return (self.covariances * self.scales * self.scales[:, None]).clip(-1, 1)
-
-    @property
-    def correlations(self) -> Floats:
-        """The mean over all pairs of views."""
-        return self.pairwise_correlations[~np.eye(self.layout.n_views, dtype=bool)].mean(axis=0)
+        (size, k), n_views = weights.shape, layout.n_views
+        by_view = np.zeros((size, n_views, k))
+        by_view[np.arange(size), layout.view] = weights
+        basis = by_view.reshape(size, -1)
+        with_features = covariance.times(basis)
+        products = linalg.product(basis.T, with_features).reshape(n_views, k, n_views, k)
+        covariances = products.diagonal(axis1=1, axis2=3)
+        self.with_features = with_features.reshape(by_view.shape)  # by slot, view and component
+        self.scales = inverse_or_zero(np.sqrt(np.maximum(covariances.diagonal().T, 0.0)))
+        # By two views and a component; and the mean over all pairs of views.
+        pairwise = covariances * self.scales * self.scales[:, None]
+        self.pairwise_correlations = np.minimum(np.maximum(pairwise, -1.0), 1.0)
+        others = self.pairwise_correlations[~np.eye(n_views, dtype=bool)]
+        self.correlations: Floats = others.sum(axis=0) / len(others)
 
     def written_into(self, snapshot: Snapshot) -> dict[str, Floats]:
         """The snapshot's fields for these scores, each scaled to unit variance."""
         layout, with_features = self.layout, self.with_features * self.scales
-        weights = self.weights * self.scales[layout.view]
+        weights = self.weights * self.scales.take(layout.view, axis=0)
         own = with_features[snapshot.all_slots, layout.view]
         absent = layout.members * (-snapshot.mean * layout.zero_filled)
         return {
@@ -67,8 +65,10 @@ class ObliqueSnapshot(Snapshot):
         # Any two events correlate perfectly, and scores scaled by their variance have Cauchy tails.
         if not weights.size or max(block.count, block.weight) <= 2:
             return result
-        kept = Scores(weights, covariance, block.layout).correlations > SMALLEST_CORRELATION
-        scores = Scores(padded(weights[:, kept], len(weights), k), covariance, block.layout)
+        scores = Scores(weights, covariance, block.layout)
+        kept = weights[:, scores.correlations > SMALLEST_CORRELATION]
+        if kept.shape[1] < k:
+            scores = Scores(padded(kept, len(weights), k), covariance, block.layout)
         return result.but(**scores.written_into(result))
 
     def aligned(self, previous: Snapshot, steady: bool) -> Self:

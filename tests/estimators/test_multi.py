@@ -44,14 +44,15 @@ def batch_weights(frame, l2, k=2, weights=None):
 
 
 def stacked(model):
-    return np.array([row for view in model.weights.values() for row in view.values()])
+    views = model.weights.items()
+    return np.array([view[f"{name}{i}"] for name, view in views for i in range(len(view))])
 
 
 def assert_same_but_for_signs(found, expected):
     assert_allclose(found * np.sign((found * expected).sum(axis=0)), expected, atol=1e-8)
 
 
-@pytest.mark.parametrize("sizes", [(5, 4, 3), (1, 6, 2), (3, 3, 3, 2, 4)])
+@pytest.mark.parametrize("sizes", [(5, 4, 3), (1, 6, 2), (3, 3, 3, 2, 4), (50, 40, 30)])
 @pytest.mark.parametrize("l2", [0, 0.3])
 def test_it_matches_a_batch_eigensolver(sizes, l2):
     frame = table(sizes=sizes)
