@@ -59,7 +59,7 @@ def held_out(u: Floats, v: Floats, test: data.Pair) -> float:
 
 
 def best_plain_ridge(train: data.Pair, test: data.Pair, k: int) -> float:
-    """The most that any ridge l2·diag(C) holds out, when it is picked on the test rows themselves."""
+    """The most that any ridge l2·diag(C) holds out, when picked on the test rows themselves."""
     x, y = (view - view.mean(axis=0) for view in train)
     sums = []
     for l2 in (*10.0 ** np.arange(-8, -2), *10.0 ** np.arange(-2.5, 2, 0.5)):

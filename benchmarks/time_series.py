@@ -1,4 +1,4 @@
-"""Time series: false discoveries on autocorrelated noise, and, with --data, a year of predictions."""
+"""Time series: false findings on autocorrelated noise and, with --data, a year of predictions."""
 
 from __future__ import annotations
 

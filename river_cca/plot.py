@@ -35,7 +35,7 @@ def _axes(ax: Axes | None, height: float = 3.6, **labels: Any) -> Axes:
 
 
 def correlations(model: TwoViewModel, ax: Axes | None = None) -> Axes:
-    """A bar for each component's correlation, and beside it the held-out one if the model has it."""
+    """A bar for each component's correlation, beside the held-out one if the model has it."""
     series = {"on the events learned": model.correlations}
     if hasattr(type(model), "held_out_correlations"):
         series["held out"] = cast(ExactModel, model).held_out_correlations
@@ -104,7 +104,7 @@ def control_chart(
     Parameters
     ----------
     scores
-        What `score_one` gave for each event. The zeros of a detector that was not ready are left out.
+        What `score_one` gave for each event. Zeros from before it was ready are left out.
     limits
         What `threshold` gave at each event, or one limit for all.
     times

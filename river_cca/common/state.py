@@ -26,7 +26,7 @@ def masked(values: Floats) -> dict[str, Any]:
 class Stateful:
     """An object that is built from parameters, and has learned the attributes named in `saved`.
 
-    Those names are the pickle format: changing one needs a step in `estimators/migrations.py`.
+    Those names are the pickle format: changing one needs a migration in `estimators/pickling.py`.
 
     Learning rebinds attributes, and never writes into an array or a list that the object held
     before. A part that has to do so extends `checkpoint`.

@@ -34,7 +34,7 @@ class Model(Configurable):
     path, which closes the shortcuts before it changes anything and opens new ones afterwards.
     """
 
-    _derived = ("_schema", "_history", "_learner", "_intake", "_outlet")
+    _derived: ClassVar[tuple[str, ...]] = ("_schema", "_history", "_learner", "_intake", "_outlet")
     # Whether a river pipeline reads an event just after it has been learned: see `History`.
     _is_read_after_learning: ClassVar[bool] = True
 

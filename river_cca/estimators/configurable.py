@@ -46,7 +46,7 @@ def estimator(cls: T) -> T:
 
 
 def _constructor(class_name: str, parameters: dict[str, Parameter]) -> Any:
-    """That of a dataclass. The estimator must not be one: Dask would copy it by its fields alone."""
+    """That of a dataclass. The estimator is not one, or Dask would copy it by its fields alone."""
     fields = [
         (name, own.annotation, dataclasses.field(default=own.default, kw_only=own.keyword_only))
         for name, own in parameters.items()

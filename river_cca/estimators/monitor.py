@@ -72,8 +72,8 @@ class ProcessMonitor(Model, base.AnomalyDetector):
         `None` takes every key."""
     ).field(keyword_only=True)
     l2: float | None = p.L2.field(
-        explanation="""The ridge, as a share of each variance. `None` is a millionth of d/n. A larger
-        one makes the monitor less sensitive to readings that disagree.""",
+        explanation="""The ridge, as a share of each variance. `None` is a millionth of d/n. A
+        larger one makes the monitor less sensitive to readings that disagree.""",
         keyword_only=True,
     )
     absent: str = p.ABSENT.field(default="mean", keyword_only=True)
@@ -117,7 +117,7 @@ class ProcessMonitor(Model, base.AnomalyDetector):
 
     @property
     def is_ready(self) -> bool:
-        """Whether it has a limit yet. That takes about 100 events, and 1.2 more for each feature."""
+        """Whether it has a limit yet, which takes about 100 events and 1.2 more a feature."""
         return self._monitor.limit.is_ready
 
     @property

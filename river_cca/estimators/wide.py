@@ -71,7 +71,7 @@ class WideCCA(Transformer):
     )
     preconditioner_rank: int = PRECONDITIONER_RANK.field()
 
-    _derived = (*Transformer._derived, "_target_outlet")  # type: ignore[assignment]
+    _derived = (*Transformer._derived, "_target_outlet")
 
     def _build(self) -> None:
         super()._build()

@@ -16,8 +16,8 @@ from river_cca.kernels.twins.events import Reader
 from river_cca.results.snapshot import Snapshot
 from river_cca.streaming.settings import Settings
 
-# A solver's slow choices are made again after a renewal for each this many events remembered, within
-# these bounds. At the default staleness, that is each time a short stream grows by half, and each
+# A solver's slow choices last for one renewal per this many events remembered, within these bounds.
+# At the default staleness, they are made again each time a short stream grows by half, and each
 # time a long one grows eightfold: by then the choice matters little, and seldom changes.
 EVENTS_PER_RENEWAL, FEWEST_RENEWALS, MOST_RENEWALS = 25, 8, 42
 NO_BOUNDS = np.zeros((2, 0))
@@ -46,9 +46,8 @@ class Learner(Stateful, ABC):
         self.settings = settings
         self.layout = Layout(settings.n_views)
         self.snapshot = Snapshot.empty(settings.k or 0, self.layout)
-        self.snapshot_choice_age = (
-            1.0  # the sum of the shares of news at each renewal since the last choice
-        )
+        # The sum of the shares of news at each renewal since the slow choices were made.
+        self.snapshot_choice_age = 1.0
         self.snapshot_is_outdated = False  # whether the snapshot is stale, however recent
         self.swamped = -1  # the slot of the first feature that one value came to dominate
 
@@ -125,7 +124,7 @@ class Learner(Stateful, ABC):
     # Shortcuts for ordinary events. Each holds until the learner is next changed by another route.
 
     def intake(self, reader: Reader, target_reader: Reader | None, kind: str | None) -> Intake:
-        """A function that learns (x, y, w) and returns True, or changes nothing and returns False."""
+        """A function that learns (x, y, w) and is True, or changes nothing and is False."""
         return closed
 
     def outlet(self, reader: Reader, keys: tuple[str, ...], n_needed: int) -> Outlet:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Ridge:
-    """`l2` times each feature's variance if `scale`, else times the identity. None is the default."""
+    """`l2` times each feature's variance if `scale`, else times the identity. None adapts it."""
 
     l2: float | None = None
     scale: bool = True

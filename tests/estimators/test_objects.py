@@ -84,7 +84,8 @@ def test_the_source_and_the_help_are_there(kind):
 
 
 def test_released_arguments_keep_their_positions_and_new_ones_are_keyword_only():
-    shared = "n_components x_features y_features l2 scale absent fading_factor max_staleness max_features"
+    shared = "n_components x_features y_features l2 scale absent"
+    shared += " fading_factor max_staleness max_features"
     stochastic = "rank whitening_rank lr warm_up rounding seed"
     own = dict.fromkeys(("CCA", "CCARegressor", "CCADetector"), "window_size")
     for name, more in (

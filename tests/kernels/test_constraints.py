@@ -44,7 +44,9 @@ def test_the_entropic_cap_minimises_relative_entropy(kernels, logs, k):
 @both
 @given(logs=spectra(0, 5, least=3), k=st.integers(1, 3), zeros=st.integers(1, 50))
 def test_zeros_may_be_counted_instead_of_listed(kernels, logs, k, zeros):
-    assert_allclose(kernels.entropic_cap(logs, k, zeros), kernels.entropic_cap(np.r_[logs, np.zeros(zeros)], k))
+    assert_allclose(
+        kernels.entropic_cap(logs, k, zeros), kernels.entropic_cap(np.r_[logs, np.zeros(zeros)], k)
+    )
 
 
 @both

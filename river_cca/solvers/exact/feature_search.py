@@ -22,9 +22,7 @@ from river_cca.kernels.twins.pursuit import CLEARLY_MORE
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
 
-NOISE_ERRORS = (
-    2.0  # all but a twentieth of chance correlations are within this many standard errors
-)
+NOISE_ERRORS = 2.0  # 95% of chance correlations are within this many standard errors
 POWER_STEPS = 8  # a start only has to point roughly the right way
 # A climb ends when a round gains less than this share. By then the features have mostly settled,
 # and the weights on them are solved exactly.

@@ -97,7 +97,7 @@ class Folds(Value):
         return self.with_parts(parts, weights)
 
     def splits(self) -> Iterator[tuple[Scatter, float, Scatter]]:
-        """For each fold: the scatter of all other events, their share of the weight, and its own."""
+        """For each fold: the scatter of the other events, their share of the weight, its own."""
         for fold in range(N_FOLDS):
             others = np.delete(self.weights, fold).sum()
             yield self.total(without=fold), others / self.weights.sum(), self.parts[fold]

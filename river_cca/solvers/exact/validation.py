@@ -79,7 +79,7 @@ def expected_correlations(held_out: Floats, in_sample: Floats) -> Floats:
     """Held-out correlations after learning all three folds, from those after learning two.
 
     Estimation error shrinks a correlation by about n / (n + c). The true one lies near the
-    geometric mean of the held-out and in-sample figures, which gives that factor at two thirds of n.
+    geometric mean of the held-out and in-sample figures, which gives that factor at 2n / 3.
     """
     kept = np.sqrt((held_out * inverse_or_zero(in_sample)).clip(0, 1))
     return held_out * np.where(held_out > 0, 3 / (2 + kept), 1.0)

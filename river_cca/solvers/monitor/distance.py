@@ -58,7 +58,7 @@ class CovarianceSolver(Solver):
 
 
 def score(snapshot: Snapshot, row: Floats) -> float:
-    """T² for each degree of freedom, less the part due to estimation. It is near 1 if all is well."""
+    """T² for each degree of freedom, less the part due to estimation. Near 1 if all is well."""
     size, moved = snapshot.n_varying, 0.0
     if size < len(snapshot.mean):
         moved = CONSTANT_MOVED * int(np.count_nonzero(_moved_constants(snapshot, row)))

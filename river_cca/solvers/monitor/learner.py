@@ -16,10 +16,10 @@ from river_cca.streaming.settings import Settings
 
 # When over half of this many events were alarms, the plant has changed for good.
 PATIENCE = 200
-# Twice the expected number, and this many more, may be the tail of the normal scores, and count towards the limit. Without
-# them it would sink. More are a fault, which must not raise it.
+# Twice the expected number of alarms, and this many more, may be the tail of the normal scores.
+# They count towards the limit, or it would sink. More are a fault, which must not raise it.
 STRAY_ALARMS = 6
-# After a lasting change, the monitor learns every event for that long again, or for this many events a feature.
+# After a lasting change, it learns PATIENCE events whatever their score, or this many a feature.
 RELEARNING_PER_FEATURE = 2
 # Meanwhile the past counts for at most this many such spells, or it would drown the new regime.
 MOST_PAST = 3
@@ -43,7 +43,7 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
         return distance.score(self.read(), row)
 
     def routine_room(self) -> int:
-        """How many normal events of weight 1 can be learned before a score or the limit may move."""
+        """How many normal events of weight 1 it can learn before a score or the limit may move."""
         if not self.limit.is_ready or self.relearning or self.snapshot_is_outdated:
             return 0
         until_stale = math.ceil(self.settings.max_staleness * self.n_effective - self.unseen) - 1
@@ -104,5 +104,5 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
         self.solver.scatter *= keep
         self.snapshot_is_outdated = True
 
-    def intake(self, *_: object) -> Intake:  # type: ignore[override]
+    def intake(self, *_: object) -> Intake:
         return closed

@@ -21,7 +21,7 @@ SMALLEST_SPREAD = 0.05  # of the log-scores, for plants that repeat themselves e
 
 
 class Limit(Value):
-    """A quantile of a log-normal law. Theory's own assumes independent events, and is far too low."""
+    """A quantile of a log-normal law. The textbook limit assumes independence, and is too low."""
 
     saved = ("logs", "n_scores", "level", "spread")
 

@@ -7,9 +7,7 @@ from river_cca.solvers.stochastic.factors import Factors
 from river_cca.solvers.stochastic.refinement import start_size
 from river_cca.streaming.block import Block
 
-RECENCY = (
-    4  # iterate t counts t to this power, so the first half of the stream holds 3% of the mean
-)
+RECENCY = 4  # iterate t counts t to this power, so a stream's first half holds 3% of the mean
 SMALLEST_SHARE = 0.2  # each addition costs an SVD, so iterates wait until they count this much
 SPARE_RANK = 8  # beyond the pairs that are read, so that a new one can grow before it is cut
 

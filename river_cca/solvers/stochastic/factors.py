@@ -30,7 +30,9 @@ class Factors(Value):
     @classmethod
     def of(cls, matrix: Floats) -> Factors:
         left, values, right = np.linalg.svd(matrix, full_matrices=False)
-        return cls(left.T.copy(), values * (values > ROUNDING_ERROR * values.max(initial=0.0)), right)
+        return cls(
+            left.T.copy(), values * (values > ROUNDING_ERROR * values.max(initial=0.0)), right
+        )
 
     def with_values(self, values: Floats) -> Factors:
         return Factors(self.left, values, self.right)

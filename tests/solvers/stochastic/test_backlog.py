@@ -65,7 +65,7 @@ def test_no_event_bears_both_a_stage_and_a_snapshot_and_none_is_stale():
 
 
 def interrupted(call, at):
-    """Raise at the `at`-th line of the package that `call` runs. Returns whether it got that far."""
+    """Raise at the `at`-th line of the package that `call` runs. True if it got that far."""
     lines = iter(range(at, -1, -1))
 
     def trace(frame, event, _):
