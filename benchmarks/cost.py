@@ -12,7 +12,7 @@ from river import preprocessing
 from river_cca import CCA, MEGCCA, MSGCCA
 
 from . import data, measure
-from .speed import side_by_side
+from .speed import latencies
 
 
 def main() -> None:
@@ -37,21 +37,11 @@ def main() -> None:
         for _ in range(3):  # the scaler cannot take gaps, so it always has complete events
             model = kind(4, y_features="y*", **options)
             runs.append(
-                [
-                    side_by_side([m], e)[0]
-                    for m, e in ((preprocessing.StandardScaler(), complete), (model, events))
-                ]
+                [latencies(preprocessing.StandardScaler(), complete), latencies(model, events)]
             )
         scaler, ours = np.min(runs, axis=0).mean(axis=1)
-        name = f"`{kind.__name__}({', '.join(f'{k}={v}' for k, v in options.items())})`"
-        measure.row(
-            [
-                name,
-                f"{share:.0%}",
-                f"{ours / scaler:.2f}",
-                f"{len(pickle.dumps(model)) / 1024:,.0f}",
-            ]
-        )
+        cells = f"{share:.0%}", f"{ours / scaler:.2f}", f"{len(pickle.dumps(model)) / 1024:,.0f}"
+        measure.row([measure.call(kind, options), *cells])
 
 
 if __name__ == "__main__":

@@ -86,6 +86,11 @@ def one_pass(model: Any, pair: data.Pair, seed: int) -> data.Pair:
     return weights(model, pair)
 
 
+def call(kind: type, options: dict[str, Any]) -> str:
+    """How a table shows a model."""
+    return f"`{kind.__name__}({', '.join(f'{name}={value}' for name, value in options.items())})`"
+
+
 def header(*titles: str) -> None:
     print()
     row(titles)

@@ -11,19 +11,21 @@ import numpy as np
 from river import datasets, evaluate, linear_model, metrics, multioutput, preprocessing
 
 from river_cca import CCA, MEGCCA, MSGCCA, WideCCA, backend
+from river_cca.kernels.twins.moments import ORDINARY_KURTOSIS
 
 K = 4
 
 Stream = list[tuple[dict[Any, Any], dict[Any, Any]]]
 
 
-def batch_correlations(stream: Stream) -> list[float]:
-    """The answer from the whole table at once, with the default ridge d/n, in plain NumPy."""
+def batch_correlations(stream: Stream, ridge: dict[str, float]) -> list[float]:
+    """The answer from the whole table at once, under the same ridge, in plain NumPy."""
     views = []
-    for view in zip(*stream, strict=True):
+    for view, l2 in zip(zip(*stream, strict=True), ridge.values(), strict=True):
         table = np.array([list(event.values()) for event in view], float)
         table = (table - table.mean(axis=0)) / table.std(axis=0)
-        ridged = table.T @ table + table.shape[1] * np.eye(table.shape[1])
+        rarity = np.maximum(1.0, (table**4).mean(axis=0) / ORDINARY_KURTOSIS)
+        ridged = table.T @ table / len(table) + l2 * np.diag(rarity)
         views.append(table @ np.linalg.inv(np.linalg.cholesky(ridged)).T)
     left, _, right = np.linalg.svd(views[0].T @ views[1])
     x_scores = np.linalg.qr(views[0] @ left[:, :K])[0]
@@ -62,15 +64,18 @@ def main() -> None:
     line = "{:<16}{:<26}{:>12}{:>14}".format
     print()
     print(line("", "correlations", "µs an event", "pipeline F1"))
-    print(line("batch", spaced(batch_correlations(stream)), "", "").rstrip())
-    models: list[Any] = [CCA(K), MSGCCA(K), MEGCCA(K), WideCCA(K), preprocessing.StandardScaler()]
+    exact = CCA(K)
+    models: list[Any] = [exact, MSGCCA(K), MEGCCA(K), WideCCA(K), preprocessing.StandardScaler()]
     for model in models:
         cost, score = microseconds(model, stream), progressive_f1(model.clone(), stream)
         if model._supervised:
             model.refresh()
         found = spaced(model.correlations) if model._supervised else ""
         print(line(str(model), found, f"{cost:.0f}", f"{score:.3f}"), flush=True)
+    print(line("batch", spaced(batch_correlations(stream, exact.ridge)), "", "").rstrip())
+    print(line("CCA, held out", spaced(exact.held_out_correlations), "", "").rstrip())
     print()
+    print("Held out: what to expect on genes that the model has not learned.")
     print("µs: learn_one plus transform_one. F1: micro-averaged and progressive, for logistic")
     print(f"regressions on the {K} components, or on all 103 features behind the scaler.")
 

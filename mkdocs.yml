@@ -1,0 +1,66 @@
+site_name: river_cca
+site_description: Streaming canonical correlation analysis for river
+site_dir: build/site
+strict: true
+hooks: [docs/hooks.py]
+exclude_docs: |
+  hooks.py
+  __pycache__/
+watch: [README.md, examples, river_cca]
+validation:
+  anchors: warn
+  omitted_files: warn
+  unrecognized_links: warn
+not_in_nav: /LICENSE.md
+
+theme:
+  name: material
+  font: false  # so that the pages fetch nothing from elsewhere
+  features: [content.code.copy, navigation.sections]
+
+markdown_extensions: [admonition, footnotes, tables, pymdownx.superfences]
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            # Constructors, and their part of each docstring, are made at import.
+            force_inspection: true
+            docstring_style: numpy
+            docstring_section_style: list
+            docstring_options: { warn_missing_types: false, warn_unknown_params: false }
+            inherited_members: true
+            filters: ["!^_"]
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+
+nav:
+  - index.md
+  - tutorial.md
+  - How to:
+      - real-data.md
+      - explain.md
+      - predict.md
+      - detect.md
+      - time-series.md
+      - views.md
+      - scaling.md
+      - river.md
+      - migrating.md
+  - Examples:
+      - examples/monitor_a_plant.md
+      - examples/match_two_languages.md
+      - examples/pick_a_flicker_frequency.md
+      - examples/find_a_nonlinear_relation.md
+  - Reference:
+      - api.md
+      - input.md
+      - algorithms.md
+      - benchmarks.md
+      - development.md
