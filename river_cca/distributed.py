@@ -6,6 +6,7 @@ import copy
 from collections.abc import Hashable, Iterable
 from typing import Any, TypeVar
 
+from river_cca.estimators import notices
 from river_cca.estimators.exact import ExactModel
 
 try:
@@ -34,13 +35,14 @@ def fit(
     Parameters
     ----------
     model
-        A `CCA`, `CCARegressor` or `CCADetector` without fading or a window. It is not changed.
+        A `CCA`, `MultiCCA`, `CCARegressor` or `CCADetector` without fading or a window. It is not
+        changed.
     data
         A Dask DataFrame, or a Bag of events: dicts, or `(x, y)` pairs.
     target
         For a DataFrame and a model without `y_features`: the target's column, or a list of columns.
     exact
-        As in `CCA.merge`: pass False if the data has missing values.
+        As in `CCA.merge`: pass False if the data has missing values, or the model has `lags`.
     compute_options
         Passed to Dask's `compute`, such as `scheduler=`.
 
@@ -74,8 +76,15 @@ def fit(
 # Dask runs a task again when a worker is lost, so no task may change its arguments.
 
 
-def _learn_frame(blank: M, frame: Any, target: Any) -> M:
+def _part(blank: M) -> M:
+    """It leaves the warning of a wild value to the last merge, which runs where the user is."""
     model = blank.clone()
+    model._warned = [notices.SWAMPED]
+    return model
+
+
+def _learn_frame(blank: M, frame: Any, target: Any) -> M:
+    model = _part(blank)
     if target is None:
         model.learn_many(frame)
     else:
@@ -84,7 +93,7 @@ def _learn_frame(blank: M, frame: Any, target: Any) -> M:
 
 
 def _learn_events(blank: M, events: Iterable[Any]) -> M:
-    model = blank.clone()
+    model = _part(blank)
     for event in events:
         model.learn_one(*(event if isinstance(event, tuple | list) else (event,)))
     return model

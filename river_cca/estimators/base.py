@@ -197,9 +197,9 @@ class Model(Configurable):
                     self._warn(cause, notices.empty_view(cause))
         if kind != schema.target_kind and draft.target_is_integer and (learner.settings.k or 1) > 1:
             self._warn("integers", notices.integer_target(learner.settings.k))
-        if learner.swamped >= 0 and "swamped" not in self._warned:
+        if learner.swamped >= 0 and notices.SWAMPED not in self._warned:
             can_screen = "max_deviation" in self._parameters
-            self._warn("swamped", notices.swamped(self._name(learner.swamped), can_screen))
+            self._warn(notices.SWAMPED, notices.swamped(self._name(learner.swamped), can_screen))
 
     def _warn(self, topic: str, message: str) -> None:
         if topic not in self._warned:

@@ -6,6 +6,8 @@ import sys
 import warnings
 from collections.abc import Hashable
 
+SWAMPED = "swamped"  # the topic of the warning about a wild value
+
 
 def warn(message: str) -> None:
     """As from the first caller outside the package, however deep the route was."""

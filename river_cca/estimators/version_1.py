@@ -33,7 +33,7 @@ def migrated(state: State) -> State:
     learner = {
         "layout": _layout(schema),
         "snapshot": _snapshot(old["snapshot"], marginals),
-        **{"snapshot_choice_age": 1.0, "snapshot_is_outdated": False, "swamped": -1},
+        **{"snapshot_choice_age": 0.0, "snapshot_is_outdated": False, "swamped": -1},
         "stream": {"marginals": marginals, "screen": _screen(), "has_gaps": stream["has_gaps"]},
         "pending": {
             **{"width": len(schema["names"]), "tally": np.zeros(2), "weights": np.zeros(0)},

@@ -47,7 +47,7 @@ class Learner(Stateful, ABC):
         self.layout = Layout(settings.n_views)
         self.snapshot = Snapshot.empty(settings.k or 0, self.layout)
         # The sum of the shares of news at each renewal since the slow choices were made.
-        self.snapshot_choice_age = 1.0
+        self.snapshot_choice_age = 0.0
         self.snapshot_is_outdated = False  # whether the snapshot is stale, however recent
         self.swamped = -1  # the slot of the first feature that one value came to dominate
 
@@ -105,13 +105,17 @@ class Learner(Stateful, ABC):
         """The snapshot, renewed first if it is stale."""
         unseen, staleness = self.unseen, self.settings.max_staleness
         if self.snapshot_is_outdated or (unseen and unseen >= staleness * self.n_effective):
-            age = self.snapshot_choice_age + unseen / (self.n_effective or 1.0)
-            renewals = min(
-                max(self.n_effective / EVENTS_PER_RENEWAL, FEWEST_RENEWALS), MOST_RENEWALS
-            )
-            is_due = self.snapshot_is_outdated or age >= renewals * staleness
-            self.renew(0.0 if is_due else age)
+            self.renew(self._next_choice_age())
         return self.snapshot
+
+    def _next_choice_age(self) -> float:
+        """0 if the slow choices are due. They always are once most of the events are new."""
+        n = self.n_effective or 1.0
+        share = self.unseen / n
+        age = self.snapshot_choice_age + share
+        renewals = min(max(n / EVENTS_PER_RENEWAL, FEWEST_RENEWALS), MOST_RENEWALS)
+        is_old = age >= renewals * self.settings.max_staleness
+        return 0.0 if self.snapshot_is_outdated or is_old or 2 * share >= 1 else age
 
     def renew(self, choice_age: float = 0.0) -> None:
         """Solve now. At an age of 0, the result owes nothing but its signs to earlier reads."""

@@ -78,8 +78,8 @@ def swamped(rows: Floats, before: Marginals, after: Marginals) -> Flags:
     suspects = after.kurtosis > ORDINARY_KURTOSIS + SWAMPING_SHARE * after.n_distinct
     if before.count >= SETTLED:
         suspects &= (before.kurtosis < ORDINARY_KURTOSIS) & (before.variance > 0)
-    if not suspects.any():
-        return suspects
+    if not len(rows) or not suspects.any():
+        return np.zeros(len(suspects), bool)
     level, spread = before.mean, np.sqrt(before.variance)
     if before.count < SETTLED:
         level, spread, varying = level_and_spread(rows)

@@ -181,9 +181,10 @@ def test_reading_never_changes_what_is_learned(make):
 @each(MAIN)
 def test_only_a_stale_read_solves(make, monkeypatch):
     model, solves = make(max_staleness=0.1), []
-    solve = model._learner.solve
+    learner = model._learner.phase if isinstance(model, WideCCA) else model._learner
+    solve = learner.solve
     monkeypatch.setattr(
-        model._learner, "solve", lambda last: solves.append(model.n_samples) or solve(last)
+        learner, "solve", lambda last: solves.append(model.n_samples) or solve(last)
     )
     stream = pairs(*gaussian(250))
     for event in stream[:200]:

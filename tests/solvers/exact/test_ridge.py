@@ -128,3 +128,14 @@ def test_all_components_on_request():
     assert (model.correlations, model.transform_one({"x0": 1.0})) == ([], {})
     assert by_dicts(model, x, y).correlations == by_dicts(CCA(3), x, y).correlations
     assert len(by_dicts(model, x, np.c_[y, x[:, :1] ** 2]).transform_one({"x0": 1.0})) == 4
+
+
+@pytest.mark.parametrize("first_read", [None, 10])
+def test_a_read_after_a_long_silence_chooses_the_ridge(first_read):
+    x, y = data.spectra(3000)
+    model = CCA(2)
+    if first_read:
+        model.learn_many(x[:first_read], y[:first_read])
+        model.refresh()
+    model.learn_many(x, y)
+    assert min(model.correlations) > 0.95
