@@ -43,6 +43,13 @@ def with_room(size: int) -> int:
     return size + size // 4
 
 
+def identity(size: int) -> Floats:
+    """`np.eye`, in a third of the time."""
+    result = np.zeros((size, size))
+    result.ravel()[:: size + 1] = 1.0
+    return result
+
+
 def diagonal(matrix: Floats) -> Floats:
     """A writable view of a C-contiguous square matrix's diagonal."""
     return matrix.reshape(-1, copy=False)[:: len(matrix) + 1]

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from river_cca.common.arrays import Flags, Floats, Ints, padded, with_room
+from river_cca.common.caching import cached_property
 from river_cca.common.state import Value
 
 X, Y = 0, 1  # the views of a two-view model

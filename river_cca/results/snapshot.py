@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from river_cca.common.arrays import Flags, Floats, Ints, inverse_or_zero, padded
+from river_cca.common.arrays import Flags, Floats, Ints, identity, inverse_or_zero, padded
+from river_cca.common.caching import cached_property
 from river_cca.common.layout import Layout, X, Y
 from river_cca.common.state import Value
 from river_cca.kernels import events, linalg
@@ -48,7 +48,7 @@ class Snapshot(Value):
     def empty(cls, k: int, layout: Layout) -> Self:
         """A projection of everything to 0."""
         self, size = cls(), len(layout)
-        self.layout, self.correlations, self.rotation = layout, np.zeros(k), np.eye(k)
+        self.layout, self.correlations, self.rotation = layout, np.zeros(k), identity(k)
         self.weights = self.own = self.cross = np.zeros((size, k))
         self.baseline, self.l2 = np.zeros((layout.n_views, k)), np.zeros(layout.n_views)
         self.mean = self.variance = self.ridge = np.zeros(size)
@@ -162,16 +162,18 @@ class Snapshot(Value):
         if signs is None:
             spreads = np.sqrt(self.variance) * self.layout.members[X]
             signs = steady_signs(agreements.diagonal(), self.weights * spreads[:, None])
-        rotation = np.diag(signs)
-        correlations = self.correlations
+        rotation, correlations = identity(self.k) * signs, self.correlations
         if steady:
             rotation = nearest_rotation(agreements, rotation, int(np.count_nonzero(correlations)))
             correlations = correlations @ rotation**2
+        stacked = np.concatenate([self.weights, self.own, self.cross, self.baseline])
+        turned, size = linalg.product(stacked, rotation), len(self.weights)
+        turned += 0.0  # −0.0 becomes 0.0
         return self.but(
             correlations=correlations,
             rotation=rotation,
-            **{
-                name: linalg.product(getattr(self, name), rotation) + 0.0  # −0.0 becomes 0.0
-                for name in ("weights", "own", "cross", "baseline")
-            },
+            weights=turned[:size],
+            own=turned[size : 2 * size],
+            cross=turned[2 * size : 3 * size],
+            baseline=turned[3 * size :],
         )

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from river_cca.common.arrays import Floats, Ints
+from river_cca.common.caching import cached_property
 from river_cca.common.layout import Layout
 from river_cca.streaming.marginals import Marginals, effective_samples
 from river_cca.streaming.revision import Revision

@@ -224,8 +224,11 @@ class BlockLearner(Learner, Generic[S]):
 
     def outlet(self, reader: Reader, keys: tuple[str, ...], n_needed: int) -> Outlet:
         # A shade early, so that the careful path alone decides when the snapshot is stale.
-        allowance = self.settings.max_staleness * self.n_effective * (1 - 1e-9)
-        until = min(allowance - self.unseen_offset, self._early_renewal())
+        staleness, news = self.settings.max_staleness * (1 - 1e-9), self.pending.weight
+        room = staleness * self.n_effective - self.unseen_offset - news
+        if not self.settings.fading:  # each event also adds to what is allowed
+            room /= 1 - staleness
+        until = min(news + room, self._early_renewal())
         projector = self.snapshot.projector
         return events.Outlet(
             reader, projector, keys, self.pending.tally, until, self.bounds, n_needed

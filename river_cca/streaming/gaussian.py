@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
 from river_cca.common.algebra import inverse_root
 from river_cca.common.arrays import Floats, Ints, diagonal
+from river_cca.common.caching import cached_property
 from river_cca.common.limits import LARGEST_VALUE
 from river_cca.kernels import linalg, moments
 

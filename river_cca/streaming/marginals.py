@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
 from river_cca.common.arrays import Flags, Floats
+from river_cca.common.caching import cached_property
 from river_cca.common.layout import Layout
 from river_cca.common.state import Value
 from river_cca.kernels import moments

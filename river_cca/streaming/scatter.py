@@ -55,8 +55,17 @@ class Scatter(Value):
         return Scatter(packed(revision.applied(self.dense(revision.mix.shape[1]), weight)))
 
     def __add__(self, other: Scatter) -> Scatter:
-        size = max(len(self.packed), len(other.packed))
-        return Scatter(padded(self.packed, size) + padded(other.packed, size))
+        return Scatter.total([self, other])
+
+    @staticmethod
+    def total(parts: list[Scatter]) -> Scatter:
+        if len(parts) < 2:
+            return parts[0] if parts else Scatter()
+        size = max(len(part.packed) for part in parts)
+        result = padded(parts[0].packed, size) + padded(parts[1].packed, size)
+        for part in parts[2:]:
+            result[: len(part.packed)] += part.packed
+        return Scatter(result)
 
     def __mul__(self, factor: float) -> Scatter:
         return self if factor == 1 else Scatter(self.packed * factor)

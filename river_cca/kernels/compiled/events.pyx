@@ -83,15 +83,18 @@ cdef Outcome read_values(dict event, tuple keys, cnp.ndarray slots, double* numb
     return DONE
 
 
-cpdef tuple read(dict event, dict index, list memo):
-    cdef Py_ssize_t i, n_unknown = 0, size = len(event)
-    cdef cnp.ndarray slots = None, values = vector(size, cnp.NPY_DOUBLE)
-    cdef double* numbers = <double*> cnp.PyArray_DATA(values)
+cdef cnp.ndarray read_into(
+    dict event, dict index, list memo, double* numbers, Py_ssize_t* n_unknown
+):
+    """The slots of the values that it writes to `numbers`, or None if the event needs care."""
+    cdef Py_ssize_t i, size = len(event)
+    cdef cnp.ndarray slots = None
     cdef cnp.npy_intp* slot
     cdef Outcome outcome = OTHER_KEYS
     cdef PyObject* found
     cdef tuple keys
-    if len(memo) == 2 and len(memo[0]) == size:
+    n_unknown[0] = 0
+    if len(memo) == 2 and len(<tuple?> memo[0]) == size:
         keys, slots = memo
         outcome = read_values(event, keys, slots, numbers)
     if outcome == OTHER_KEYS:
@@ -102,17 +105,23 @@ cpdef tuple read(dict event, dict index, list memo):
         for i in range(size):
             found = PyDict_GetItemWithError(index, keys[i])
             slot[i] = UNKNOWN if found == NULL else <object> found
-            n_unknown += found == NULL
-        if not n_unknown:
+            n_unknown[0] += found == NULL
+        if not n_unknown[0]:
             memo[:] = keys, slots
         outcome = read_values(event, keys, slots, numbers)
-    return (slots, values, n_unknown) if outcome == DONE else None
+    return slots if outcome == DONE else None
 
 
-cdef int place(double* row, Py_ssize_t width, cnp.ndarray slots, cnp.ndarray values) except -1:
-    cdef Py_ssize_t i, size = cnp.PyArray_SIZE(slots)
+def read(dict event not None, dict index not None, list memo not None):
+    cdef Py_ssize_t n_unknown
+    cdef cnp.ndarray values = vector(len(event), cnp.NPY_DOUBLE)
+    slots = read_into(event, index, memo, <double*> cnp.PyArray_DATA(values), &n_unknown)
+    return None if slots is None else (slots, values, n_unknown)
+
+
+cdef int place(double* row, Py_ssize_t width, cnp.ndarray slots, double* value) except -1:
+    cdef Py_ssize_t i, size = size_of(slots)
     cdef cnp.npy_intp* slot = integers(slots, size)
-    cdef double* value = doubles(values, size)
     for i in range(size):
         if slot[i] >= width:
             raise IndexError("a slot is beyond the row")
@@ -125,7 +134,7 @@ def filled(cnp.ndarray blank not None, cnp.ndarray slots not None, cnp.ndarray v
     cdef Py_ssize_t width = cnp.PyArray_SIZE(blank)
     cdef cnp.ndarray row = vector(width, cnp.NPY_DOUBLE)
     memcpy(cnp.PyArray_DATA(row), doubles(blank, width), width * sizeof(double))
-    place(<double*> cnp.PyArray_DATA(row), width, slots, values)
+    place(<double*> cnp.PyArray_DATA(row), width, slots, doubles(values, size_of(slots)))
     return row
 
 
@@ -175,16 +184,16 @@ cdef class Projector:
         self.zero_filled = <cnp.npy_bool*> data(zero_filled, cnp.NPY_BOOL, self.width)
 
     def scores(self, cnp.ndarray slots not None, cnp.ndarray values not None):
-        return self.project(slots, values).tolist()
+        cdef cnp.ndarray scores = vector(self.n_views * self.k, cnp.NPY_DOUBLE)
+        self.project(slots, doubles(values, size_of(slots)), doubles(scores, 0))
+        return scores.tolist()
 
-    cdef cnp.ndarray project(self, cnp.ndarray slots, cnp.ndarray values):
-        cdef Py_ssize_t size = cnp.PyArray_SIZE(slots), k = self.k, width = self.width
+    cdef int project(self, cnp.ndarray slots, double* value, double* score) except -1:
+        cdef Py_ssize_t size = size_of(slots), k = self.k, width = self.width
         cdef Py_ssize_t i, j, a, b, c, d, present = 0
         cdef cnp.npy_intp current
         cdef cnp.npy_intp* slot = integers(slots, size)
-        cdef double* value = doubles(values, size)
-        cdef cnp.ndarray scores = vector(self.n_views * k, cnp.NPY_DOUBLE), absent
-        cdef double* score = <double*> cnp.PyArray_DATA(scores)
+        cdef cnp.ndarray absent
         cdef double *w
         cdef double *own
         cdef double delta, s0, s1, s2, s3
@@ -219,7 +228,7 @@ cdef class Projector:
                     add_scaled(own + self.view[j] * k, self.mean[j], self.weights + j * k, k)
             for c in range(self.n_views * k):
                 score[c] += self.baseline[c] + own[c]
-        return scores
+        return 0
 
 
 include "shortcuts.pxi"

@@ -22,6 +22,7 @@ include "eigenpairs.pxi"
 include "singular.pxi"
 
 cdef enum:
+    LARGEST_WHOLE_CHOLESKY = 16  # above it, products of halves beat LAPACK's column by column
     SMALLEST_THREADED_CHOLESKY = 512  # it takes milliseconds, which is worth waking a thread for
 
 
@@ -53,9 +54,9 @@ def inverse_cholesky(cnp.ndarray matrix not None, double worst=INFINITY):
 
 
 cdef bint invert_root(Matrix a, double* room) noexcept nogil:
-    """In place. LAPACK does the work, on halves that are too small for it to start threads."""
+    """In place, and by halves: most of the work is then in products, and starts no threads."""
     cdef Py_ssize_t i, half = a.height // 2, rest = a.height - half
-    if a.height <= TILE or a.height >= SMALLEST_THREADED_CHOLESKY:
+    if a.height <= LARGEST_WHOLE_CHOLESKY or a.height >= SMALLEST_THREADED_CHOLESKY:
         return invert_root_whole(a)
     cdef Matrix first = part(a, 0, 0, half, half), second = part(a, half, half, rest, rest)
     cdef Matrix corner = part(a, 0, half, half, rest), coupling = rows_at(room, half, rest)

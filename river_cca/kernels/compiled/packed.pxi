@@ -12,8 +12,8 @@ cdef inline Py_ssize_t triangle(Py_ssize_t size) noexcept nogil:
     return size * (size + 1) // 2
 
 
-cdef inline Py_ssize_t side(Py_ssize_t length) noexcept nogil:
-    return <Py_ssize_t> sqrt(2.0 * length)
+cdef inline Py_ssize_t side(Py_ssize_t n_entries) noexcept nogil:
+    return <Py_ssize_t> sqrt(2.0 * n_entries)
 
 
 cdef void multiply(
@@ -66,18 +66,22 @@ def add_gram(cnp.ndarray packed not None, cnp.ndarray rows not None, double deca
 
 
 def gather(cnp.ndarray packed not None, cnp.ndarray rows not None, cnp.ndarray columns not None):
-    cdef Py_ssize_t i, j, high, low, height = len(rows), width = len(columns)
-    cdef Py_ssize_t known = side(len(packed))
-    cdef cnp.ndarray result = matrix(height, width, False)
+    cdef Py_ssize_t i, j, at, start, height = len(rows), width = len(columns)
+    cdef Py_ssize_t known = triangle(side(len(packed)))
+    cdef cnp.ndarray result = matrix(height, width, False), scratch = vector(width, cnp.NPY_INTP)
     cdef cnp.npy_intp* row = integers(rows, height)
     cdef cnp.npy_intp* column = integers(columns, width)
-    cdef double* entry = doubles(packed, triangle(known))
+    cdef cnp.npy_intp* starts = integers(scratch, width)
+    cdef double* entry = doubles(packed, known)
     cdef double* out = doubles(result, 0)
     with nogil:
+        for j in range(width):
+            starts[j] = triangle(column[j])
         for i in range(height):
-            for j in range(width):
-                high, low = max(row[i], column[j]), min(row[i], column[j])
-                out[i * width + j] = entry[(high * (high + 1) >> 1) + low] if high < known else 0.0
+            start = triangle(row[i])
+            for j in range(width):  # of an entry's two places, the later is in the lower triangle
+                at = max(start + column[j], starts[j] + row[i])
+                out[i * width + j] = entry[at] if at < known else 0.0
     return result
 
 

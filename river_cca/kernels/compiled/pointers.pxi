@@ -1,11 +1,16 @@
 # Raw pointers into arrays. Acquiring a typed memoryview costs about as much as a short loop.
 
 
+cdef inline Py_ssize_t size_of(cnp.ndarray array) noexcept:
+    """The number of entries. `PyArray_SIZE` is a call into NumPy."""
+    return array.shape[0] if array.ndim == 1 else cnp.PyArray_SIZE(array)
+
+
 cdef inline void* data(cnp.ndarray array, int kind, Py_ssize_t size) except NULL:
     if not (
         cnp.PyArray_TYPE(array) == kind
         and cnp.PyArray_IS_C_CONTIGUOUS(array)
-        and cnp.PyArray_SIZE(array) >= size
+        and size_of(array) >= size
     ):
         raise ValueError("a kernel was given an array of the wrong type, layout or size")
     return cnp.PyArray_DATA(array)

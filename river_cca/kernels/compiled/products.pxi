@@ -76,7 +76,7 @@ cdef inline double* aligned(cnp.ndarray room) noexcept:
     return <double*> room.data + (-(<size_t> room.data) // 8) % LINE
 
 
-cdef void gemm(double sign, Matrix a, Matrix b, double keep, Matrix out) noexcept nogil:
+cdef inline void gemm(double sign, Matrix a, Matrix b, double keep, Matrix out) noexcept nogil:
     """out ← keep·out + sign·a b, where the rows of `out` are contiguous.
 
     BLAS is column-major, so it is asked for bᵀaᵀ.

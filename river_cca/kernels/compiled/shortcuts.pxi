@@ -4,6 +4,10 @@ cdef double SMALLEST_WEIGHT = limits.SMALLEST_WEIGHT, LARGEST_WEIGHT = limits.LA
 cdef object TARGET_KEY = twins.TARGET_KEY
 
 
+cdef enum:
+    ON_STACK = 512  # an event with up to this many keys, or scores, is handled without allocating
+
+
 cdef class Intake:
     cdef tuple reader, target_reader, arrays
     cdef bint wants_dict, wants_number, wants_label
@@ -55,10 +59,16 @@ cdef class Intake:
         return True
 
     cdef bint write(self, double* row, object event, tuple reader) except -1:
-        cdef tuple entries = read(event, reader[0], reader[1]) if type(event) is dict else None
-        if entries is None or entries[2]:
+        if type(event) is not dict:
             return False
-        place(row, self.width, entries[0], entries[1])
+        cdef double[ON_STACK] room
+        cdef Py_ssize_t n_unknown, size = len(<dict> event)
+        heap = vector(size, cnp.NPY_DOUBLE) if size > ON_STACK else None
+        cdef double* value = &room[0] if heap is None else doubles(heap, size)
+        slots = read_into(event, reader[0], reader[1], value, &n_unknown)
+        if slots is None or n_unknown:
+            return False
+        place(row, self.width, slots, value)
         return True
 
     cdef object plain_target(self, object y):
@@ -71,6 +81,7 @@ cdef class Intake:
 
 cdef class Outlet:
     cdef tuple reader, keys, arrays
+    cdef dict template
     cdef Projector projector
     cdef double *tally
     cdef double *bounds
@@ -83,18 +94,22 @@ cdef class Outlet:
         if len(keys) > projector.n_views * projector.k:
             raise ValueError("there are more keys than scores")
         self.reader, self.projector, self.keys, self.until = reader, projector, keys, until
+        self.template = dict.fromkeys(keys)
         self.arrays, self.bounded, self.n_needed = (tally, bounds), bounds.shape[1], n_needed
         self.tally, self.bounds = doubles(tally, 2), doubles(bounds, 2 * self.bounded)
 
     def give(self, x):
         if not self.tally[1] < self.until or type(x) is not dict:
             return None
-        cdef tuple entries = read(x, self.reader[0], self.reader[1])
-        if entries is None:
+        cdef double[ON_STACK] room
+        cdef Py_ssize_t i, j, n_unknown, n_known = 0, n_missing = 0, size = len(<dict> x)
+        cdef Py_ssize_t needed = size + self.projector.n_views * self.projector.k
+        heap = vector(needed, cnp.NPY_DOUBLE) if needed > ON_STACK else None
+        cdef double* value = &room[0] if heap is None else doubles(heap, needed)
+        slots = read_into(x, self.reader[0], self.reader[1], value, &n_unknown)
+        if slots is None:
             return None
-        cdef Py_ssize_t i, j, n_known = 0, n_missing = 0, size = cnp.PyArray_SIZE(entries[0])
-        cdef cnp.npy_intp* slot = integers(entries[0], size)
-        cdef double* value = doubles(entries[1], size)
+        cdef cnp.npy_intp* slot = integers(slots, size)
         for i in range(size):
             n_known += slot[i] >= 0
             n_missing += value[i] != value[i]
@@ -105,6 +120,8 @@ cdef class Outlet:
             if 0 <= j < self.bounded:
                 if value[i] < self.bounds[j] or value[i] > self.bounds[self.bounded + j]:
                     return None
-        cdef cnp.ndarray scores = self.projector.project(entries[0], entries[1])
-        cdef double* score = <double*> cnp.PyArray_DATA(scores)
-        return {self.keys[i]: score[i] for i in range(len(self.keys))}
+        self.projector.project(slots, value, value + size)
+        cdef dict scores = self.template.copy()  # which spares the dict from growing
+        for i in range(len(self.keys)):
+            scores[self.keys[i]] = value[size + i]
+        return scores

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import reduce
-from operator import add
 
 import numpy as np
 
@@ -46,7 +44,7 @@ class Folds(Value):
 
     def total(self, without: int | None = None) -> Scatter:
         used = (part for i, part in enumerate(self.parts) if i != without and len(part.packed))
-        return reduce(add, used, next(used, Scatter()))
+        return Scatter.total(list(used))
 
     def dense(self, size: int) -> Floats:
         return self.total().dense(size)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from river_cca.common.arrays import Floats, widened
+from river_cca.common.arrays import Floats, Ints, widened
 from river_cca.common.state import Value
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
@@ -29,15 +29,12 @@ class Differences(Value):
         values, weights = block.values, block.weights
         if not len(values):
             return self
-        counts = np.arange(block.count - len(values), block.count)
-        looked_at = (counts < ENOUGH_PAIRS) | (counts // STRETCH % STRETCHES_PER_LOOK == 0)
-        looked_at |= bool(block.fading and block.fading * ENOUGH_PAIRS > 1)
-        looked_at[0] &= len(self.last) > 0
-        later = looked_at.nonzero()[0]
+        later = _looked_at(block.count - len(values), block.count, block.fading)
+        later = later[1:] if len(later) and not later[0] and not len(self.last) else later
         scatter, weight = self.scatter * block.decay, self.weight * block.decay
         if len(later):
             earlier = values[later - 1]
-            if looked_at[0]:
+            if not later[0]:
                 earlier[0] = widened(self.last, block.layout.blank)[0]
             steps: Floats = (values[later] - earlier) * np.sqrt(weights[later, None])
             steps[np.isnan(steps)] = 0.0
@@ -58,3 +55,14 @@ class Differences(Value):
     def semivariance(self) -> Scatter:
         """The covariance, less the symmetric part of the covariance at lag one."""
         return self.scatter * (0.5 / (self.weight or 1.0))
+
+
+def _looked_at(start: int, end: int, fading: float | None) -> Ints:
+    """The positions, among the events with these numbers, of those to compare with the last."""
+    if fading and fading * ENOUGH_PAIRS > 1:
+        return np.arange(end - start)
+    period = STRETCH * STRETCHES_PER_LOOK
+    if start >= ENOUGH_PAIRS and STRETCH <= start % period <= period - (end - start):
+        return np.zeros(0, np.intp)
+    counts = np.arange(start, end)
+    return ((counts < ENOUGH_PAIRS) | (counts % period < STRETCH)).nonzero()[0]

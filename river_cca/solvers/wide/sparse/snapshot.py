@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
 
 from river_cca.common.algebra import canonical_pairs
 from river_cca.common.arrays import Floats, Ints, padded
+from river_cca.common.caching import cached_property
 from river_cca.common.layout import Layout, X, Y
 from river_cca.kernels import linalg, sparse
 from river_cca.kernels.twins.sparse import MEAN, SQUARES, TOTAL, WEIGHTS, Moment, Projector
