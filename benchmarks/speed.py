@@ -25,7 +25,6 @@ from . import data, measure
 
 K = 4
 LEFT_OUT = 200
-TURN = 2000  # models take turns at this many events, so that a slow spell falls on all alike
 SCALER = "StandardScaler"
 
 Times = dict[str, Floats]  # for each model, each event's microseconds
@@ -43,8 +42,7 @@ def latencies(model: Any, events: list[data.Event]) -> Floats:
 
 def side_by_side(models: list[Any], events: list[data.Event]) -> Floats:
     """A row of latencies for each model."""
-    turns = (events[start : start + TURN] for start in range(0, len(events), TURN))
-    return np.hstack([[latencies(model, turn) for model in models] for turn in turns])
+    return np.array([latencies(model, events) for model in models])
 
 
 def least_times(pair: data.Pair, n: int, runs: int, **options: Any) -> Times:

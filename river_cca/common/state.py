@@ -68,9 +68,10 @@ class Stateful:
         """Add the calls that would bring this object back to its present. The last runs first."""
         attributes = self.__dict__.copy()
         undo.append(partial(setattr, self, "__dict__", attributes))
-        for name in self.saved:
-            if type(attributes.get(name)) in _CHANGEABLE:
-                attributes[name].checkpoint(undo)
+        if not _CHANGEABLE.isdisjoint(map(type, attributes.values())):
+            for name in self.saved:
+                if type(attributes.get(name)) in _CHANGEABLE:
+                    attributes[name].checkpoint(undo)
 
 
 class Value(Stateful):

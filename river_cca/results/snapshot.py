@@ -84,6 +84,10 @@ class Snapshot(Value):
             self.mean, self.weights, layout.view, layout.zero_filled, self.baseline
         )
 
+    def bases(self) -> list[Floats]:
+        """For each view, the components as rows of weights on its features."""
+        return [self.weights.take(slots, axis=0).T for slots in self.layout.slots]
+
     def scores(self, slots: Ints, values: Floats) -> list[float]:
         """The k scores of each view in turn, for one event. A gap takes the mean."""
         return self.projector.scores(slots, values)

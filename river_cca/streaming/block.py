@@ -11,7 +11,7 @@ from river_cca.common.caching import cached_property
 from river_cca.common.layout import Layout
 from river_cca.streaming.marginals import Marginals, effective_samples
 from river_cca.streaming.revision import Revision
-from river_cca.streaming.settings import Ridge
+from river_cca.streaming.settings import Ridge, Settings
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,13 @@ class Block:
     fading: float | None
     revision: Revision | None = None
     uncertainty: Floats | None = None  # the packed covariance of the filled-in values, summed
+
+    @classmethod
+    def empty(cls, marginals: Marginals, layout: Layout, settings: Settings) -> Block:
+        """No events, after those of `marginals`."""
+        rows, weights = np.zeros((0, len(layout))), np.zeros(0)
+        marginals, ridge, fading = marginals.grown(layout), settings.ridge, settings.fading
+        return cls(rows, 1.0, rows, weights, weights, marginals, layout, ridge, fading)
 
     @property
     def weight(self) -> float:

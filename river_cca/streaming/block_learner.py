@@ -167,7 +167,13 @@ class BlockLearner(Learner, Generic[S]):
 
     def read(self) -> Snapshot:
         if self.unseen and self.pending.weight >= self._early_renewal():
-            self.renew()
+            age = self._next_choice_age()
+            if age and self._lasts(0.0):  # it can do without the few pending events, at less cost
+                block = Block.empty(self.stream.marginals, self.layout, self.settings)
+                self._adopt(self.solver.solve_again(block, self.snapshot), age)
+                self.unseen_offset = 0.0
+            else:
+                self.renew(age)
         return super().read()
 
     def _early_renewal(self) -> float:
@@ -176,14 +182,22 @@ class BlockLearner(Learner, Generic[S]):
         """
         is_from_earlier_block = self.unseen_offset > 0
         n_busy = is_from_earlier_block and self.solver.n_busy_events(self.block_size, self.layout)
-        if not n_busy:
+        if not n_busy or self._lasts(self.unseen_offset):
             return math.inf
-        past, fading = self.stream.marginals, self.settings.fading
-        typical = past.squared_weight / past.weight if past.weight and not fading else 1.0
-        wait = (self.block_size + n_busy + 1) * typical
-        n_then = effective_samples(past.weight, fading) + (0.0 if fading else wait)
-        lasts = self.unseen_offset + wait < self.settings.max_staleness * n_then
-        return math.inf if lasts else (n_busy + 0.5) * typical
+        return (n_busy + 0.5) * self._typical_weight()
+
+    def _lasts(self, unseen: float) -> bool:
+        """Whether a snapshot, this far behind the last block, outlasts the next block's work."""
+        n_busy = self.solver.n_busy_events(self.block_size, self.layout)
+        wait, fading = (self.block_size + n_busy + 1) * self._typical_weight(), self.settings.fading
+        n_then = effective_samples(self.stream.marginals.weight, fading) + (0.0 if fading else wait)
+        return unseen + wait < self.settings.max_staleness * n_then
+
+    def _typical_weight(self) -> float:
+        past = self.stream.marginals
+        return (
+            past.squared_weight / past.weight if past.weight and not self.settings.fading else 1.0
+        )
 
     def solve(self, previous: Snapshot | None) -> Snapshot:
         pending = self.peek()

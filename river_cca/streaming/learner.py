@@ -109,21 +109,24 @@ class Learner(Stateful, ABC):
         return self.snapshot
 
     def _next_choice_age(self) -> float:
-        """0 if the slow choices are due. They always are once most of the events are new."""
-        n = self.n_effective or 1.0
+        """0 if the next solve must start afresh, as when most of the events are new."""
+        n, staleness = self.n_effective or 1.0, self.settings.max_staleness
         share = self.unseen / n
+        if self.snapshot_is_outdated or 2 * share >= 1 or not staleness:
+            return 0.0
         age = self.snapshot_choice_age + share
         renewals = min(max(n / EVENTS_PER_RENEWAL, FEWEST_RENEWALS), MOST_RENEWALS)
-        is_old = age >= renewals * self.settings.max_staleness
-        return 0.0 if self.snapshot_is_outdated or is_old or 2 * share >= 1 else age
+        return 0.0 if self.snapshot.choices and age >= renewals * staleness else age
 
     def renew(self, choice_age: float = 0.0) -> None:
         """Solve now. At an age of 0, the result owes nothing but its signs to earlier reads."""
         if self.n_effective:
-            snapshot = self.solve(self.snapshot if choice_age else None)
-            self.snapshot = snapshot.aligned(self.snapshot, self.settings.steady)
-            self.snapshot_choice_age, self.snapshot_is_outdated = choice_age, False
+            self._adopt(self.solve(self.snapshot if choice_age else None), choice_age)
             self.mark_seen()
+
+    def _adopt(self, snapshot: Snapshot, choice_age: float) -> None:
+        self.snapshot = snapshot.aligned(self.snapshot, self.settings.steady)
+        self.snapshot_choice_age, self.snapshot_is_outdated = choice_age, False
 
     # Shortcuts for ordinary events. Each holds until the learner is next changed by another route.
 

@@ -34,7 +34,7 @@ class Solver(Stateful, ABC):
         """The current answer, changing nothing. `pending` has the events since the last update."""
 
     def solve_again(self, pending: Block, previous: Snapshot) -> Snapshot:
-        """Like `solve`, and free to reuse the slow choices behind a recent snapshot."""
+        """Like `solve`, and free to start from a recent snapshot, or to reuse its `choices`."""
         return self.solve(pending)
 
     @property

@@ -71,7 +71,7 @@ cdef bint own_eigenpairs(Matrix a, double* values, Matrix vectors, double* room)
     twist(diagonal, beside, n, k, values, work, work + n * k, vectors.data)
     if not orthonormalise(vectors):
         return False
-    reflect_back(room, n, vectors.data, k)
+    reflect_back(room, n, vectors.data, k, work)
     for i in range(k):
         values[i] *= scale
     return True
@@ -223,11 +223,24 @@ cdef bint orthonormalise(Matrix vectors) noexcept nogil:
     return True
 
 
-cdef VECTORISED reflect_back(double* a, Py_ssize_t n, double* vectors, Py_ssize_t k) noexcept nogil:
-    cdef Py_ssize_t i, c
-    cdef double *v
-    cdef double *tail
-    for i in range(n - 2, -1, -1):
-        for c in range(k):
-            v, tail = a + i * n + i + 1, vectors + c * n + i + 1
-            add_scaled(tail, -dot(v, tail, n - i - 1), v, n - i - 1)
+cdef VECTORISED reflect_back(
+    double* a, Py_ssize_t n, double* vectors, Py_ssize_t k, Unshared z
+) noexcept nogil:
+    """Undo the reduction, for a group of vectors at a time. They lie side by side in `z`."""
+    cdef Py_ssize_t i, j, c, first = 0
+    cdef double[GROUP] sums
+    while first < k:
+        memset(z, 0, 8 * GROUP * n)
+        for c in range(min(GROUP, k - first)):
+            for j in range(n):
+                z[j * GROUP + c] = vectors[(first + c) * n + j]
+        for i in range(n - 2, -1, -1):
+            memset(sums, 0, sizeof(sums))
+            for j in range(i + 1, n):
+                add_group(sums, a[i * n + j], z + j * GROUP)
+            for j in range(i + 1, n):
+                add_group(z + j * GROUP, -a[i * n + j], sums)
+        for c in range(min(GROUP, k - first)):
+            for j in range(n):
+                vectors[(first + c) * n + j] = z[j * GROUP + c]
+        first += GROUP

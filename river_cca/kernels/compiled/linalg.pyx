@@ -4,6 +4,7 @@
 include "shared.pxi"
 include "pointers.pxi"
 include "products.pxi"
+include "groups.pxi"
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import numpy as np
+
+from river_cca.common.arrays import padded
 from river_cca.results.components import components_from_moments
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.stochastic.loop import Options, StochasticSolver
-from river_cca.solvers.stochastic.refinement import RidgedScatter, refined, start_size
+from river_cca.solvers.stochastic.refinement import SPARE_PAIRS, RidgedScatter, refined, start_size
 from river_cca.solvers.stochastic.stepper import Stepper
 from river_cca.solvers.stochastic.whitening import FullWhitener
 from river_cca.streaming.block import Block
@@ -53,4 +56,21 @@ class FullSolver(StochasticSolver[FullWhitener]):
             x, y = refined(self._weights(slice(start_size(k))), k, scatter, self._whiteners)
         else:
             x, y = scatter.spans(*self._weights(self._rounded(pending)))
+        return components_from_moments(pending, k, len(x.table), *scatter.moments(x, y))
+
+    def solve_again(self, pending: Block, previous: Snapshot) -> Snapshot:
+        """The last snapshot is a better start than most of the average's pairs, and a smaller."""
+        if not (self._refines and previous.correlations[-1]):
+            return self.solve(pending)
+        k, scatter = self.options.k, RidgedScatter(self.scatter, pending)
+        x_rows, y_rows = (
+            np.concatenate([padded(old, k, len(slots)), padded(new, len(new), len(slots))])
+            for old, new, slots in zip(
+                previous.bases(),
+                self._weights(slice(max(k, SPARE_PAIRS))),
+                scatter.slots,
+                strict=True,
+            )
+        )
+        x, y = refined((x_rows, y_rows), k, scatter, self._whiteners)
         return components_from_moments(pending, k, len(x.table), *scatter.moments(x, y))

@@ -31,7 +31,9 @@ SHORT_BLOCK, ORDINARY_BLOCK, LONG_BLOCK = 32, 64, 256  # for many features, some
 # A snapshot lasts a twentieth of the stream by default. If no block is longer, it can always be
 # renewed just after one, when few events are pending. Under fading it lasts twice as long.
 BLOCKS_PER_STREAM = 20
-STEP_ROWS = 32  # a step costs the cube of its rows, so a longer block takes several steps
+# A step costs the cube of its rows plus the iterate's rank. So a long block takes several steps, in
+# which that sum stays within the first of these, unless that would leave fewer rows than the second.
+STEP_ORDER, FEWEST_STEP_ROWS = 48, 22
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,7 @@ class StochasticSolver(Solver, Generic[W]):
         n_left = min(n_rows, block.count - self.options.warm_up) - self.backlog.n_stepped
         if n_left <= 0 or not len(x.live) or not len(y.live):
             return None
-        n_steps = _n_steps(n_left, len(x.slots), len(y.slots))
+        n_steps = self._n_steps(n_left, len(x.slots), len(y.slots))
         return slice(n_rows - n_left, n_rows - n_left + n_left // n_steps)
 
     # After the loop
@@ -155,7 +157,7 @@ class StochasticSolver(Solver, Generic[W]):
 
     def n_busy_events(self, block_size: int, layout: Layout) -> int:
         x, y = layout.slots
-        n_pieces = len(self.stages) - 1 + _n_steps(block_size, len(x), len(y))
+        n_pieces = len(self.stages) - 1 + self._n_steps(block_size, len(x), len(y))
         # The next block must also have an idle event, and one that ends it.
         return n_pieces if len(layout) > FEW_FEATURES and n_pieces + 2 <= block_size else 0
 
@@ -183,6 +185,7 @@ class StochasticSolver(Solver, Generic[W]):
         while self.is_busy:
             self.work()
 
-
-def _n_steps(n_rows: int, x_size: int, y_size: int) -> int:
-    return 1 if min(x_size, y_size) <= FEW_FEATURES else math.ceil(n_rows / STEP_ROWS)
+    def _n_steps(self, n_rows: int, x_size: int, y_size: int) -> int:
+        if min(x_size, y_size) <= FEW_FEATURES:
+            return 1
+        return math.ceil(n_rows / max(STEP_ORDER - (self.stepper.rank or 0), FEWEST_STEP_ROWS))
