@@ -15,9 +15,12 @@ import numpy as np
 from river_cca.common.arrays import padded
 from river_cca.common.state import masked
 from river_cca.kernels.twins.moments import GAUSSIAN_KURTOSIS
+from river_cca.solvers.exact.learner import MomentLearner
+from river_cca.solvers.exact.solver import MomentSolver
 from river_cca.solvers.stochastic import version_1 as stochastic
 from river_cca.solvers.wide import version_1 as wide
 from river_cca.streaming.scatter import packed
+from river_cca.streaming.settings import Ridge, Settings
 
 State: TypeAlias = dict[str, Any]
 
@@ -52,6 +55,8 @@ def migrated(state: State) -> State:
         "learner": learner,
     }
     if is_window:
+        learner["solver"] = _moment_solver(_scatter_of_window(old, stream), stream)
+        learner |= _next_read(learner, attributes)
         learner["solver"] = _window(old, attributes["window_size"])
         return new
     # The pending rows were already centred, so they go straight into the scatter.
@@ -143,4 +148,26 @@ def _stream_of_window(old: State) -> State:
     mean = (present * rows).sum(axis=0) / np.where(seen > 0, seen, 1.0)
     squares = (present * (rows - mean) ** 2).sum(axis=0)
     stats = np.array([mean, 0 * mean, old["weight"] * (seen > 0), squares, mean, squares])
-    return {"stats": stats, "weight": old["weight"], "count": old["count"], "has_gaps": False}
+    return {
+        **{"stats": stats, "in_y": old["in_y"], "has_gaps": False},
+        **{"weight": old["weight"], "count": old["count"]},
+    }
+
+
+def _scatter_of_window(old: State, stream: State) -> State:
+    width = len(old["in_y"])
+    rows = (old["rows"][:, :width] - stream["stats"][0]) * ~old["missing"][:, :width]
+    return {"packed": packed((rows.T * old["weights"]) @ rows)}
+
+
+def _next_read(state: State, attributes: State) -> State:
+    """A window's rows would let the next read choose another ridge. So it is done now, at d/n."""
+    k, l2 = attributes["n_components"], attributes["l2"]
+    if l2 is not None:
+        return {}
+    settings = Settings(
+        k, ridge=Ridge(l2, attributes["scale"]), max_staleness=attributes["max_staleness"]
+    )
+    learner = MomentLearner(settings, MomentSolver(k))
+    learner.restore(state)
+    return {"snapshot": learner.read().but(choices={}).state(), "unseen_offset": learner.unseen}

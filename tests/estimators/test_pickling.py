@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 import river_cca
 from river_cca import CCA, MSGCCA
 from river_cca.estimators import pickling as _pickling
-from tests.fixtures.write import LEARNED, stream
+from tests.fixtures.write import FIXED, LEARNED, answer, learned, stream
 from tests.support import VARIANTS, each, elsewhere, factorial, fitted, frozen, leaves, prequential
 
 FIXTURES = sorted((Path(__file__).parents[1] / "fixtures").glob("v*/*.pickle"))
@@ -70,14 +70,16 @@ def test_the_state_is_plain_data_and_names_no_internal_module(make):
 def test_a_released_pickle_loads_and_goes_on(path):
     expected = json.loads((path.parent / "expected.json").read_text())[path.stem]
     model = pickle.loads(path.read_bytes())
-    assert model.n_samples == LEARNED
-    assert_allclose(model.correlations, expected["correlations"], atol=1e-9)
-    assert_allclose(fitted(model, stream()[LEARNED:]).correlations, expected["later"], atol=1e-3)
+    assert model.n_samples + getattr(model, "n_refused", 0) == LEARNED
+    assert_allclose(answer(model), expected["correlations"], atol=1e-9)
+    # Version 1 filled the stream's gaps with the mean, and had another default ridge.
+    slack = 0.02 if path.parent.name == "v1" else 1e-3
+    assert_allclose(answer(learned(model, stream()[LEARNED:])), expected["later"], atol=slack)
 
 
 def test_the_current_format_has_a_fixture_of_every_estimator():
     current = {path.stem for path in FIXTURES if path.parent.name == f"v{_pickling.FORMAT_VERSION}"}
-    assert current == set(VARIANTS)
+    assert current == set(FIXED)
 
 
 def test_a_newer_format_is_refused_by_name():

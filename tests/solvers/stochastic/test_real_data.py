@@ -30,14 +30,17 @@ def one_pair(n, rng):
 @pytest.mark.parametrize("is_mixed", [False, True], ids=["independent", "correlated"])
 @pytest.mark.slow
 def test_a_fifth_of_the_values_missing_biases_nothing(make, is_mixed):
-    rng = np.random.default_rng(0)
-    pair = gaussian(6000) if is_mixed else one_pair(6000, rng)
-    gappy = [np.where(rng.random(view.shape) < 0.2, np.nan, view) for view in pair]
-    complete, model = (fitted(make(1), pairs(*views)) for views in (pair, gappy))
-    assert model.correlations[0] == pytest.approx(complete.correlations[0], abs=0.03)
-    x, y = (view @ w[:, 0] for view, w in zip(pair, measure.weights(model, pair), strict=True))
-    assert_allclose([x.std(), y.std()], 1, atol=0.05)
-    assert np.corrcoef(x, y)[0, 1] == pytest.approx(complete.correlations[0], abs=0.03)
+    biases = []
+    for seed in range(3):  # with a low-rank whitener, one run's figure is good to only about 0.015
+        rng = np.random.default_rng(seed)
+        pair = gaussian(6000, seed=seed) if is_mixed else one_pair(6000, rng)
+        gappy = [np.where(rng.random(view.shape) < 0.2, np.nan, view) for view in pair]
+        complete, model = (fitted(make(1), pairs(*views)) for views in (pair, gappy))
+        biases.append(model.correlations[0] - complete.correlations[0])
+        x, y = (view @ w[:, 0] for view, w in zip(pair, measure.weights(model, pair), strict=True))
+        assert_allclose([x.std(), y.std()], 1, atol=0.05)
+        assert np.corrcoef(x, y)[0, 1] == pytest.approx(complete.correlations[0], abs=0.03)
+    assert abs(np.mean(biases)) < 0.015
 
 
 @each(MAKERS)

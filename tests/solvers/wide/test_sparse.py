@@ -356,7 +356,7 @@ def test_a_released_model_of_sparse_events_keeps_its_outputs_and_its_knowledge()
 @pytest.mark.slow
 def test_a_very_wide_stream_starts_sparse_and_turns_dense_if_it_is():
     rng, model = np.random.default_rng(0), WideCCA(1, preconditioner_rank=1)
-    signals, noise = rng.normal(size=14), rng.normal(size=(14, 70_000))
+    signals, noise = rng.normal(size=40), rng.normal(size=(40, 70_000))
     rows = 1e6 + signals[:, None] + noise
     model.learn_many(rows[:3], signals[:3])
     assert is_sparse(model)
