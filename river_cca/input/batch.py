@@ -46,7 +46,12 @@ class Batch:
 
     def rows(self, blank: Floats, start: int = 0, end: int | None = None) -> Floats:
         """Dense rows as wide as `blank`, which fills in for the features without a column."""
-        rows = np.tile(blank, (len(self.weights[start:end]), 1))
+        rows = np.empty((len(self.weights[start:end]), len(blank)))
+        lacks_column = np.ones(len(blank), bool)
+        for part in self.parts:
+            lacks_column[part.slots[(part.slots >= 0) & (part.slots < len(blank))]] = False
+        if lacks_column.any():
+            rows[:] = blank
         for part in self.parts:
             part.write(rows, start)
         return rows

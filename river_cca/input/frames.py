@@ -68,7 +68,12 @@ class Columns:
         """Copy rows from `start` on into their slots of dense `rows`."""
         slots, values = self.slots, self.values[start : start + len(rows)]
         known = (slots >= 0) & (slots < rows.shape[1])
-        rows[:, slots[known]] = values if known.all() else values[:, known]
+        if not known.all():
+            rows[:, slots[known]] = values[:, known]
+        elif len(slots) and (np.diff(slots) == 1).all():  # a slice is copied twice as fast
+            rows[:, slots[0] : slots[-1] + 1] = values
+        else:
+            rows[:, slots] = values
 
 
 def is_array(X: Any) -> bool:

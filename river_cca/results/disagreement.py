@@ -31,7 +31,12 @@ def _slopes(snapshot: Snapshot) -> Floats:
 def score(snapshot: Snapshot, row: Floats) -> float:
     if snapshot.fills_gaps and math.isnan(row.sum()):
         return _score_with_gaps(snapshot, row)
-    scores, total = snapshot.scores(snapshot.all_slots, row), 0.0
+    return score_of_components(snapshot, snapshot.scores(snapshot.all_slots, row))
+
+
+def score_of_components(snapshot: Snapshot, scores: list[float]) -> float:
+    """From the scores of an event without gaps: x's, and then y's."""
+    total = 0.0
     for rho, u, v in zip(
         snapshot.correlations.tolist(), scores, scores[snapshot.k :], strict=False
     ):

@@ -112,11 +112,13 @@ class Learner(Stateful, ABC):
         """0 if the next solve must start afresh, as when most of the events are new."""
         n, staleness = self.n_effective or 1.0, self.settings.max_staleness
         share = self.unseen / n
-        if self.snapshot_is_outdated or 2 * share >= 1 or not staleness:
+        if 2 * share >= 1 or not staleness:
             return 0.0
         age = self.snapshot_choice_age + share
+        if not self.snapshot.choices:
+            return 0.0 if self.snapshot_is_outdated else age
         renewals = min(max(n / EVENTS_PER_RENEWAL, FEWEST_RENEWALS), MOST_RENEWALS)
-        return 0.0 if self.snapshot.choices and age >= renewals * staleness else age
+        return 0.0 if age >= renewals * staleness else age
 
     def renew(self, choice_age: float = 0.0) -> None:
         """Solve now. At an age of 0, the result owes nothing but its signs to earlier reads."""

@@ -1,9 +1,12 @@
 # Packed symmetric matrices. BLAS wants rectangles, so they are worked on a band of rows at a time.
 
-from scipy.linalg.cython_blas cimport dgemm
+from scipy.linalg.cython_blas cimport dgemm, dsyrk
 
 cdef enum:
     BAND = 32
+    # Many rows, and this many terms, go to BLAS whole. Thin tiles of them would be slow.
+    MANY_ROWS = 256
+    WORTH_A_SQUARE = 1 << 23
     ONE_THREAD = 1 << 18  # OpenBLAS keeps a product of up to this many terms on one thread
     WORTH_THREADS = 1 << 27  # below a few milliseconds of work, waking another does not pay
 
@@ -43,9 +46,15 @@ cdef VECTORISED add_faded(
         out[j] = news[j] + decay * old[j]
 
 
+cdef void lower_gram(double* rows, int height, int size, double* out) noexcept nogil:
+    cdef double one = 1.0, zero = 0.0
+    dsyrk(b"U", b"N", &size, &height, &one, rows, &size, &zero, out, &size)
+
+
 def add_gram(cnp.ndarray packed not None, cnp.ndarray rows not None, double decay):
     cdef Py_ssize_t i, end, top = 0, height = rows.shape[0], size = rows.shape[1]
-    cdef Py_ssize_t known = side(len(packed)), band = max(BAND, size // 16)
+    cdef bint is_whole = height >= MANY_ROWS and height * size * size >= WORTH_A_SQUARE
+    cdef Py_ssize_t known = side(len(packed)), band = size if is_whole else max(BAND, size // 16)
     cdef cnp.ndarray result = vector(triangle(size), cnp.NPY_DOUBLE)
     cdef cnp.ndarray scratch = matrix(band, size, height == 0)
     cdef double* old = doubles(packed, triangle(known))
@@ -55,7 +64,9 @@ def add_gram(cnp.ndarray packed not None, cnp.ndarray rows not None, double deca
     with nogil:
         while top < size:
             end = min(top + band, size)
-            if height:
+            if is_whole:
+                lower_gram(row, height, size, gram)
+            elif height:
                 multiply(b"T", b"N", end - top, end, height, row + top, size, row, size, 0, gram, end)
             for i in range(top, min(end, known)):
                 add_faded(new + triangle(i), gram + (i - top) * end, old + triangle(i), decay, i + 1)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from river_cca.common.arrays import Floats
+from river_cca.common.arrays import Floats, Ints
 from river_cca.common.state import Value
 from river_cca.streaming.block import Block
 from river_cca.streaming.revision import Revision
@@ -60,7 +60,7 @@ class Folds(Value):
         parts = list((self.revised(block.revision) if block.revision else self).parts)
         weights = self.weights * block.decay
         decays, (runs, dealt, run) = [block.decay] * len(parts), self._deal(block)
-        for fold, rows in runs:
+        for fold, rows in runs if len(runs) <= N_FOLDS else _by_fold(runs):
             parts[fold], decays[fold] = parts[fold].with_rows(block.rows[rows], decays[fold]), 1.0
             weight = block.weights[rows].sum()
             weights[fold] += weight
@@ -99,3 +99,9 @@ class Folds(Value):
         for fold in range(N_FOLDS):
             others = np.delete(self.weights, fold).sum()
             yield self.total(without=fold), others / self.weights.sum(), self.parts[fold]
+
+
+def _by_fold(runs: list[tuple[int, slice]]) -> Iterator[tuple[int, slice | Ints]]:
+    """Each fold's runs as one, since each product also copies the fold."""
+    for fold in range(N_FOLDS):
+        yield fold, np.r_[tuple(rows for owner, rows in runs if owner == fold)]

@@ -76,4 +76,5 @@ class MomentLearner(ExactLearner[MomentSolver]):
         )
         self.n_done += n_samples
         self.swamped = self.swamped if other.swamped < 0 else int(slots[other.swamped])
-        self.snapshot_is_outdated = True  # the next read is current, however small `other` was
+        # The next read is current and chooses afresh, however small `other` was.
+        self.snapshot, self.snapshot_is_outdated = self.snapshot.but(choices={}), True

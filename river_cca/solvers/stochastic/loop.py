@@ -32,7 +32,7 @@ SHORT_BLOCK, ORDINARY_BLOCK, LONG_BLOCK = 32, 64, 256  # for many features, some
 # renewed just after one, when few events are pending. Under fading it lasts twice as long.
 BLOCKS_PER_STREAM = 20
 # A step costs the cube of its rows plus the iterate's rank. So a long block takes several steps, in
-# which that sum stays within the first of these, unless that would leave fewer rows than the second.
+# which that sum stays within the first of these, unless that leaves fewer rows than the second.
 STEP_ORDER, FEWEST_STEP_ROWS = 48, 22
 
 
