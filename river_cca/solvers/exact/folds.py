@@ -103,5 +103,6 @@ class Folds(Value):
 
 def _by_fold(runs: list[tuple[int, slice]]) -> Iterator[tuple[int, slice | Ints]]:
     """Each fold's runs as one, since each product also copies the fold."""
+    owners = np.repeat([fold for fold, _ in runs], [rows.stop - rows.start for _, rows in runs])
     for fold in range(N_FOLDS):
-        yield fold, np.r_[tuple(rows for owner, rows in runs if owner == fold)]
+        yield fold, (owners == fold).nonzero()[0]

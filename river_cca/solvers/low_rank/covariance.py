@@ -51,14 +51,12 @@ class LowRankWhitener(Stateful):
         stacked[:kept] *= np.sqrt(self.values * (decay * self.weight))[:, None]
         rows = np.multiply(view.rows, inverse, out=stacked[kept:])
 
-        squares, mixes = linalg.leading_eigenpairs(linalg.product(stacked, stacked.T), self.rank)
-        top = np.flatnonzero(squares > ROUNDING_ERROR * squares[0])
-        self.vectors = linalg.product(mixes[top] / np.sqrt(squares[top])[:, None], stacked)
-        self.values = squares[top] / weight
+        squares, self.vectors = _principal_directions(stacked, self.rank)
+        self.values = squares / weight
         self.scale, self.weight = scale, weight
 
         trace = float((view.variance * inverse * inverse).sum())
-        left_over, others = trace - float(self.values.sum()), len(view.live) - len(top)
+        left_over, others = trace - float(self.values.sum()), len(view.live) - len(squares)
         self.rest = left_over / others if others > 0 and left_over > TRACE_ERROR * trace else 0.0
         # A stuck feature's prop is not in the eigenpairs. Its scale is held up by it instead.
         self.ridge = max(view.l2, SINGULAR_RIDGE * float(self.values.max(initial=0.0)))
@@ -82,6 +80,18 @@ class LowRankWhitener(Stateful):
         return (
             spectral_product(rows * self.scale, self.vectors, self.values, self.rest) * self.scale
         )
+
+
+def _principal_directions(rows: Floats, most: int) -> tuple[Floats, Floats]:
+    """The leading eigenpairs of rowsᵀ rows, by way of the smaller Gram matrix."""
+    is_tall = 0 < rows.shape[1] < len(rows)
+    side = rows.T if is_tall else rows
+    squares, vectors = linalg.leading_eigenpairs(linalg.product(side, side.T), most)
+    kept = np.count_nonzero(squares > ROUNDING_ERROR * squares[0])
+    squares, vectors = squares[:kept], vectors[:kept]
+    if is_tall:  # a column of zeros must keep its entries of exactly 0
+        return squares, vectors * rows.any(axis=0)
+    return squares, linalg.product(vectors / np.sqrt(squares)[:, None], rows)
 
 
 def spectral_product(rows: Floats, vectors: Floats, values: Floats, rest: float) -> Floats:
