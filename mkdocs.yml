@@ -4,7 +4,7 @@ site_dir: build/site
 strict: true
 hooks: [docs/hooks.py]
 exclude_docs: |
-  hooks.py
+  *.py
   __pycache__/
 watch: [README.md, examples, river_cca]
 validation:

@@ -36,7 +36,7 @@ def _axes(ax: Axes | None, height: float = 3.6, **labels: Any) -> Axes:
 
 def correlations(model: TwoViewModel, ax: Axes | None = None) -> Axes:
     """A bar for each component's correlation, beside the held-out one if the model has it."""
-    series = {"on the events learned": model.correlations}
+    series = {"learned": model.correlations}
     if hasattr(type(model), "held_out_correlations"):
         series["held out"] = cast(ExactModel, model).held_out_correlations
     lowest = min((v - 0.1 for values in series.values() for v in values if v < 0), default=0.0)

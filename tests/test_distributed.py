@@ -35,12 +35,14 @@ def assert_equals_one_pass(model, stream=STREAM):
         assert_allclose(list(map(abs, model.x_weights[key])), list(map(abs, weights)), atol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_frame_with_target_columns_and_then_more_events(client):
     model = fit(CCA(), dask.dataframe.from_pandas(FRAME[:1000], npartitions=5), TARGETS)
     assert_equals_one_pass(model, STREAM[:1000])
     assert_equals_one_pass(fitted(model, STREAM[1000:]))
 
 
+@pytest.mark.slow
 def test_a_frame_with_a_predicate_and_empty_partitions(client):
     frame = dask.dataframe.from_pandas(FRAME.assign(t=range(1400)), npartitions=7)
     frame = frame[frame.t >= 500].drop(columns="t")
@@ -64,6 +66,7 @@ def test_a_bad_value_in_a_partition_is_reported(client):
         fit(CCA(), bag)
 
 
+@pytest.mark.slow
 def test_a_worker_killed_midway_changes_nothing(client, tmp_path):
     def load(part):
         """The worker that is given the sixth partition to be loaded dies, with what it holds."""
@@ -82,6 +85,7 @@ def test_a_worker_killed_midway_changes_nothing(client, tmp_path):
     assert_equals_one_pass(model)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "target", "reason"),
     [

@@ -16,6 +16,7 @@ PAGES = {
 EXAMPLE = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page, text in PAGES.items() if EXAMPLE.search(text)])
 def test_the_examples_print_what_the_page_shows(page, capsys, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
@@ -35,11 +36,13 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w-]", "", h.lower().replace(" ", "-")) for h in headings]
 
 
+@pytest.mark.slow
 def test_the_demo_shows_each_estimator_near_the_batch_answer():
     command = [sys.executable, "-X", "utf8", "-m", "river_cca"]
     printed = subprocess.check_output(command, cwd=ROOT, encoding="utf-8")
-    rows = dict(re.findall(r"^(\w+) +((?:0\.\d{3} ){3}0\.\d{3})", printed, re.MULTILINE))
+    rows = dict(re.findall(r"^(\w[\w, ]*?) +((?:0\.\d{3} ){3}0\.\d{3})", printed, re.MULTILINE))
     totals = {name: sum(map(float, row.split())) for name, row in rows.items()}
     assert rows["CCA"] == rows["batch"]
+    assert 0.8 * totals["CCA"] < totals["CCA, held out"] < totals["CCA"]
     for name in ("MSGCCA", "MEGCCA", "WideCCA"):
         assert totals[name] == pytest.approx(totals["batch"], rel=0.2)

@@ -21,6 +21,7 @@ CLAIMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
 def test_an_example_does_what_it_says(path):
     assert CLAIMS[path.stem](runpy.run_path(str(path)))

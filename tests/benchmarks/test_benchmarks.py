@@ -54,6 +54,7 @@ def test_arff_files_may_be_dense_or_sparse(tmp_path, encoding):
         data.read_arff(tmp_path / "a.arff")
 
 
+@pytest.mark.slow
 def test_figure_1_is_drawn_from_a_file_shaped_like_mediamill(tmp_path):
     header = "".join(f"@attribute a{i} numeric\n" for i in range(221)) + "@data"
     rows = np.hstack(data.planted(100, 120, 101))

@@ -24,6 +24,7 @@ def test_the_score_is_the_documented_t_squared():
     assert outputs(fitted(CCADetector(), stream), stream).ravel() == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"fading_factor": 0.001}, {"n_components": 6}])
 def test_false_alarms_match_alpha(options):
     events = joint(pairs(*gaussian(22_000)))
@@ -79,6 +80,7 @@ def test_a_target_that_shares_a_name_is_explained_separately():
     assert set(detector.explain_one({"y": 1}, 5)) == {"y", ("y", "y")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(
     "wrap",

@@ -108,6 +108,7 @@ def test_reading_an_unseen_key_changes_nothing(make):
     assert frozen(model) == before
 
 
+@pytest.mark.slow
 @each(TRANSFORMERS)
 def test_a_probe_keeps_its_sign_once_settled(make):
     model, signs = make(max_staleness=0.005), set()
@@ -129,6 +130,7 @@ def test_cca_matches_statsmodels(sizes):
     assert_allclose(ours * np.sign(ours[0] * theirs[0]), theirs, rtol=0, atol=1e-9)
 
 
+@pytest.mark.slow
 @each(TRANSFORMERS)
 def test_outputs_weights_and_correlations_agree(make):
     x, y = gaussian(3000)
@@ -150,6 +152,7 @@ def test_the_ridge_is_the_documented_one(l2, scale):
     assert optimum.captured(*measure.weights(model, (x, y))) == pytest.approx(1, abs=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "least"), [(CCA, 0.9999), (MSGCCA, 0.95), (MEGCCA, 0.90)])
 def test_one_pass_over_yeast_captures_the_batch_answer(kind, least):
     yeast = data.yeast()

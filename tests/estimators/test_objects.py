@@ -117,6 +117,7 @@ def test_any_collection_is_a_selector(collect):
     assert frozen(model) == frozen(fitted(CCA(y_features=["p", "q"]), stream))
 
 
+@pytest.mark.slow
 def test_steady_components_do_not_throw_a_learner():
     x, y = gaussian(6000, (0.8, 0.8), (3, 3))
     target = np.linalg.lstsq(x, y[:, 0])[0] @ x.T

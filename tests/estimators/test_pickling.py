@@ -34,12 +34,14 @@ def interrupted(make, positions):
     return pickles, [[v for result in results[at:] for v in result] for at in positions]
 
 
+@pytest.mark.slow
 @each(VARIANTS)
 def test_a_pickle_at_any_event_resumes_to_the_same_outputs(make):
     pickles, expected = interrupted(make, [0, 1, 2, 17, 99, 100, 101, 128, 250])
     assert resume(pickles)[0] == expected
 
 
+@pytest.mark.slow
 def test_it_resumes_in_another_process_under_another_hash_seed_and_without_the_kernels():
     runs = [interrupted(make, [77]) for make in VARIANTS.values()]
     pickles, expected = ([run[part][0] for run in runs] for part in (0, 1))

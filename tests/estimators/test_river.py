@@ -32,12 +32,14 @@ from tests.support import (
 MAIN = {kind.__name__: kind for kind in (CCA, MSGCCA, MEGCCA, WideCCA)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [*MAIN.values(), CCARegressor])
 def test_rivers_checks_pass(kind):
     assert not kind()._unit_test_skips()
     checks.check_estimator(kind())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [CCADetector, ProcessMonitor])
 def test_rivers_checks_pass_for_the_detectors(kind, monkeypatch):
     class Payments:
@@ -71,6 +73,7 @@ ROUTES = {
 }
 
 
+@pytest.mark.slow
 @each(MAIN)
 @pytest.mark.parametrize("route", ROUTES.values(), ids=ROUTES)
 @pytest.mark.parametrize("y_features", [None, ["x3", "x4"]])
@@ -83,6 +86,7 @@ def test_the_learner_behind_trains_on_the_components(make, route, y_features):
     assert y_features or error.get() > 0.6
 
 
+@pytest.mark.slow
 @each(MAIN)
 @pytest.mark.parametrize("route", ROUTES.values(), ids=ROUTES)
 @pytest.mark.parametrize("y_features", [None, ["x3", "x4"]])
@@ -97,6 +101,7 @@ def test_frames_take_every_route(make, route, y_features):
     assert_allclose(pipeline.predict_many(X[:5]), [pipeline.predict_one(x) for x in events[:5]])
 
 
+@pytest.mark.slow
 @each(MAIN)
 @pytest.mark.parametrize("route", ROUTES.values(), ids=ROUTES)
 @pytest.mark.parametrize("by_frame", [False, True])
@@ -148,6 +153,7 @@ def test_mutating_the_ridge_keeps_what_was_learned():
     assert model.correlations == pytest.approx(fitted(CCA(l2=2.0), stream).correlations)
 
 
+@pytest.mark.slow
 @each(TRANSFORMERS)
 def test_a_mutated_model_goes_on_learning(make):
     model = fitted(make(), factorial(50))
@@ -166,6 +172,7 @@ def test_a_refused_mutation_changes_nothing(make, change):
     assert frozen(model) == before
 
 
+@pytest.mark.slow
 @each(TRANSFORMERS)
 def test_reading_never_changes_what_is_learned(make):
     stream, reader = pairs(*gaussian(300)), make()

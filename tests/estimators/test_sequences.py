@@ -37,6 +37,7 @@ def learned(model):
     return {k: v for k, v in frozen(model).items() if "snapshot" not in k and "unseen" not in k}
 
 
+@pytest.mark.slow
 @each(VARIANTS)
 def test_only_accepted_events_shape_a_model(make):
     class Service(RuleBasedStateMachine):

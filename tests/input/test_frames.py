@@ -29,6 +29,7 @@ def frames(library, stream):
     return [library.DataFrame(list(view)) for view in zip(*stream, strict=True)]
 
 
+@pytest.mark.slow
 @each(VARIANTS)
 @libraries
 @pytest.mark.parametrize("sizes", [[1, 3, 4] * 10, [100, 1, 0, 300]])
@@ -41,6 +42,7 @@ def test_batches_equal_rows(make, library, sizes):
     assert_allclose(outputs(model, stream), outputs(fitted(make(), stream), stream), atol=1e-9)
 
 
+@pytest.mark.slow
 @libraries
 def test_a_batch_of_several_chunks_equals_its_rows(library):
     stream, model = pairs(*gaussian(CHUNK_VALUES // 8 + 7)), CCA()
@@ -49,6 +51,7 @@ def test_a_batch_of_several_chunks_equals_its_rows(library):
     assert_allclose(outputs(model, stream[:50]), expected, atol=1e-9)
 
 
+@pytest.mark.slow
 @libraries
 @pytest.mark.parametrize("absent", ["zero", "mean"])
 @pytest.mark.parametrize("gap", [False, True])
@@ -122,6 +125,7 @@ def test_pandas_keeps_its_index_and_may_have_any_labels_and_dtypes():
     pd.testing.assert_frame_equal(X, copy)
 
 
+@pytest.mark.slow
 @each(VARIANTS)
 @libraries
 @pytest.mark.parametrize("value", [math.inf, 1e200, "3.5"])

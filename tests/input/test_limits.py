@@ -24,6 +24,7 @@ def test_a_leaking_id_is_refused_at_the_limit(make):
     assert model.n_samples == 18
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [CCA, MSGCCA])
 def test_one_huge_input_is_refused_and_points_to_widecca(kind):
     model = kind()
@@ -44,6 +45,7 @@ def test_ids_outside_both_views_are_not_hoarded():
     assert model.correlations[0] == pytest.approx(1)
 
 
+@pytest.mark.slow
 @each({name: make for name, make in TRANSFORMERS.items() if make is WideCCA or "low" in name})
 def test_wide_estimators_hold_no_square_matrix(make):
     rng, width = np.random.default_rng(0), 5000

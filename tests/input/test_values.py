@@ -36,6 +36,7 @@ def assert_same_answer(make, clean, odd, atol=1e-6):
     assert_allclose(outputs(fitted(make(), odd), odd[-20:]), expected, rtol=0, atol=atol)
 
 
+@pytest.mark.slow
 @each(VARIANTS)
 @pytest.mark.parametrize("factor", [1e8, 1e80])
 def test_units_do_not_matter(make, factor):
@@ -44,6 +45,7 @@ def test_units_do_not_matter(make, factor):
     assert_same_answer(make, clean, odd)
 
 
+@pytest.mark.slow
 @each(VARIANTS)
 def test_a_large_offset_does_not_matter(make):
     x, y = (np.round(view * 64) / 64 for view in gaussian(400))  # exact under the offset
@@ -51,6 +53,7 @@ def test_a_large_offset_does_not_matter(make):
     assert_same_answer(make, pairs(x, y), pairs(x + offsets, y), atol=2e-4)  # an ulp of 1e12
 
 
+@pytest.mark.slow
 @each(VARIANTS)
 def test_a_stuck_feature_does_not_matter(make):
     clean = pairs(*gaussian(400))
@@ -58,6 +61,7 @@ def test_a_stuck_feature_does_not_matter(make):
     assert_same_answer(make, clean, odd, atol=0.2 if make is VARIANTS["MEG-uncapped"] else 1e-3)
 
 
+@pytest.mark.slow
 @each(VARIANTS)
 def test_key_order_does_not_matter(make):
     rng = np.random.default_rng(0)
@@ -66,6 +70,7 @@ def test_key_order_does_not_matter(make):
     assert_allclose(prequential(make(), odd), prequential(make(), clean), rtol=1e-9, atol=1e-9)
 
 
+@pytest.mark.slow
 @each(ESTIMATORS)
 @pytest.mark.parametrize(
     ("number", "mapping"),
@@ -87,6 +92,7 @@ def test_any_number_in_any_mapping_under_mixed_keys(make, number, mapping):
     assert_same_answer(make, stream(float, dict), stream(number, mapping), atol=0)
 
 
+@pytest.mark.slow
 @each(ESTIMATORS)
 @pytest.mark.parametrize("missing", [None, math.nan, np.float32("nan"), Decimal("NaN")])
 def test_every_way_to_write_a_missing_value(make, missing):
@@ -97,6 +103,7 @@ def test_every_way_to_write_a_missing_value(make, missing):
     assert_same_answer(lambda: make(absent="mean"), usual, odd)
 
 
+@pytest.mark.slow
 @each(VARIANTS)
 @pytest.mark.parametrize(("absent", "stand_in"), [("zero", 0.0), ("mean", None)])
 def test_a_late_feature_was_absent_until_then(make, absent, stand_in):
@@ -130,6 +137,7 @@ BAD_VALUES = [
 ]
 
 
+@pytest.mark.slow
 @each(ESTIMATORS)
 @pytest.mark.parametrize("value", BAD_VALUES, ids=repr)
 def test_a_bad_value_is_named_and_leaves_no_trace(make, value):
@@ -177,6 +185,7 @@ def test_a_malformed_event_leaves_no_trace(event, message):
     assert frozen(model) == before
 
 
+@pytest.mark.slow
 @each(VARIANTS)
 @pytest.mark.parametrize("spike", [1e100, -1e100, 1e-300])
 def test_the_most_extreme_values_keep_the_state_finite(make, spike):
@@ -188,6 +197,7 @@ def test_the_most_extreme_values_keep_the_state_finite(make, spike):
         assert is_finite(model)
 
 
+@pytest.mark.slow
 @each(VARIANTS)
 def test_a_huge_spike_in_a_tiny_feature_keeps_the_outputs_finite(make):
     x, y = gaussian(120)
@@ -196,6 +206,7 @@ def test_a_huge_spike_in_a_tiny_feature_keeps_the_outputs_finite(make):
     assert np.isfinite(prequential(make(max_staleness=0), pairs(x, y))).all()
 
 
+@pytest.mark.slow
 @each({name: make for name, make in ESTIMATORS.items() if "low" in name or name == "Wide"})
 def test_a_weight_that_wipes_out_the_past_keeps_the_outputs_finite(make):
     stream = pairs(*gaussian(200))
@@ -207,6 +218,7 @@ def test_a_weight_that_wipes_out_the_past_keeps_the_outputs_finite(make):
         assert np.isfinite(output(model, *stream[0])).all()
 
 
+@pytest.mark.slow
 @each(VARIANTS)
 def test_empty_events_are_learned(make):
     model = fitted(make(), [({}, {})] * 30 + [({"a": 1.0}, {})] * 30 + factorial(60))

@@ -39,6 +39,7 @@ def test_inverse_cholesky(kernels, rng, size):
     assert kernels.inverse_cholesky(matrix) is None
 
 
+@pytest.mark.slow
 @both
 @given(
     rng=generators,

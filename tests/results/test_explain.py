@@ -63,6 +63,7 @@ def test_significance_for_views_of_unequal_width(sizes):
     assert_allclose(ours.iloc[0], expected, rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("options", "n"), [({}, 30), ({"fading_factor": 0.02}, 250)])
 def test_p_values_are_calibrated_on_noise(options, n):
     p_values = np.array(

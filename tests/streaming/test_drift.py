@@ -9,6 +9,7 @@ from river_cca import CCA, MEGCCA, MSGCCA, WideCCA
 from tests.support import TRANSFORMERS, each, factorial, fitted, gaussian, is_finite, outputs, pairs
 
 
+@pytest.mark.slow
 @each(TRANSFORMERS)
 @pytest.mark.parametrize("sizes", [(5, 4), (12, 10)])
 def test_fading_follows_a_change_of_directions_and_means(make, sizes):
@@ -18,6 +19,7 @@ def test_fading_follows_a_change_of_directions_and_means(make, sizes):
     assert measure.Optimum((x, y), l2=0).captured(*measure.weights(model, (x, y))) >= 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [CCA, MSGCCA, MEGCCA, WideCCA])
 def test_fading_follows_a_change_in_wide_views(kind):
     model = kind(y_features="y*", fading_factor=0.002)
@@ -31,6 +33,7 @@ def test_fading_is_an_exponentially_weighted_fit():
     assert fitted(CCA(1, fading_factor=0.02), pairs(x, y)).correlations == pytest.approx([expected])
 
 
+@pytest.mark.slow
 @each(TRANSFORMERS)
 @pytest.mark.parametrize("l2", [None, 0])
 @pytest.mark.parametrize("quiet", [{}, {"x4": 3.0}, {"x4": None}], ids=["gone", "stuck", "missing"])
@@ -44,6 +47,7 @@ def test_a_feature_that_goes_quiet_and_returns_blows_up_nothing(make, l2, quiet)
     assert fitted(model, stream[5000:]).correlations[0] > 0.75
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("absent", ["zero", "mean"])
 @pytest.mark.parametrize("dirty", [False, True])
 def test_a_window_is_a_fresh_fit_on_its_events(absent, dirty):

@@ -25,12 +25,14 @@ from tests.support import (
 )
 
 
+@pytest.mark.slow
 @every_route
 def test_a_correlation_survives_gaps(route):
     model = route(CCA(), *(with_gaps(view, 0.3) for view in g()))
     assert model.correlations[0] == pytest.approx(0.9, abs=0.02)
 
 
+@pytest.mark.slow
 @each(DENSE)
 @pytest.mark.parametrize("fading", [None, 0.001])
 def test_in_every_estimator_and_under_fading(make, fading):
@@ -58,6 +60,7 @@ def patterns(n):
     }
 
 
+@pytest.mark.slow
 @every_route
 @pytest.mark.parametrize("pattern", patterns(1))
 @pytest.mark.parametrize("alone", [True, False], ids=["alone", "beside another"])

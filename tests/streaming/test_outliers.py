@@ -34,6 +34,7 @@ def test_a_spike_is_reported_once(route, at):
     assert len(caught) == 1 or route.__name__ == "by_merging"  # there, each model warns
 
 
+@pytest.mark.slow
 @every_route
 @pytest.mark.parametrize("at", [0, 1700, 2999])
 def test_max_deviation_leaves_it_out(route, at):
@@ -73,6 +74,7 @@ def test_rare_words_and_labels_are_not_wild(max_deviation):
     assert model.transform_one({"word": 1.0}) != model.transform_one({})
 
 
+@pytest.mark.slow
 @each(VARIANTS)
 def test_rounding_jitter_is_not_variance(make):
     stream = [(x | {"set": 0.3 if y["y0"] > 0 else 0.1 + 0.2}, y) for x, y in pairs(*g(300))]

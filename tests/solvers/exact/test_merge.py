@@ -17,6 +17,7 @@ def assert_equals_one_pass(merged, stream):
     assert_allclose(abs(outputs(merged, probes)), abs(outputs(reference, probes)), atol=1e-9)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 300), st.sampled_from([None, 0, 0.1]), st.booleans())
 def test_a_merge_at_any_split_with_other_keys_means_and_weights(split, l2, scale):
     stream = [

@@ -22,6 +22,7 @@ from tests.support import (
 )
 
 
+@pytest.mark.slow
 @every_route
 def test_a_common_mode_does_not_hide_a_difference(route):
     x, y = g(1500)

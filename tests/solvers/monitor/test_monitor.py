@@ -63,6 +63,7 @@ def test_it_is_silent_until_it_is_ready():
     assert monitor.is_ready
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"lags": 0}, {"alpha": 0.05}, {"fading_factor": 0.002}])
 @pytest.mark.parametrize("gaps", [0, 0.05])
 def test_alarms_come_at_about_alpha(options, gaps):

@@ -57,6 +57,7 @@ def test_msg_follows_algorithm_1(k, rank):
     assert_allclose(ours, theirs, rtol=0, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("k", [1, 2, 3])
 def test_meg_follows_algorithm_2(k):
     stepper = MEG(k)

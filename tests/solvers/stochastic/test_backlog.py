@@ -22,7 +22,7 @@ STREAM = pairs(*VIEWS)
 
 
 def just_after_a_long_block(make):
-    model = fitted(make(), STREAM[:700])
+    model = fitted(make(), STREAM[:800])
     while len(model._learner.pending) or not model._learner.solver.is_busy:
         model.learn_one(*STREAM[model.n_samples])
     return model
@@ -40,6 +40,7 @@ def test_a_pickle_at_any_stage_resumes_to_the_same_state(make):
     assert all(frozen(fitted(one, STREAM[one.n_samples : end])) == expected for one in copies)
 
 
+@pytest.mark.slow
 @each(MAKERS)
 def test_a_table_and_reads_leave_the_same_solver_as_rows_do(make):
     by_rows, by_table = make(), make()

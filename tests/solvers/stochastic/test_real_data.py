@@ -54,6 +54,7 @@ def test_coincidences_of_rare_features_are_not_the_first_component(make):
     assert abs(model.x_weights["x0"][0]) == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.slow
 @each(MAKERS)
 def test_the_size_of_the_weights_does_not_matter(make):
     stream = pairs(*gaussian(200))

@@ -40,6 +40,7 @@ def test_digits_sorted_by_class(kind):
     assert captured(fitted(kind(4, l2=0.1), pairs(*pair)), pair) >= 0.97
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("seed", range(4))
 def test_refining_never_loses_and_changes_nothing_that_is_learned(kind, seed):

@@ -74,6 +74,7 @@ def test_the_default_ridge_can_be_read():
     assert fitted(WideCCA(), STREAM).ridge == pytest.approx(dict.fromkeys("xy", 3 / 3000), rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fading", [None, 0.002])
 def test_outputs_are_the_weights_times_the_centred_event(fading):
     stream = [(x | {"level": 1e6 + t % 7}, y) for t, (x, y) in enumerate(MIXED[:1500])]
@@ -103,6 +104,7 @@ def test_units_offsets_and_key_order_do_not_matter():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weight", [0.001, 1000])
 @pytest.mark.parametrize("stream", [STREAM[:1000], pairs(*gaussian(400))], ids=["sparse", "dense"])
 def test_the_size_of_the_weights_does_not_matter(stream, weight):
@@ -266,6 +268,7 @@ def test_reading_and_restarting_change_nothing_that_is_learned(fading):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fading", [None, 0.01])
 @pytest.mark.filterwarnings("ignore:One value")
 @pytest.mark.parametrize("options", [{}, {"l2": 0}, {"scale": False}, {"absent": "mean"}], ids=str)

@@ -27,6 +27,7 @@ def as_frame(matrix):
 STREAM = list(zip(dicts(X), dicts(Y), strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [sparse.csr_array, sparse.csc_matrix, sparse.coo_array, as_frame])
 def test_a_sparse_table_is_its_rows(kind):
     weights, model = np.arange(300) % 3, WideCCA()
@@ -68,6 +69,7 @@ def test_a_frame_may_mix_kinds_of_columns():
     pd.testing.assert_frame_equal(model.transform_many(frame), pd.DataFrame(expected, frame.index))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("wrap", "single"),
     [(list, str), (np.array, float), (lambda y: pd.Series(y, dtype="category"), int)],

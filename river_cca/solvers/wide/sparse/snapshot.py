@@ -61,6 +61,10 @@ class SparseSnapshot(Snapshot):
         view, zero_filled = self.layout.view, self.layout.zero_filled
         return sparse.Projector(self.table, view, zero_filled, self.now, self.mixes, self.baseline)
 
+    @cached_property
+    def choices(self) -> dict[str, float]:  # type: ignore[override]
+        return {}
+
     @property
     def fills_gaps(self) -> bool:
         return False
