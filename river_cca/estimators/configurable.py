@@ -35,7 +35,7 @@ def estimator(cls: T) -> T:
         delattr(cls, name)
     ordered = sorted((declared | own).items(), key=lambda item: item[1].keyword_only)
     cls._own_parameters, cls._parameters = own, dict(ordered)
-    cls.__init__ = _constructor(cls.__name__, cls._parameters)  # type: ignore[method-assign]
+    cls.__init__ = _constructor(cls, cls._parameters)  # type: ignore[method-assign]
 
     text = inspect.cleandoc(cls.__doc__ or "")
     section = "\n".join(["Parameters", "----------", *(v.described(k) for k, v in ordered)])
@@ -45,14 +45,16 @@ def estimator(cls: T) -> T:
     return cls
 
 
-def _constructor(class_name: str, parameters: dict[str, Parameter]) -> Any:
+def _constructor(cls: type, parameters: dict[str, Parameter]) -> Any:
     """That of a dataclass. The estimator is not one, or Dask would copy it by its fields alone."""
     fields = [
         (name, own.annotation, dataclasses.field(default=own.default, kw_only=own.keyword_only))
         for name, own in parameters.items()
     ]
-    template = dataclasses.make_dataclass(class_name, fields, namespace={"__post_init__": None})
-    return vars(template)["__init__"]
+    template = dataclasses.make_dataclass(cls.__name__, fields, namespace={"__post_init__": None})
+    constructor = vars(template)["__init__"]
+    constructor.__module__ = cls.__module__
+    return constructor
 
 
 def public(cls: T) -> T:

@@ -178,7 +178,8 @@ class ProcessMonitor(Model, base.AnomalyDetector):
         if room := learner.routine_room():
             blank = schema.layout.blank
             past = self._history.past.as_wide_as(blank) if self._history else np.zeros((0, 0))
-            learner.routine = Routine(schema, learner.snapshot, past, self.threshold(), room)
+            scorer = distance.scorer(learner.snapshot) if self.is_ready else lambda _: 0.0
+            learner.routine = Routine(schema, scorer, past, self.threshold(), room)
 
     def _close_routine(self) -> None:
         if self._monitor.routine:

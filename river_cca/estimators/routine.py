@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 from river_cca.common.arrays import Floats
 from river_cca.input.schema import Schema
 from river_cca.kernels import events
-from river_cca.results.snapshot import Snapshot
-from river_cca.solvers.monitor import distance
+
+Scorer: TypeAlias = Callable[[Floats], float]
 
 
-class Step(NamedTuple):
+@dataclass(slots=True)
+class Step:
     row: Floats  # the readings, as a matrix of one row
     key: bytes  # the same, to compare
     lagged: Floats
@@ -27,11 +30,11 @@ class Routine:
     """
 
     def __init__(
-        self, schema: Schema, snapshot: Snapshot, past: Floats, limit: float, room: int
+        self, schema: Schema, scorer: Scorer, past: Floats, limit: float, room: int
     ) -> None:
         """`room` is how many events may pass before the snapshot or the limit could change."""
         self.reader, self.blank = schema.reader, schema.layout.blank
-        self.snapshot, self.limit, self.room = snapshot, limit, room
+        self.scorer, self.limit, self.room = scorer, limit, room
         self.steps: list[Step] = []
         self.past, self.last_key = past, past[-1:].tobytes()
         self._next: tuple[int, Step] | None = None  # an event is usually scored, and then learned
@@ -44,12 +47,13 @@ class Routine:
         row = events.filled(self.blank, entries[0], entries[1])[None]
         key, steps, known = row.tobytes(), self.steps, self._next
         if known and known[0] == len(steps) and known[1].key == key:
-            return known[1] if known[1].source is x else known[1]._replace(source=x)
+            known[1].source = x
+            return known[1]
         past, last_key = (steps[-1].past, steps[-1].key) if steps else (self.past, self.last_key)
         if key == last_key:
             return None
         lagged, past, _ = events.lagged(past, row) if len(past) else (row, past, 0)
-        step = Step(row, key, lagged, past, distance.score(self.snapshot, lagged[0]), x)
+        step = Step(row, key, lagged, past, self.scorer(lagged[0]), x)
         self._next = len(steps), step
         return step
 

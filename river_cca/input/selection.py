@@ -44,6 +44,8 @@ class Selection:
 
     def view_of(self, key: Hashable) -> int | None:
         """None if the key is in no view."""
+        if not self._predicates:
+            return self._rest
         views = [view for view, matches in self._predicates if matches(key)]
         if len(views) > 1:
             first, second = (list(self.selectors)[view] for view in views[:2])

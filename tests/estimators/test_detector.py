@@ -1,3 +1,5 @@
+from collections import UserDict
+
 import numpy as np
 import pytest
 from river import anomaly, preprocessing
@@ -100,3 +102,14 @@ def test_inside_rivers_filters_from_the_first_event(wrap, seed):
     assert np.mean(alarms[2000:]) < 0.04
     broken = [model.classify(model.score_one(event)) for (event,) in joint(pairs(x, -y)[:200])]
     assert np.mean(broken) > 0.8
+
+
+@pytest.mark.parametrize("absent", ["zero", "mean"])
+def test_the_shortcut_scores_as_the_careful_path_does(absent):
+    events = [event for (event,) in joint(pairs(*gaussian(200)))]
+    detector = CCADetector(y_features="y*", absent=absent, max_deviation=6)
+    for t, event in enumerate(events):
+        probe = [event, event | {"x0": 99.0}, {k: event[k] for k in list(event)[1:]}][t % 3]
+        # Only a plain dict can take the shortcut.
+        assert detector.score_one(probe) == pytest.approx(detector.score_one(UserDict(probe)))
+        detector.learn_one(event)

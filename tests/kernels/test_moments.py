@@ -82,3 +82,11 @@ def test_squared_distance(kernels, rng, size, is_triangular):
     assert_allclose(kernels.squared_distance(row, *arguments), expected)
     row[-1] = math.nan
     assert math.isnan(kernels.squared_distance(row, *arguments))
+
+
+@both
+def test_many_rows_at_once(kernels):
+    old, rows = np.random.default_rng(0).normal(size=(2, 600, 130))
+    result = kernels.add_gram(packed(old[:, :100].T @ old[:, :100]), rows, 0.5)
+    old[:, 100:] = 0.0
+    assert_allclose(result, packed(0.5 * old.T @ old + rows.T @ rows), atol=1e-10)

@@ -130,8 +130,8 @@ def by_column(
     index wanted,
     cnp.ndarray extra not None,
 ):
-    cdef Py_ssize_t size = cnp.PyArray_SIZE(slots), n_extra = cnp.PyArray_SIZE(extra)
-    cdef Py_ssize_t i, j, t = 0, n_keys = 0, width = 0, count = 0, height = cnp.PyArray_SIZE(ends)
+    cdef Py_ssize_t size = size_of(slots), n_extra = size_of(extra)
+    cdef Py_ssize_t i, j, t = 0, n_keys = 0, width = 0, count = 0, height = size_of(ends)
     cdef index* slot = integers(slots, size)
     cdef double* value = doubles(values, size)
     cdef index* end = integers(ends, height)
@@ -143,7 +143,7 @@ def by_column(
     for i in range(size):
         while t < height and i >= end[t]:
             t += 1
-        if t == height or not 0 <= slot[i] < cnp.PyArray_SIZE(view):
+        if t == height or not 0 <= slot[i] < size_of(view):
             raise IndexError("an entry is beyond the events or the layout")
         owner[i], key[n_keys] = t, (<cnp.int64_t> slot[i] << POSITION_BITS) + i
         n_keys += side[slot[i]] == wanted
@@ -257,7 +257,7 @@ def observe(
     list now not None,
 ):
     cdef Py_ssize_t i, j, start, end, length = row_length(rows)
-    cdef Block block = as_block(columns, cnp.PyArray_SIZE(weights), rows.shape[0])
+    cdef Block block = as_block(columns, size_of(weights), rows.shape[0])
     cdef cnp.ndarray centred = vector(block.starts[block.width], cnp.NPY_DOUBLE)
     cdef cnp.ndarray shifts = vector(block.width, cnp.NPY_DOUBLE)
     cdef double* entry = doubles(centred, 0)
@@ -412,7 +412,7 @@ def regress(
     double kept,
 ):
     cdef Py_ssize_t i, j, c, length = row_length(rows), size = (length - WEIGHTS) // 2
-    cdef Py_ssize_t n = cnp.PyArray_SIZE(roots), width = rows.shape[0]
+    cdef Py_ssize_t n = size_of(roots), width = rows.shape[0]
     cdef Block block = as_block(columns, n, width)
     cdef cnp.ndarray scratch = matrix(1, 2 * width + (n + 2) * size + (n + 1) * n, True)
     cdef double* gain = doubles(scratch, 0)
@@ -462,8 +462,8 @@ cdef class Projector:
         cnp.ndarray baseline not None,
     ):
         self.arrays, self.now = (table, view, zero_filled, mixes, baseline), as_moment(now)
-        self.width, self.length = cnp.PyArray_SIZE(view), row_length(table)
-        self.size, self.k = (self.length - WEIGHTS) // 2, cnp.PyArray_SIZE(baseline) // 2
+        self.width, self.length = size_of(view), row_length(table)
+        self.size, self.k = (self.length - WEIGHTS) // 2, size_of(baseline) // 2
         self.table = doubles(table, self.width * self.length)
         self.view, self.zero_filled = integers(view, self.width), flags(zero_filled, self.width)
         self.mixes, self.baseline = doubles(mixes, 2 * self.size * self.k), doubles(baseline, 0)
@@ -501,7 +501,7 @@ cdef class Projector:
             add_scaled(out + (self.k if c >= size else 0), sums[c], self.mixes + c * self.k, self.k)
 
     def scores(self, cnp.ndarray slots not None, cnp.ndarray values not None):
-        cdef Py_ssize_t c, count = cnp.PyArray_SIZE(slots)
+        cdef Py_ssize_t c, count = size_of(slots)
         cdef cnp.ndarray scratch = vector(2 * (self.k + self.size), cnp.NPY_DOUBLE)
         cdef double* out = doubles(scratch, 0)
         self.project(integers(slots, count), doubles(values, count), count, out + 2 * self.k, out)

@@ -19,17 +19,20 @@ from river_cca.kernels import krylov, linalg
 FEWEST_ROWS, ROWS_PER_VECTOR = 80, 8
 FIRST_STEPS, STEPS_PER_VECTOR = 20, 4  # too few to converge, so not worth a look before
 GROWTH = 1.3  # of the number of steps, from one look to the next
-TOLERANCE = 1e-11  # on ‖A v − λ v‖
+# On ‖A v − λ v‖. A trial of a ridge needs only enough digits to rank it.
+TOLERANCE, ROUGH_TOLERANCE = 1e-10, 1e-3
 
 
-def leading_eigenvectors(upper: Floats, starts: Ints, k: int) -> Floats:
+def leading_eigenvectors(upper: Floats, starts: Ints, k: int, is_rough: bool = False) -> Floats:
     """Up to k rows, for the largest positive eigenvalues of `upper` plus its transpose.
 
     Row r of `upper` is 0 before column `starts[r]`, and no eigenvalue is below −1.
     """
     if len(upper) >= FEWEST_ROWS + ROWS_PER_VECTOR * k:
         run = Run(upper, starts, np.zeros((0, len(upper))))
-        values, vectors = run.converged(k)
+        if is_rough:
+            return run.converged(k, ROUGH_TOLERANCE)[1]
+        values, vectors = run.converged(k, TOLERANCE)
         # One start vector finds one direction of a repeated eigenvalue. A second direction would
         # stand out from what is left, and half the steps that gave full precision will show it.
         least = values[-1] + TOLERANCE if len(values) == k else SMALLEST_CORRELATION
@@ -60,13 +63,13 @@ class Run:
     def n_steps(self) -> int:
         return self.end - self.first
 
-    def converged(self, k: int) -> tuple[Floats, Floats]:
+    def converged(self, k: int, tolerance: float) -> tuple[Floats, Floats]:
         """Up to k positive eigenvalues, and their vectors as rows."""
         steps = FIRST_STEPS + STEPS_PER_VECTOR * k
         while True:
             values, mixes = self.advanced(steps, k)
             error = self.bands[self.end - 1, 1] * np.abs(mixes[:, -1]).max(initial=0.0)
-            if not error > TOLERANCE or self.end == len(self.upper):
+            if not error > tolerance or self.end == len(self.upper):
                 return values, linalg.product(mixes, self.basis[self.first : self.end])
             steps = int(steps * GROWTH)
 

@@ -25,7 +25,12 @@ SMALLEST_SHARE = 1e-16
 
 
 class MultiViewSolver(ObliqueSolver):
-    def weights(self, covariance: Scatter, ridges: Floats, block: Block, k: int) -> Floats:
+    def trial_weights(self, covariance: Scatter, ridges: Floats, block: Block, k: int) -> Floats:
+        return self.weights(covariance, ridges, block, k, is_rough=True)
+
+    def weights(
+        self, covariance: Scatter, ridges: Floats, block: Block, k: int, is_rough: bool = False
+    ) -> Floats:
         roots = [whitening(covariance, ridges, slots) for slots in block.live]
         sizes = [len(root) for root in roots]
         ends = list(accumulate(sizes))
@@ -34,7 +39,7 @@ class MultiViewSolver(ObliqueSolver):
         for a, b in combinations(range(len(roots)), 2):
             between = linalg.product(roots[a].T, covariance.part(block.live[a], block.live[b]))
             upper[spans[a], spans[b]] = linalg.product(between, roots[b])
-        vectors = leading_eigenvectors(upper, np.array(ends, np.intp).repeat(sizes), k)
+        vectors = leading_eigenvectors(upper, np.array(ends, np.intp).repeat(sizes), k, is_rough)
 
         weights = np.zeros((len(ridges), len(vectors)))
         for slots, root, span in zip(block.live, roots, spans, strict=True):

@@ -25,6 +25,10 @@ class ObliqueSolver(MomentSolver):
     def weights(self, covariance: Scatter, ridges: Floats, block: Block, k: int) -> Floats:
         """Up to k columns over all slots, the best first. Every view has features that vary."""
 
+    def trial_weights(self, covariance: Scatter, ridges: Floats, block: Block, k: int) -> Floats:
+        """The same for cross-validation, where a few digits are enough."""
+        return self.weights(covariance, ridges, block, k)
+
     def components(self, covariance: Scatter, ridges: Floats, block: Block, k: int) -> Snapshot:
         weights = self.weights(covariance, ridges, block, k)
         return self.snapshot_type.of(weights, covariance, block, k)
@@ -44,7 +48,8 @@ class ObliqueValidation(Validation):
         # The default ridge is d/n, and here n is smaller.
         ridges = block.scaled_ridges(multiplier / share if block.ridge.l2 is None else 1.0)
         covariance = train * (1 / (share * block.weight))
-        weights = self.solver.weights(covariance, ridges + block.marginals.prop, block, self.k)
+        ridges = ridges + block.marginals.prop
+        weights = self.solver.trial_weights(covariance, ridges, block, self.k)
         if not weights.size:
             return np.zeros(0), np.zeros(0)
         with np.errstate(over="ignore", invalid="ignore"):  # a spike may be in the test fold alone

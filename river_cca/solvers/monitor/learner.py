@@ -44,16 +44,20 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
 
     def routine_room(self) -> int:
         """How many normal events of weight 1 it can learn before a score or the limit may move."""
-        if not self.limit.is_ready or self.relearning or self.snapshot_is_outdated:
+        if not self.limit.is_ready:  # every score is 0 until then
+            return min(self.limit.n_lacking - 1, distance.BLOCK_SIZE) if self.n_samples else 0
+        if self.relearning or self.snapshot_is_outdated:
             return 0
         until_stale = math.ceil(self.settings.max_staleness * self.n_effective - self.unseen) - 1
         return max(0, min(until_stale, self.block_size - len(self.pending) - 1, self.limit.room))
 
     def push_normal(self, rows: Floats, scores: list[float]) -> None:
         """Learn events that are known not to be alarms."""
+        if not self.limit.is_ready:  # their scores have not been taken yet
+            return self.push_many(rows, np.ones(len(rows)))
         self.alarms = self.alarms << len(rows) & ((1 << PATIENCE) - 1)
         self.limit = self.limit.including(scores)
-        self._push(rows, np.ones(len(rows)))
+        return self._push(rows, np.ones(len(rows)))
 
     def _push(self, rows: Floats, weights: Floats) -> None:
         swamped = self.swamped
@@ -62,22 +66,29 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
             self.swamped = swamped
 
     def push_many(self, rows: Floats, weights: Floats) -> None:
-        for i in range(len(rows)):
-            if self.n_done < self.lags and np.isnan(rows[i, self.lags :: self.lags + 1]).all():
+        end = 0
+        while end < len(rows):
+            start, end = end, end + 1
+            if self.n_done < self.lags and np.isnan(rows[start, self.lags :: self.lags + 1]).all():
                 self.skip(1)  # guesses at its past would blur the tightest relations
-            elif self._is_warming_up() or self._admits(rows[i]):
-                self._push(rows[i : i + 1], weights[i : i + 1])
+            elif (n_early := self._n_warming_up()) > 0:
+                end = start + min(n_early, self.block_size - len(self.pending))
+                end = start + 1 if self.n_done < self.lags else end
+                self._push(rows[start:end], weights[start:end])
+            elif self._admits(rows[start]):
+                self._push(rows[start:end], weights[start:end])
             else:
                 self.n_refused += 1
 
-    def _is_warming_up(self) -> bool:
+    def _n_warming_up(self) -> int:
+        """How many more events are learned without a score."""
         if self.limit.n_scores:
-            return False
+            return 0
         marginals = self.stream.marginals
         n_features = (
             int(np.count_nonzero(marginals.variance)) if marginals.count else len(self.layout)
         )
-        return self.n_samples < (1 + SPARE_SHARE) * n_features + SPARE_EVENTS
+        return math.ceil((1 + SPARE_SHARE) * n_features + SPARE_EVENTS) - self.n_samples
 
     def _admits(self, row: Floats) -> bool:
         score, is_alarm = self.score(row), False

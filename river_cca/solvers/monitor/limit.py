@@ -35,6 +35,11 @@ class Limit(Value):
         return self.n_scores >= SCORES_TO_BE_READY
 
     @property
+    def n_lacking(self) -> int:
+        """How many more scores it needs to be ready."""
+        return SCORES_TO_BE_READY - self.n_scores
+
+    @property
     def room(self) -> int:
         """How many more scores leave the limit as it is."""
         return REFIT_EVERY - 1 - self.n_scores % REFIT_EVERY

@@ -7,6 +7,7 @@ from scipy.stats import kurtosis
 
 from benchmarks import data, measure
 from river_cca import CCA
+from river_cca.solvers.exact import solver
 from tests.support import (
     DENSE,
     ar,
@@ -140,3 +141,15 @@ def test_a_read_after_a_long_silence_chooses_the_ridge(first_read):
         model.refresh()
     model.learn_many(x, y)
     assert min(model.correlations) > 0.95
+
+
+def test_rare_labels_under_fading_do_not_set_off_a_search_each_time(monkeypatch):
+    searches, choose = [], solver.choose_multiplier
+    monkeypatch.setattr(solver, "choose_multiplier", lambda v: searches.append(1) or choose(v))
+    x, y = g(3000)
+    labels = np.random.default_rng(0).random((3000, 20)) < 0.001
+    model = CCA(1, fading_factor=0.005)
+    for event in pairs(x, np.c_[y, labels]):
+        model.transform_one(event[0])
+        model.learn_one(*event)
+    assert 5 < len(searches) < 25

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from benchmarks import data, measure
 from river_cca import MEGCCA, MSGCCA
-from tests.support import fitted, frozen, gaussian, pairs
+from tests.support import fitted, frozen, gaussian, pairs, prequential
 
 both = pytest.mark.parametrize("kind", [MSGCCA, MEGCCA])
 
@@ -78,3 +78,12 @@ def test_with_low_rank_whitening_the_solve_within_the_span_still_gains(kind):
     refined = captured(model, pair)
     model.refine = False
     assert refined > captured(model, pair)
+
+
+@both
+@pytest.mark.slow
+def test_routine_snapshots_keep_up_with_the_batch_answer(kind):
+    pair, model = data.shuffled(data.yeast(), 0), kind(4, l2=0.1)
+    prequential(model, pairs(*pair))
+    weights = (np.array(list(view.values())) for view in (model.x_weights, model.y_weights))
+    assert measure.Optimum(pair, 0.1).captured(*weights) >= 0.995
