@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -84,7 +84,7 @@ def accuracy(captions: Captions, seeds: int) -> None:
         )
 
 
-def run_scalers(pairs: Pairs, transforms: bool) -> None:
+def run_scalers(pairs: Pairs, transforms: bool) -> Iterator[float]:
     first, second = preprocessing.StandardScaler(), preprocessing.StandardScaler()
     for x, y in pairs:
         first.learn_one(x)
@@ -92,29 +92,31 @@ def run_scalers(pairs: Pairs, transforms: bool) -> None:
         if transforms:
             first.transform_one(x)
             second.transform_one(y)
+        yield time.perf_counter()
 
 
-def run_wide(pairs: Pairs, transforms: bool, fading: float | None = None) -> None:
+def run_wide(pairs: Pairs, transforms: bool, fading: float | None = None) -> Iterator[float]:
     model = WideCCA(8, fading_factor=fading)
     for x, y in pairs:
         model.learn_one(x, y)
         if transforms:
             model.transform_one(x)
             model.transform_y_one(y)
+        yield time.perf_counter()
 
 
 def speed(pairs: Pairs, repeats: int) -> None:
-    runs: dict[str, Callable[[Pairs, bool], None]] = {
+    """Each event's time is its least over the repeats."""
+    runs: dict[str, Callable[[Pairs, bool], Iterator[float]]] = {
         "a `StandardScaler` on each view": run_scalers,
         "`WideCCA(8)`": run_wide,
         "`WideCCA(8, fading_factor=0.0002)`": lambda *given: run_wide(*given, 0.0002),
     }
-    times = np.zeros((repeats, len(runs), 2))
-    for repeat, row, transforms in np.ndindex(times.shape):  # interleaved, as the load varies
-        start = time.process_time()
-        list(runs.values())[row](pairs, bool(transforms))
-        times[repeat, row, transforms] = 1e6 * (time.process_time() - start) / len(pairs)
-    least = times.min(axis=0)
+    times = np.zeros((repeats, len(runs), 2, len(pairs)))
+    for repeat, row, transforms in np.ndindex(times.shape[:3]):  # interleaved, as the load varies
+        marks = [time.perf_counter(), *list(runs.values())[row](pairs, bool(transforms))]
+        times[repeat, row, transforms] = 1e6 * np.diff(marks)
+    least = times.min(axis=0).mean(axis=-1)
     measure.header("", "µs to learn", "÷ scalers", "µs to learn and transform", "÷ scalers")
     for name, own in zip(runs, least, strict=True):
         cells = [(f"{t:.1f}", f"{t / base:.2f}") for t, base in zip(own, least[0], strict=True)]

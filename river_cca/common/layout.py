@@ -34,8 +34,8 @@ class Layout(Value):
 
         Both share one store. This one cannot see what is written beyond its own end.
         """
-        start, end = len(self), len(self) + len(view)
-        storage = self._storage
+        start, storage = len(self.view), self._storage
+        end = start + len(view)
         if storage is None or end > len(storage[0]):
             capacity = max(end, with_room(start))
             storage = tuple(padded(a, capacity) for a in (self.view, self.zero_filled, self.blank))
@@ -43,8 +43,9 @@ class Layout(Value):
         result.n_views, result._storage = self.n_views, storage
         views, flags, blank = storage
         result.view, result.zero_filled, result.blank = views[:end], flags[:end], blank[:end]
-        for slot, which, is_zero in zip(range(start, end), view, zero_filled, strict=True):
-            views[slot], flags[slot], blank[slot] = which, is_zero, 0.0 if is_zero else math.nan
+        for slot, is_zero in enumerate(zero_filled, start):
+            views[slot], flags[slot] = view[slot - start], is_zero
+            blank[slot] = 0.0 if is_zero else math.nan
         return result
 
     @cached_property

@@ -15,33 +15,32 @@ from river_cca.kernels.twins.events import plain_target
 class Newcomers:
     """An event's unknown keys, in the slots that a `Draft` would give them. Values are not read."""
 
-    __slots__ = ("in_event", "keys", "layout", "schema", "views")
+    __slots__ = ("are_ordinary", "in_event", "in_target", "layout", "schema", "views")
 
     def __init__(self, schema: Schema, x: Any, y: Any) -> None:
         self.schema, self.layout = schema, schema.layout
-        self.keys = _unknown(x, schema.reader[0])
-        self.views: list[Any] = list(map(schema.selection.view_of, self.keys))
-        self.in_event = len(self.keys)
+        self.in_event = keys = _unknown(x, schema.reader[0])
+        self.views: list[Any] = list(map(schema.selection.view_of, keys)) if keys else []
+        self.in_target: list[Hashable] = []
         if schema.from_target:
-            self.keys += _unknown(plain_target(y, schema.target_kind), schema.target_reader[0])
-            self.views += [Y] * (len(self.keys) - self.in_event)
-
-    @property
-    def are_ordinary(self) -> bool:
-        """Whether there are some, each is in a view, and they fit under `max_features`."""
-        room = self.schema.limit.most - len(self.schema.names)
-        return 0 < len(self.keys) <= room and None not in self.views
+            self.in_target = _unknown(plain_target(y, schema.target_kind), schema.target_reader[0])
+            self.views += [Y] * len(self.in_target)
+        # Whether there are some, each is in a view, and they fit under `max_features`.
+        room = schema.limit.most - len(schema.names)
+        self.are_ordinary = 0 < len(self.views) <= room and None not in self.views
 
     def admit(self) -> None:
-        schema, keys = self.schema, self.keys
-        zero_filled = [schema.absent_is_zero] * len(keys)
+        schema, names = self.schema, self.schema.names
+        zero_filled = [schema.absent_is_zero] * len(self.views)
         if schema.target_kind == "label":
-            zero_filled[self.in_event :] = [True] * (len(keys) - self.in_event)
-        start = len(schema.names)
-        schema.names.extend(keys)
+            zero_filled[len(self.in_event) :] = [True] * len(self.in_target)
         schema.layout = self.layout.extended(self.views, zero_filled)
-        for i, key in enumerate(keys):
-            (schema.reader if i < self.in_event else schema.target_reader)[0][key] = start + i
+        for key in self.in_event:
+            names.append(key)
+            schema.reader[0][key] = len(names) - 1
+        for key in self.in_target:
+            names.append(key)
+            schema.target_reader[0][key] = len(names) - 1
 
     def withdraw(self) -> None:
         """Undo `admit`, however far it got."""

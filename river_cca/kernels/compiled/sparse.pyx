@@ -349,23 +349,51 @@ cdef void fill_system(
         line[a] += 1.0
 
 
+cdef inline void add_four(
+    double* total, double* scales, double* rows, Py_ssize_t step, Py_ssize_t size
+) noexcept nogil:
+    """total += the sum of four consecutive rows, each times its scale."""
+    cdef Py_ssize_t c
+    cdef double p = scales[0], q = scales[1], r = scales[2], s = scales[3]
+    for c in range(size):
+        total[c] += (p * rows[c] + q * rows[step + c]) + (
+            r * rows[2 * step + c] + s * rows[3 * step + c]
+        )
+
+
 cdef VECTORISED solve(double* system, double* right, Py_ssize_t n, Py_ssize_t size) noexcept nogil:
-    """Elimination on the upper triangle, in place. Every pivot is at least 1, but for rounding."""
-    cdef Py_ssize_t a, b, c
+    """Elimination on the upper triangle, in place. Every pivot is at least 1, but for rounding.
+
+    Four pivots share each pass over the later rows.
+    """
+    cdef Py_ssize_t a, b, c, end, first = 0
     cdef double* line
-    cdef double factor, inverse
-    for a in range(n):
-        line = system + a * n
-        inverse = line[a] = 1 / max(line[a], 1.0)
-        for b in range(a + 1, n):
-            factor = -line[b] * inverse
-            add_scaled(system + b * n + b, factor, line + b, n - b)
-            add_scaled(right + b * size, factor, right + a * size, size)
+    cdef double[4] factors
+    while first < n:
+        end = min(first + 4, n)
+        for a in range(first, end):
+            line = system + a * n
+            line[a] = 1 / max(line[a], 1.0)
+            for b in range(a + 1, end):
+                add_scaled(system + b * n + b, -line[b] * line[a], line + b, n - b)
+                add_scaled(right + b * size, -line[b] * line[a], right + a * size, size)
+        for b in range(end, n):
+            for a in range(first, end):
+                factors[a - first] = -system[a * n + b] * system[a * n + a]
+            add_four(system + b * n + b, factors, system + first * n + b, n, n - b)
+            add_four(right + b * size, factors, right + first * size, size, size)
+        first = end
     for a in range(n - 1, -1, -1):
+        line, b = system + a * n, a + 1
+        while b + 4 <= n:
+            for c in range(4):
+                factors[c] = -line[b + c]
+            add_four(right + a * size, factors, right + b * size, size, size)
+            b += 4
+        for c in range(b, n):
+            add_scaled(right + a * size, -line[c], right + c * size, size)
         for c in range(size):
-            right[a * size + c] *= system[a * n + a]
-        for b in range(a):
-            add_scaled(right + b * size, -system[b * n + a], right + a * size, size)
+            right[a * size + c] *= line[a]
 
 
 cdef VECTORISED move(

@@ -13,8 +13,9 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.linalg import lapack
 
-from river_cca.common.arrays import Floats, Ints
+from river_cca.common.arrays import Floats, Ints, identity
 from river_cca.common.layout import X, Y
 from river_cca.common.limits import NEGLIGIBLE
 from river_cca.common.state import Stateful
@@ -122,8 +123,8 @@ class SparseSolver(Stateful):
         overlap = both[:, :size].T @ both[:, size:]
         events = block.weight / block.weight_of_one
         half = (overlap - overlap.T) * (ANCHOR / 4 / max(events, 1.0))
-        identity = np.eye(size)
-        return np.linalg.solve(identity - half, identity + half).astype(float)  # Cayley's transform
+        unit = identity(size)
+        return lapack.dgesv(unit - half, unit + half)[2]  # Cayley's transform
 
     def _seeds_for(self, block: SparseBlock) -> Floats:
         turns = np.arange(block.past.count, block.past.count + len(block.roots))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from river_cca.common.arrays import Flags, Floats, Ints, inverse_or_zero
+from river_cca.common.arrays import Flags, Floats, Ints, identity, inverse_or_zero
 from river_cca.kernels import linalg, sparse
 from river_cca.kernels.twins.moments import ORDINARY_KURTOSIS
 from river_cca.kernels.twins.sparse import (
@@ -114,7 +114,7 @@ class ActiveView:
         """The ridge acts as rows of its own, whose target is the iterate times `mix`."""
         block, magnitude = self.block, self.rows[:, MAGNITUDE]
         iterate = self.rows[:, WEIGHTS : WEIGHTS + len(mix)]
-        excess = linalg.product(iterate, np.eye(len(mix)) - mix)
+        excess = linalg.product(iterate, identity(len(mix)) - mix)
         per_magnitude = inverse_or_zero(magnitude)
         counts = self.rows[:, SQUARES] * per_magnitude / block.weight_of_one
         gains = STEP * per_magnitude / np.sqrt(counts + PRIOR_COUNT)
