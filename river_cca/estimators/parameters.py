@@ -36,7 +36,8 @@ class Parameter:
     def described(self, name: str) -> str:
         """Its entry in a docstring."""
         text = " ".join(self.explanation.split()) + " It can be changed later." * self.mutable
-        return f"{name}\n" + textwrap.indent(textwrap.fill(text, DOC_WIDTH), "    ")
+        lines = textwrap.wrap(text, DOC_WIDTH, break_on_hyphens=False)
+        return "\n    ".join([name, *lines])
 
 
 def is_whole(value: Any, least: int) -> bool:

@@ -149,15 +149,8 @@ class BlockLearner(Learner, Generic[S]):
 
     @property
     def n_effective(self) -> float:
-        weight, news, fading = (
-            self.stream.marginals.weight,
-            self.pending.weight,
-            self.settings.fading,
-        )
-        if fading is None:
-            return weight + news
-        lost = -math.expm1(news * math.log1p(-fading))
-        return effective_samples(weight * (1 - lost) + lost / fading, fading)
+        past = self.stream.marginals
+        return effective_samples(past.weight, self.settings.fading, self.pending.weight)
 
     @property
     def unseen(self) -> float:

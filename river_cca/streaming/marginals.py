@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from river_cca.common.arrays import Flags, Floats
@@ -27,10 +29,15 @@ from river_cca.kernels.twins.moments import (
 MOST_REPEATS = 4.0
 
 
-def effective_samples(weight: float, fading: float | None) -> float:
-    """Kish's effective sample size, with a weight of w counted as w repeats."""
+def effective_samples(weight: float, fading: float | None, news: float = 0.0) -> float:
+    """Kish's effective sample size, with a weight of w counted as w repeats.
+
+    `news` is the weight of later events, which have not yet faded the others.
+    """
     if fading is None:
-        return weight
+        return weight + news
+    lost = -math.expm1(news * math.log1p(-fading))
+    weight = weight * (1 - lost) + lost / fading
     return weight * (2 - fading) / (2 - min(1.0, fading * weight))
 
 

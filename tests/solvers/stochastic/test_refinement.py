@@ -85,5 +85,6 @@ def test_with_low_rank_whitening_the_solve_within_the_span_still_gains(kind):
 def test_routine_snapshots_keep_up_with_the_batch_answer(kind):
     pair, model = data.shuffled(data.yeast(), 0), kind(4, l2=0.1)
     prequential(model, pairs(*pair))
-    weights = (np.array(list(view.values())) for view in (model.x_weights, model.y_weights))
+    known = model.x_weights | model.y_weights
+    weights = (np.array([known[name] for name in view]) for view in data.names(pair))
     assert measure.Optimum(pair, 0.1).captured(*weights) >= 0.995

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
@@ -109,11 +108,7 @@ class SparseLearner(Learner):
 
     @property
     def n_effective(self) -> float:
-        weight, news, fading = self.marginals.weight, self.pending.weight, self.settings.fading
-        if fading is None:
-            return weight + news
-        lost = -math.expm1(news * math.log1p(-fading))
-        return effective_samples(weight * (1 - lost) + lost / fading, fading)
+        return effective_samples(self.marginals.weight, self.settings.fading, self.pending.weight)
 
     @property
     def unseen(self) -> float:
