@@ -223,7 +223,11 @@ class Model(Configurable):
         self._learner.renew()
 
     def _open_outlet(self, snapshot: Snapshot, keys: tuple[Any, ...]) -> None:
-        """Let `_outlet` give the leading scores of later events, under these keys."""
+        """Let `_outlet` give the leading scores of an event, under these keys.
+
+        It sums in another order than `_scores` may. So callers try it on the present event too,
+        and a model that was just unpickled then agrees with its original to the last bit.
+        """
         schema, n_needed = self._schema, 0
         if self._history:
             return

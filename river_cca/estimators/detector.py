@@ -57,14 +57,16 @@ class CCADetector(ExactTwoViewModel, base.AnomalyDetector):
 
     def score_one(self, x: Mapping[Any, Any], y: Any = None) -> float:
         """T² for the event."""
-        if (ready := self._outlet(x)) is not None:
-            return disagreement.score_of_components(self._learner.snapshot, list(ready.values()))
-        snapshot, row = self._event(x, y)
-        if not self._is_ready(snapshot):
-            return 0.0
-        if not self._schema.from_target:
-            self._open_outlet(snapshot, tuple(range(2 * snapshot.k)))
-        return disagreement.score(snapshot, row)
+        ready = self._outlet(x)
+        if ready is None:
+            snapshot, row = self._event(x, y)
+            if not self._is_ready(snapshot):
+                return 0.0
+            if not self._schema.from_target:
+                self._open_outlet(snapshot, tuple(range(2 * snapshot.k)))
+            if (ready := self._outlet(x)) is None:
+                return disagreement.score(snapshot, row)
+        return disagreement.score_of_components(self._learner.snapshot, list(ready.values()))
 
     def threshold(self, alpha: float = 0.01) -> float:
         """The score that a share `alpha` of normal events exceed.

@@ -46,8 +46,10 @@ class CCARegressor(ExactTwoViewModel, base.MultiTargetRegressor):
         ready, snapshot = self._outlet(x), self._learner.snapshot
         if ready is None:
             entries, snapshot = self._schema.entries(x), self._read()
-            scores = self._scores(snapshot, entries)[: snapshot.k]
             self._open_outlet(snapshot, tuple(range(snapshot.k)))
+            ready = self._outlet(x)
+        if ready is None:
+            scores = self._scores(snapshot, entries)[: snapshot.k]
         else:
             scores = list(ready.values())
         _, mean, slopes = snapshot.regression

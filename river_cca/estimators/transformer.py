@@ -45,8 +45,10 @@ class Projecting(
         if scores is None:
             entries, snapshot = self._schema.entries(x), self._read()
             keys = output_keys(self.prefix, self._output_views(), snapshot.k)
-            scores = dict(zip(keys, self._scores(snapshot, entries, x), strict=False))
             self._open_outlet(snapshot, keys)
+            scores = self._outlet(x)
+            if scores is None:
+                scores = dict(zip(keys, self._scores(snapshot, entries, x), strict=False))
         return scores
 
     def transform_many(self, X: Any, y: Any = None) -> Any:

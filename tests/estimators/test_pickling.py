@@ -13,7 +13,19 @@ import river_cca
 from river_cca import CCA, MSGCCA
 from river_cca.estimators import pickling as _pickling
 from tests.fixtures.write import FIXED, LEARNED, answer, learned, stream
-from tests.support import VARIANTS, each, elsewhere, factorial, fitted, frozen, leaves, prequential
+from tests.support import (
+    EXACT,
+    VARIANTS,
+    each,
+    elsewhere,
+    factorial,
+    fitted,
+    frozen,
+    gaussian,
+    leaves,
+    pairs,
+    prequential,
+)
 
 FIXTURES = sorted((Path(__file__).parents[1] / "fixtures").glob("v*/*.pickle"))
 
@@ -99,3 +111,13 @@ def test_an_older_format_goes_through_its_migration(monkeypatch):
     loaded = CCA.__new__(CCA)
     loaded.__setstate__(old)
     assert frozen(loaded) == frozen(model)
+
+
+@each(EXACT)
+def test_the_first_read_after_a_restart_agrees_to_the_last_bit(make):
+    events = [x | y for x, y in pairs(*gaussian(120, sizes=(15, 12)))]
+    model = fitted(make(y_features="y*", absent="mean"), zip(events[:100]))
+    method = next(m for m in ("transform_one", "predict_one", "score_one") if hasattr(model, m))
+    for event in events[100:]:
+        restarted = pickle.loads(pickle.dumps(model))
+        assert getattr(restarted, method)(event) == getattr(model, method)(event)
