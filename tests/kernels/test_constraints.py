@@ -1,6 +1,7 @@
 """The projections against a generic solver."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -8,6 +9,9 @@ from scipy.optimize import minimize
 from scipy.special import xlogy
 
 from tests.kernels.support import topic
+
+# The reference optimiser says so in SciPy 1.14, and goes on.
+pytestmark = pytest.mark.filterwarnings("ignore:Values in x were outside bounds")
 
 twins, compiled, both = topic("constraints")
 
