@@ -116,7 +116,7 @@ def comparison(sets: dict[str, data.Pair], seeds: int) -> None:
 
 
 def matched(sets: dict[str, data.Pair]) -> None:
-    """Methods that are too slow to bisect run once, and we take their sparsity, rounded down."""
+    """Methods that are too slow to bisect run once, and we take their mean sparsity, rounded."""
     from cca_zoo import sparse
 
     shared = {"random_state": 0, "max_iter": 50}
@@ -133,7 +133,7 @@ def matched(sets: dict[str, data.Pair]) -> None:
         for name, model in models.items():
             weights = model.fit(list(train)).weights_
             sizes = [np.count_nonzero(view) / K for view in weights]
-            limits = tuple(max(1, int(size)) for size in sizes)
+            limits = tuple(max(1, round(size)) for size in sizes)
             theirs, own = (f"{held_out(test, fit):.2f}" for fit in (weights, ours(train, limits)))
             measure.row([title, name, "{:.1f} + {:.1f}".format(*sizes), theirs, limits, own])
 

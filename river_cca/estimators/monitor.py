@@ -118,7 +118,7 @@ class ProcessMonitor(Model, base.AnomalyDetector):
     @property
     def is_ready(self) -> bool:
         """Whether it has a limit yet, which takes about 100 events and 1.2 more a feature."""
-        return self._monitor.limit.is_ready
+        return self._monitor.is_ready
 
     @property
     def n_samples(self) -> int:
@@ -141,7 +141,7 @@ class ProcessMonitor(Model, base.AnomalyDetector):
 
     def threshold(self) -> float:
         """The present limit. It is infinite until the monitor is ready."""
-        return self._monitor.limit.at(self.alpha)
+        return self._monitor.threshold
 
     def classify(self, score: float) -> bool:
         """Whether a score is an alarm."""

@@ -17,7 +17,6 @@ from river_cca.input.sparse import is_sparse, read_events, read_rows
 from river_cca.kernels.twins.events import plain_target
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.wide.learner import WideLearner
-from river_cca.solvers.wide.sparse.learner import SparseLearner
 from river_cca.streaming.learner import Outlet, closed
 from river_cca.streaming.settings import Settings
 
@@ -90,8 +89,8 @@ class WideCCA(Transformer):
 
     def _take_with_new_keys(self, x: Any, y: Any, w: Any) -> bool:
         """The careful path's checkpoint would cost several times as much as learning the event."""
-        learner = self._learner.phase
-        if type(learner) is not SparseLearner:
+        learner = self._learner.sparse()
+        if learner is None:
             return False
         newcomers, n_samples = Newcomers(self._schema, x, y), learner.n_samples
         if not newcomers.are_ordinary:

@@ -39,6 +39,14 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
         self.n_refused = 0
         self.routine: Any = None  # the estimator's shortcut, kept here to share the rollback
 
+    @property
+    def is_ready(self) -> bool:
+        return self.limit.is_ready
+
+    @property
+    def threshold(self) -> float:
+        return self.limit.at(self.alpha)
+
     def score(self, row: Floats) -> float:
         return distance.score(self.read(), row)
 
@@ -95,7 +103,7 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
         if self.relearning:
             self.relearning -= 1
         else:
-            is_alarm = score > self.limit.at(self.alpha)
+            is_alarm = score > self.threshold
             self.alarms = (self.alarms << 1 | is_alarm) & ((1 << PATIENCE) - 1)
         n_alarms = self.alarms.bit_count()
         if score < distance.CONSTANT_MOVED and not (

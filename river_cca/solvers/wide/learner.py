@@ -50,6 +50,10 @@ class WideLearner(Learner):
     def is_sparse(self) -> bool:
         return type(self.phase) is SparseLearner
 
+    def sparse(self) -> Learner | None:
+        """The learner in charge, if it is sparse. Asking it directly saves a step for each call."""
+        return self.phase if type(self.phase) is SparseLearner else None
+
     def grow(self, layout: Layout) -> None:
         """A stream that is this wide from its first event must show that it is dense."""
         phase = self.phase

@@ -1,0 +1,137 @@
+# What runs at every sparse event.
+
+
+cdef class Projector:
+    cdef tuple arrays  # keeps alive what the pointers point into
+    cdef double* table
+    cdef double* mixes
+    cdef double* baseline
+    cdef index* view
+    cdef cnp.npy_bool* zero_filled
+    cdef Py_ssize_t width, length, size, k
+    cdef Moment now
+
+    def __cinit__(
+        self,
+        cnp.ndarray table not None,
+        cnp.ndarray view not None,
+        cnp.ndarray zero_filled not None,
+        list now not None,
+        cnp.ndarray mixes not None,
+        cnp.ndarray baseline not None,
+    ):
+        self.arrays, self.now = (table, view, zero_filled, mixes, baseline), as_moment(now)
+        self.width, self.length = size_of(view), row_length(table)
+        self.size, self.k = (self.length - WEIGHTS) // 2, size_of(baseline) // 2
+        self.table = doubles(table, self.width * self.length)
+        self.view, self.zero_filled = integers(view, self.width), flags(zero_filled, self.width)
+        self.mixes, self.baseline = doubles(mixes, 2 * self.size * self.k), doubles(baseline, 0)
+
+    cdef void project(
+        self, index* slot, double* value, Py_ssize_t count, double* sums, double* out
+    ) noexcept nogil:
+        cdef Py_ssize_t i, j, c, size = self.size
+        cdef double[WEIGHTS] stats
+        cdef double* row
+        cdef double* total
+        cdef double x, share
+        for i in range(count):  # in a wide table every row is a cache miss; let them overlap
+            if 0 <= slot[i] < self.width:
+                for c in range(self.length // LINE + 1):
+                    prefetch(self.table + slot[i] * self.length + c * LINE)
+        memset(sums, 0, 2 * size * sizeof(double))
+        for i in range(count):
+            j, x = slot[i], value[i]
+            if not 0 <= j < self.width or (x == 0 and self.zero_filled[j]):
+                continue
+            row = self.table + j * self.length
+            if not self.zero_filled[j]:
+                x = 0.0 if isnan(x) else x - row[MEAN]
+            elif isnan(x):
+                memcpy(stats, row, sizeof(stats))
+                catch_up_stats(stats, True, self.now)
+                x = stats[MEAN]
+            share = left(self.now.averaged - row[AVERAGED_AT])
+            total = sums + (size if self.view[j] else 0)
+            for c in range(size):
+                total[c] += x * (row[WEIGHTS + c] + share * row[WEIGHTS + size + c])
+        memcpy(out, self.baseline, 2 * self.k * sizeof(double))
+        for c in range(2 * size):
+            add_scaled(out + (self.k if c >= size else 0), sums[c], self.mixes + c * self.k, self.k)
+
+    def scores(self, cnp.ndarray slots not None, cnp.ndarray values not None):
+        cdef Py_ssize_t c, count = size_of(slots)
+        cdef cnp.ndarray scratch = vector(2 * (self.k + self.size), cnp.NPY_DOUBLE)
+        cdef double* out = doubles(scratch, 0)
+        self.project(integers(slots, count), doubles(values, count), count, out + 2 * self.k, out)
+        return [out[c] for c in range(2 * self.k)]
+
+
+cdef class Intake:
+    cdef tuple reader, target_reader, stores
+    cdef object target_kind, owner
+    cdef cnp.ndarray table, tally
+    cdef Py_ssize_t room
+
+    def __cinit__(
+        self, tuple reader not None, target_reader, target_kind, owner, cnp.ndarray table not None,
+        tuple stores not None, cnp.ndarray tally not None, room,
+    ):
+        self.reader, self.target_reader, self.target_kind = reader, target_reader, target_kind
+        self.owner, self.table, self.stores, self.tally, self.room = owner, table, stores, tally, room
+
+    def take(self, x, y, w):
+        cdef double* tally = doubles(self.tally, 3)
+        cdef Py_ssize_t end, count = <Py_ssize_t> tally[0]
+        if not 0 <= count < self.room or not (type(w) is float or type(w) is int):
+            return False
+        if not SMALLEST_WEIGHT <= w <= LARGEST_WEIGHT:
+            return False
+        end = self.write(x, self.reader, <Py_ssize_t> tally[2])
+        if end >= 0 and self.target_reader is not None:
+            if not (type(y) is dict and self.target_kind == "dict"):
+                y = plain_target(y, self.target_kind)
+            end = self.write(y, self.target_reader, end)
+        if end < 0:
+            return False
+        cdef double weight = w
+        integers(self.stores[2], self.room)[count] = end
+        doubles(self.stores[3], self.room)[count] = weight
+        tally[0], tally[1], tally[2] = count + 1, tally[1] + weight, end
+        return True
+
+    cdef Py_ssize_t write(self, object event, tuple reader, Py_ssize_t at) except -2:
+        cdef bint leaps = False
+        cdef tuple entries = read(event, reader[0], reader[1]) if type(event) is dict else None
+        if entries is None or entries[2]:
+            return -1
+        at = stage_entries(
+            entries[0], entries[1], self.owner.layout.zero_filled, self.table, self.stores, at, &leaps
+        )
+        return -1 if leaps else at
+
+
+cdef class Outlet:
+    cdef tuple reader, keys
+    cdef object scores
+    cdef cnp.ndarray tally
+    cdef double until
+
+    def __cinit__(
+        self, tuple reader not None, scores, tuple keys not None, cnp.ndarray tally not None, until
+    ):
+        self.reader, self.scores, self.keys, self.tally, self.until = reader, scores, keys, tally, until
+
+    def give(self, x):
+        if not doubles(self.tally, 3)[1] < self.until or type(x) is not dict:
+            return None
+        cdef tuple entries = read(x, self.reader[0], self.reader[1])
+        if entries is None:
+            return None
+        cdef list scores = self.scores(entries[0], entries[1])
+        cdef Py_ssize_t i
+        return {self.keys[i]: scores[i] for i in range(min(len(self.keys), len(scores)))}
+
+
+def unknown_keys(event, dict index not None):
+    return [key for key in <dict> event if key not in index] if type(event) is dict else []
