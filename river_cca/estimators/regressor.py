@@ -14,6 +14,8 @@ from river_cca.estimators.exact import ExactTwoViewModel
 from river_cca.input.frames import table_like
 from river_cca.results.reconstruction import linear_form
 from river_cca.results.snapshot import Snapshot
+from river_cca.solvers.exact.prediction import PredictionSolver
+from river_cca.streaming.settings import Settings
 
 
 @public
@@ -40,6 +42,9 @@ class CCARegressor(ExactTwoViewModel, base.MultiTargetRegressor):
 
     _is_read_after_learning = False
     learn_one = ExactTwoViewModel.learn_one  # type: ignore[assignment]
+
+    def _make_solver(self, settings: Settings) -> PredictionSolver:
+        return PredictionSolver(settings.k)
 
     def predict_one(self, x: Mapping[Any, Any]) -> dict[Any, Any]:
         """A value for every target that has had one."""

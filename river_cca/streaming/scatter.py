@@ -74,6 +74,10 @@ class Scatter(Value):
         """These rows and columns, as a new dense matrix."""
         return moments.gather(self.packed, rows, columns)
 
+    def diagonal(self, slots: Ints) -> Floats:
+        places = slots * (slots + 3) // 2
+        return padded(self.packed, max(len(self.packed), places.max(initial=0) + 1))[places]
+
     def dense(self, size: int) -> Floats:
         return self.part(np.arange(size), np.arange(size))
 

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from river import evaluate, metrics, preprocessing
 from sklearn.linear_model import LinearRegression, Ridge
 
+from benchmarks import data
 from river_cca import CCARegressor
 from tests.support import factorial, fitted, gaussian, outputs, pairs
 
@@ -60,3 +61,12 @@ def test_progressive_validation_in_a_pipeline():
     metric = metrics.multioutput.MacroAverage(metrics.MSE())
     error = evaluate.progressive_val_score(factorial(100), model, metric).get()
     assert error == pytest.approx((0.6**2 + 0.8**2) / 2, abs=0.04)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_with_many_targets_and_few_events_it_is_no_worse_than_the_mean(seed):
+    x, y = data.planted(1150, 70, 60, seed)
+    model = CCARegressor(None)
+    model.learn_many(x[:150], y[:150])
+    errors = model.predict_many(x[150:]) - y[150:]
+    assert np.mean(errors**2) < 1.03 * np.mean((y[150:] - y[:150].mean(axis=0)) ** 2)

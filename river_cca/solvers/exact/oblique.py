@@ -43,7 +43,7 @@ class ObliqueValidation(Validation):
         super().__init__(solver.folds.updated(pending), pending, k, solver.directions)
         self.solver = solver
 
-    def _test(self, fold: int, multiplier: float) -> tuple[Floats, Floats]:
+    def _test(self, fold: int, multiplier: float) -> tuple[Floats, Floats, float]:
         block, (train, share, test) = self.block, self._splits[fold]
         # The default ridge is d/n, and here n is smaller.
         ridges = block.scaled_ridges(multiplier / share if block.ridge.l2 is None else 1.0)
@@ -51,7 +51,7 @@ class ObliqueValidation(Validation):
         ridges = ridges + block.marginals.prop
         weights = self.solver.trial_weights(covariance, ridges, block, self.k)
         if not weights.size:
-            return np.zeros(0), np.zeros(0)
+            return np.zeros(0), np.zeros(0), 0.0
         with np.errstate(over="ignore", invalid="ignore"):  # a spike may be in the test fold alone
             correlations = Scores(weights, test, block.layout).correlations
-        return np.nan_to_num(correlations), np.full(len(correlations), np.nan)
+        return np.nan_to_num(correlations), np.full(len(correlations), np.nan), 0.0

@@ -36,9 +36,8 @@ def choose_multiplier(validation: Validation) -> tuple[float, Trial]:
                 -LARGEST_CORRELATION, LARGEST_CORRELATION
             )
             steps = min(PENALISED_STEPS, abs(position - USUAL))
-            scores[position] = (
-                float(np.arctanh(correlations).sum()) - ERRORS_PER_STEP * error * steps
-            )
+            penalty = trials[position].penalty + ERRORS_PER_STEP * error * steps
+            scores[position] = float(np.arctanh(correlations).sum()) - penalty
         return scores[position]
 
     if validation.n_tested < FEWEST_EVENTS:

@@ -27,6 +27,7 @@ class Trial:
 
     held_out: Floats  # the correlation of the two scores on the test fold
     residual: Floats  # the mean of (v − ρu)² / (1 − ρ²) there: 1 if the fit is honest; NaN if none
+    penalty: float  # what else counts against this ridge, summed over the folds
 
     @property
     def correlations(self) -> Floats:
@@ -45,20 +46,26 @@ class Validation:
 
     def trial(self, multiplier: float) -> Trial:
         held_out, residual = np.zeros((N_FOLDS, self.k)), np.full((N_FOLDS, self.k), np.nan)
+        penalties = np.zeros(N_FOLDS)
         for fold in range(len(self._splits)):
-            correlations, ratios = self._test(fold, multiplier)
+            correlations, ratios, penalties[fold] = self._test(fold, multiplier)
             held_out[fold, : len(ratios)], residual[fold, : len(ratios)] = correlations, ratios
-        return Trial(held_out, residual)
+        return Trial(held_out, residual, float(penalties.sum()))
 
-    def _test(self, fold: int, multiplier: float) -> tuple[Floats, Floats]:
+    def _penalty(self, fold: int, ridges: Floats, u: Floats) -> float:
+        """`u` holds x's components as columns, and `ridges` is on the scale of the scatter."""
+        return 0.0
+
+    def _test(self, fold: int, multiplier: float) -> tuple[Floats, Floats, float]:
         block, (train, share, test) = self.block, self._splits[fold]
         weight = share * block.weight
         # The default ridge is d/n, and here n is smaller.
         ridges = block.scaled_ridges(multiplier / share if block.ridge.l2 is None else 1.0)
-        bases = self.directions(train, weight * (ridges + block.marginals.prop), block, self.k)
+        ridges = weight * (ridges + block.marginals.prop)
+        bases = self.directions(train, ridges, block, self.k)
         size, basis = len(bases[0]), joint_basis(block, bases)
         if not size:
-            return np.zeros(0), np.zeros(0)
+            return np.zeros(0), np.zeros(0), 0.0
         trained = linalg.product(basis.T, train.times(basis))
         x_mix, y_mix, rho = canonical_pairs(trained, size)
         u, v = linalg.product(basis[:, :size], x_mix), linalg.product(basis[:, size:], y_mix)
@@ -72,7 +79,8 @@ class Validation:
             correlations = uv * inverse_or_zero(np.sqrt(uu) * np.sqrt(vv))
             squares = (vv - 2 * rho * uv + rho**2 * uu) * (weight / self.folds.weights[fold])
             ratios = squares / np.maximum(1 - rho**2, 1e-12)
-        return np.where(np.isfinite(correlations), correlations, 0.0).clip(-1, 1), ratios
+            penalty = self._penalty(fold, ridges, u) if u.size else 0.0
+        return np.where(np.isfinite(correlations), correlations, 0.0).clip(-1, 1), ratios, penalty
 
 
 def expected_correlations(held_out: Floats, in_sample: Floats) -> Floats:

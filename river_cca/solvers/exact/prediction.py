@@ -1,0 +1,44 @@
+"""The exact solver for regression, whose ridge must also predict well.
+
+Correlation is blind to scale, so by itself it can favour a ridge under which the slopes overfit.
+That matters most when there are many components.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from river_cca.common.algebra import inverse_root
+from river_cca.common.arrays import Floats
+from river_cca.common.layout import Y
+from river_cca.kernels import linalg
+from river_cca.solvers.exact.folds import N_FOLDS
+from river_cca.solvers.exact.solver import MomentSolver
+from river_cca.solvers.exact.validation import Validation
+from river_cca.streaming.block import Block
+
+SMALLEST_ERROR = 1e-12  # as a share of the targets' variance; less is rounding error
+
+
+class PredictionSolver(MomentSolver):
+    def validation(self, pending: Block) -> Validation:
+        folds = self.folds.updated(pending)
+        return PredictionValidation(folds, pending, self.n_components(pending), self.directions)
+
+
+class PredictionValidation(Validation):
+    def _penalty(self, fold: int, ridges: Floats, u: Floats) -> float:
+        """Half the log of the held-out error for each component: a likelihood, as Fisher's z is."""
+        (train, _, test), targets = self._splits[fold], self.block.live[Y]
+        with_train, with_test = train.times(u), test.times(u)
+        root = inverse_root(linalg.product(u.T, with_train + ridges[:, None] * u))[0]
+        slopes = linalg.product(with_train[targets], linalg.product(root, root.T))
+        fitted = linalg.product(slopes, linalg.product(u.T, with_test))
+        squares, scale = test.diagonal(targets), 1 / self.block.marginals.variance[targets]
+        error = scale @ (squares + np.vecdot(slopes, fitted - 2 * with_test[targets]))
+        share = float(error) / (float(scale @ squares) or 1.0)
+        if not math.isfinite(share):
+            return 0.0
+        return min(self.k, len(targets)) / 2 * math.log(max(share, SMALLEST_ERROR)) / N_FOLDS
