@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, ClassVar, Self, TypeAlias, TypeVar
 
 import numpy as np
 
 from river_cca.common.arrays import Floats
+from river_cca.kernels import rollback
 
 Undo: TypeAlias = list[Callable[[], object]]
 T = TypeVar("T")
 
 
-_CHANGEABLE: set[type] = set()  # a lookup here is far quicker than `isinstance`
+# For each class whose objects can change, whether it leaves `checkpoint` as it is.
+_IS_PLAIN: dict[type, bool] = {}
 
 
 def masked(values: Floats) -> dict[str, Any]:
@@ -39,7 +40,7 @@ class Stateful:
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         if cls.is_changeable:
-            _CHANGEABLE.add(cls)
+            _IS_PLAIN[cls] = cls.checkpoint is Stateful.checkpoint
 
     def state(self) -> dict[str, Any]:
         state = {name: getattr(self, name) for name in self.saved}
@@ -66,12 +67,7 @@ class Stateful:
 
     def checkpoint(self, undo: Undo) -> None:
         """Add the calls that would bring this object back to its present. The last runs first."""
-        attributes = self.__dict__.copy()
-        undo.append(partial(setattr, self, "__dict__", attributes))
-        if not _CHANGEABLE.isdisjoint(map(type, attributes.values())):
-            for name in self.saved:
-                if type(attributes.get(name)) in _CHANGEABLE:
-                    attributes[name].checkpoint(undo)
+        rollback.remember(self, undo, _IS_PLAIN)
 
 
 class Value(Stateful):

@@ -10,15 +10,14 @@ import numpy as np
 
 from river_cca.common.arrays import Floats
 from river_cca.common.layout import Layout
-from river_cca.common.limits import LARGEST_VALUE
 from river_cca.common.state import atomically
-from river_cca.kernels import events
+from river_cca.kernels import events, moments
 from river_cca.kernels.twins.events import Reader
 from river_cca.results.snapshot import Snapshot
 from river_cca.streaming.block import Block
 from river_cca.streaming.learner import NO_BOUNDS, Intake, Learner, Outlet, closed
 from river_cca.streaming.marginals import Marginals, effective_samples
-from river_cca.streaming.outliers import swamped
+from river_cca.streaming.outliers import SETTLED, swamped, swamping_kurtosis
 from river_cca.streaming.pending import Pending
 from river_cca.streaming.settings import Settings
 from river_cca.streaming.solver import Solver
@@ -136,16 +135,19 @@ class BlockLearner(Learner, Generic[S]):
     def _inspect(self, block: Block, before: Marginals) -> None:
         """Notice a great change of scale, and set the band that would give away the next."""
         after, known = block.marginals, self.snapshot
-        if self.swamped < 0 and not self.settings.max_deviation:
+        levels = BAND * after.weight, swamping_kurtosis(after), GREAT_CHANGE
+        self.band, has_turned_heavy, has_grown = moments.watch(
+            after.stats, after.variance, before.stats, known.variance, levels
+        )
+        may_be_swamped = has_turned_heavy or before.count < SETTLED
+        if may_be_swamped and self.swamped < 0 and not self.settings.max_deviation:
             culprits = swamped(block.values, before.grown(self.layout), after).nonzero()[0]
             self.swamped = int(culprits[0]) if len(culprits) else -1
-        size = len(known.variance)
-        has_grown = after.variance[:size] > GREAT_CHANGE * known.variance
-        if has_grown.any():  # most often by varying for the first time, which can wait
+        if has_grown and not self.snapshot_is_outdated:
+            # Most often a feature has varied for the first time, which can wait.
+            grown = after.variance[: len(known.variance)] > GREAT_CHANGE * known.variance
             is_urgent = (known.variance > 0) | ~known.has_value
-            self.snapshot_is_outdated |= bool((has_grown & is_urgent).any())
-        reach = np.where(after.variance > 0, BAND * after.weight * after.variance, LARGEST_VALUE**3)
-        self.band = np.array([after.mean, reach])
+            self.snapshot_is_outdated = bool((grown & is_urgent).any())
 
     @property
     def n_effective(self) -> float:
@@ -160,15 +162,22 @@ class BlockLearner(Learner, Generic[S]):
         self.unseen_offset = -self.pending.weight
 
     def read(self) -> Snapshot:
-        if self.unseen and self.pending.weight >= self._early_renewal():
+        if self.unseen and self.pending.weight >= (idle := self._early_renewal()):
             age = self._next_choice_age()
-            if age and self._lasts(0.0):  # it can do without the few pending events, at less cost
-                block = Block.empty(self.stream.marginals, self.layout, self.settings)
-                self._adopt(self.solver.solve_again(block, self.snapshot), age)
-                self.unseen_offset = 0.0
+            if age and self._lasts(0.0) and not self.solver.is_busy:
+                self._renew_from_last_block(age, idle + self._typical_weight())
             else:
                 self.renew(age)
         return super().read()
+
+    def _renew_from_last_block(self, age: float, due: float) -> None:
+        """Without the few pending events, two reads can share the work."""
+        block = Block.empty(self.stream.marginals, self.layout, self.settings)
+        if self.pending.weight < due:
+            self.solver.prepare(block, self.snapshot)
+        else:
+            self._adopt(self.solver.solve_again(block, self.snapshot), age)
+            self.unseen_offset = 0.0
 
     def _early_renewal(self) -> float:
         """The pending weight at which the solver falls idle, if the snapshot would not last until
@@ -183,7 +192,7 @@ class BlockLearner(Learner, Generic[S]):
     def _lasts(self, unseen: float) -> bool:
         """Whether a snapshot, this far behind the last block, outlasts the next block's work."""
         n_busy = self.solver.n_busy_events(self.block_size, self.layout)
-        wait, fading = (self.block_size + n_busy + 1) * self._typical_weight(), self.settings.fading
+        wait, fading = (self.block_size + n_busy + 2) * self._typical_weight(), self.settings.fading
         n_then = effective_samples(self.stream.marginals.weight, fading) + (0.0 if fading else wait)
         return unseen + wait < self.settings.max_staleness * n_then
 
@@ -219,16 +228,14 @@ class BlockLearner(Learner, Generic[S]):
 
     def _take_and_work(self, take: Intake, x: Any, y: Any, w: Any) -> bool:
         """The shortcut while the solver has work left: the event and one piece, or neither."""
-        solver = self.solver
-        if not solver.is_busy:
+        if not self.solver.is_busy:
             return take(x, y, w)
+        return atomically((self.pending, self.solver), self._take_then_work, take, x, y, w)
 
-        def both() -> bool:
-            if is_taken := take(x, y, w):
-                solver.work()
-            return is_taken
-
-        return atomically((self.pending, solver), both)
+    def _take_then_work(self, take: Intake, x: Any, y: Any, w: Any) -> bool:
+        if is_taken := take(x, y, w):
+            self.solver.work()
+        return is_taken
 
     def outlet(self, reader: Reader, keys: tuple[str, ...], n_needed: int) -> Outlet:
         # A shade early, so that the careful path alone decides when the snapshot is stale.

@@ -73,9 +73,13 @@ def screened(values: Floats, bounds: Floats) -> Floats:
     return np.where((values < bounds[0]) | (values > bounds[1]), math.nan, values)
 
 
+def swamping_kurtosis(marginals: Marginals) -> float:
+    return ORDINARY_KURTOSIS + SWAMPING_SHARE * marginals.n_distinct
+
+
 def swamped(rows: Floats, before: Marginals, after: Marginals) -> Flags:
     """The features that were well behaved until one value in `rows` came to dominate them."""
-    suspects = after.kurtosis > ORDINARY_KURTOSIS + SWAMPING_SHARE * after.n_distinct
+    suspects = after.kurtosis > swamping_kurtosis(after)
     if before.count >= SETTLED:
         suspects &= (before.kurtosis < ORDINARY_KURTOSIS) & (before.variance > 0)
     if not len(rows) or not suspects.any():

@@ -65,4 +65,4 @@ class Pending(Stateful):
 
     def checkpoint(self, undo: Undo) -> None:
         super().checkpoint(undo)
-        undo.append(partial(np.copyto, self.tally, self.tally.copy()))
+        undo.append(partial(self.tally.__setitem__, ..., self.tally.tolist()))

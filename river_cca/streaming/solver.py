@@ -37,6 +37,9 @@ class Solver(Stateful, ABC):
         """Like `solve`, and free to start from a recent snapshot, or to reuse its `choices`."""
         return self.solve(pending)
 
+    def prepare(self, pending: Block, previous: Snapshot) -> None:
+        """Do part of a coming `solve_again` now. Its result must not depend on whether this ran."""
+
     @property
     def covariances(self) -> Covariances | None:
         """The scatter of every block given so far, if it is kept. Gaps are filled from it."""

@@ -90,3 +90,15 @@ def test_many_rows_at_once(kernels):
     result = kernels.add_gram(packed(old[:, :100].T @ old[:, :100]), rows, 0.5)
     old[:, 100:] = 0.0
     assert_allclose(result, packed(0.5 * old.T @ old + rows.T @ rows), atol=1e-10)
+
+
+@needs_compiler
+@given(generators, st.integers(1, 6), st.integers(0, 6))
+def test_watch_agrees(rng, width, known):
+    stats, earlier = rng.uniform(0, 20, (9, width)), rng.uniform(0, 20, (9, min(known, width)))
+    variance, old = rng.choice([0.0, 1.0, 9.0], width), rng.choice([0.0, 3.0], min(known, width))
+    ours, theirs = (
+        k.watch(stats, variance, earlier, old, (2.0, 15.0, 4.0)) for k in (compiled, twins)
+    )
+    assert_allclose(ours[0], theirs[0])
+    assert ours[1:] == theirs[1:]

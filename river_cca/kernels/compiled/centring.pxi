@@ -175,3 +175,25 @@ def spreads(cnp.ndarray stats not None, double weight, double n):
         out[2 * width + j] = max(1.0, kurtosis / ORDINARY_KURTOSIS)
         out[3 * width + j] = concentration * concentration
     return result
+
+
+def watch(
+    cnp.ndarray stats not None, cnp.ndarray variance not None, cnp.ndarray earlier not None,
+    cnp.ndarray old_variance not None, tuple levels not None,
+):
+    cdef Py_ssize_t j, width = stats.shape[1], known = earlier.shape[1], n_old = size_of(old_variance)
+    cdef cnp.ndarray result = matrix(2, width, False)
+    cdef double* stat = doubles(stats, N_STATS * width)
+    cdef double* before = doubles(earlier, N_STATS * known)
+    cdef double* new = doubles(variance, width)
+    cdef double* old = doubles(old_variance, n_old)
+    cdef double* band = doubles(result, 0)
+    cdef double reach, heavy, growth, vast = LARGEST_VALUE**3
+    cdef bint has_turned_heavy = False, has_grown = False
+    reach, heavy, growth = levels
+    for j in range(width):
+        band[j], band[width + j] = stat[MEAN * width + j], reach * new[j] if new[j] > 0 else vast
+        if stat[KURTOSIS * width + j] > heavy:
+            has_turned_heavy |= j >= known or before[KURTOSIS * known + j] < ORDINARY_KURTOSIS
+        has_grown |= j < n_old and new[j] > growth * old[j]
+    return result, has_turned_heavy, has_grown

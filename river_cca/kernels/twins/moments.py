@@ -5,7 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from river_cca.common.arrays import Floats, Ints, inverse_or_zero, padded
-from river_cca.common.limits import LARGEST_DEVIATION, NEGLIGIBLE, SMALLEST_VARIANCE
+from river_cca.common.limits import LARGEST_DEVIATION, LARGEST_VALUE, NEGLIGIBLE, SMALLEST_VARIANCE
+
+Levels = tuple[float, float, float]
 
 # The rows of `stats`, which has a column for each feature.
 MEAN = 0
@@ -108,6 +110,22 @@ def spreads(stats: Floats, weight: float, n: float) -> Floats:
     rarity = np.maximum(1.0, stats[KURTOSIS] / ORDINARY_KURTOSIS)
     guard = (concentration / (1 - concentration)) ** 2
     return np.array([variance * is_live, (variance - actual) * is_live, rarity, guard])
+
+
+def watch(
+    stats: Floats, variance: Floats, earlier: Floats, old_variance: Floats, levels: Levels
+) -> tuple[Floats, bool, bool]:
+    """What needs a look after a block. `earlier` and `old_variance` may lack the last features.
+
+    Returns the band: a row of means, and one of `reach` times each variance, or vast if that is 0.
+    Then whether a kurtosis is over `heavy` that was ordinary in the `earlier` stats, or is new.
+    Then whether a variance is over `growth` times its `old_variance`.
+    """
+    reach, heavy, growth = levels
+    band = np.array([stats[MEAN], np.where(variance > 0, reach * variance, LARGEST_VALUE**3)])
+    was_ordinary = padded(earlier[KURTOSIS], len(variance)) < ORDINARY_KURTOSIS
+    has_grown = variance[: len(old_variance)] > growth * old_variance
+    return band, bool((was_ordinary & (stats[KURTOSIS] > heavy)).any()), bool(has_grown.any())
 
 
 # A packed symmetric matrix is its lower triangle, row after row. So a matrix grows by appending,

@@ -7,15 +7,17 @@ holds the clocks of that moment, from which `catch_up` works out what has happen
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
 
 from river_cca.common.arrays import Flags, Floats, Ints, inverse_or_zero
-from river_cca.common.layout import Layout
 from river_cca.common.limits import LARGEST_WEIGHT, NEGLIGIBLE, SMALLEST_VARIANCE, SMALLEST_WEIGHT
 from river_cca.kernels.twins.events import Reader, plain_target, read
 from river_cca.kernels.twins.moments import JITTER
+
+if TYPE_CHECKING:
+    from river_cca.common.layout import Layout
 
 # The columns of the table.
 TOTAL = 0  # the weight behind the mean

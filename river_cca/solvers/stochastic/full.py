@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from river_cca.common.arrays import padded
@@ -24,6 +26,7 @@ class FullSolver(StochasticSolver[FullWhitener]):
     def __init__(self, options: Options, stepper: Stepper) -> None:
         super().__init__(options, stepper, FullWhitener)
         self.scatter = Scatter()
+        self._prepared: tuple[Any, ...] = ()  # what `prepare` was given, and then what it found
 
     @property
     def scatter(self) -> Scatter:
@@ -59,18 +62,24 @@ class FullSolver(StochasticSolver[FullWhitener]):
         return components_from_moments(pending, k, len(x.table), *scatter.moments(x, y))
 
     def solve_again(self, pending: Block, previous: Snapshot) -> Snapshot:
-        """The last snapshot is a better start than most of the average's pairs, and a smaller."""
-        if not (self._refines and previous.correlations[-1]):
+        if not self._starts_from(previous):
             return self.solve(pending)
+        self.prepare(pending, previous)
+        (*_, size, moments), self._prepared = self._prepared, ()
+        return components_from_moments(pending, self.options.k, size, *moments)
+
+    def _starts_from(self, previous: Snapshot) -> bool:
+        return self._refines and previous.correlations[-1] > 0
+
+    def prepare(self, pending: Block, previous: Snapshot) -> None:
+        """The last snapshot is a better start than most of the average's pairs, and a smaller."""
+        if self._prepared[:2] == (pending.marginals, previous) or not self._starts_from(previous):
+            return
         k, scatter = self.options.k, RidgedScatter(self.scatter, pending)
+        leading = self._weights(slice(max(k, SPARE_PAIRS)))
         x_rows, y_rows = (
             np.concatenate([padded(old, k, len(slots)), padded(new, len(new), len(slots))])
-            for old, new, slots in zip(
-                previous.bases(),
-                self._weights(slice(max(k, SPARE_PAIRS))),
-                scatter.slots,
-                strict=True,
-            )
+            for old, new, slots in zip(previous.bases(), leading, scatter.slots, strict=True)
         )
         x, y = refined((x_rows, y_rows), k, scatter, self._whiteners)
-        return components_from_moments(pending, k, len(x.table), *scatter.moments(x, y))
+        self._prepared = pending.marginals, previous, len(x.table), scatter.moments(x, y)
