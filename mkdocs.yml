@@ -18,6 +18,8 @@ theme:
   font: false  # so that the pages fetch nothing from elsewhere
   features: [content.code.copy, navigation.sections]
 
+extra_css: [site.css]
+
 markdown_extensions: [admonition, footnotes, tables, pymdownx.superfences]
 
 plugins:
