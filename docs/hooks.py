@@ -24,7 +24,5 @@ def on_files(files, config):
 
 def on_page_markdown(markdown, **_):
     """Links are written to work in the checkout."""
-    markdown = markdown.replace("](LICENSE)", "](LICENSE.md)").replace(
-        "](../README.md", "](index.md"
-    )
+    markdown = markdown.replace("](LICENSE)", "](LICENSE.md)")
     return re.sub(r"\]\((?:\.\./)?(examples/\w+)\.py\)", r"](\1.md)", markdown)

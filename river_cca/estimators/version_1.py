@@ -55,8 +55,9 @@ def migrated(state: State) -> State:
         "learner": learner,
     }
     if is_window:
-        learner["solver"] = _moment_solver(_scatter_of_window(old, stream), stream)
-        learner |= _next_read(learner, attributes)
+        if attributes["l2"] is None:
+            moments = _moment_solver(_scatter_of_window(old, stream), stream)
+            learner |= _next_read(learner | {"solver": moments}, attributes)
         learner["solver"] = _window(old, attributes["window_size"])
         return new
     # The pending rows were already centred, so they go straight into the scatter.
@@ -162,12 +163,8 @@ def _scatter_of_window(old: State, stream: State) -> State:
 
 def _next_read(state: State, attributes: State) -> State:
     """A window's rows would let the next read choose another ridge. So it is done now, at d/n."""
-    k, l2 = attributes["n_components"], attributes["l2"]
-    if l2 is not None:
-        return {}
-    settings = Settings(
-        k, ridge=Ridge(l2, attributes["scale"]), max_staleness=attributes["max_staleness"]
-    )
+    k, ridge = attributes["n_components"], Ridge(None, attributes["scale"])
+    settings = Settings(k, ridge=ridge, max_staleness=attributes["max_staleness"])
     learner = MomentLearner(settings, MomentSolver(k))
     learner.restore(state)
     return {"snapshot": learner.read().but(choices={}).state(), "unseen_offset": learner.unseen}

@@ -86,11 +86,13 @@ class BlockLearner(Learner, Generic[S]):
         """How many of the rows can be learned as one block, to the same effect as several."""
         if len(self.pending) or not self.solver.takes_any_block or self.settings.max_deviation:
             return 0
+        if self.stream.has_gaps:
+            return 0
         count, size, seen = 0, self.block_size, self.stream.marginals.count
         while seen and count + size <= len(rows):  # the sizes depend on what the first one shows
             count += size
             size = self._block_size(seen + count)
-        return 0 if not count or self.stream.has_gaps or np.isnan(rows[:count]).any() else count
+        return 0 if np.isnan(rows[:count]).any() else count
 
     def _can_end_block(self) -> bool:
         """If the block is too small for its gaps, it is made larger instead."""

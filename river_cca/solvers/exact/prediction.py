@@ -17,22 +17,15 @@ from river_cca.kernels import linalg
 from river_cca.solvers.exact.folds import N_FOLDS
 from river_cca.solvers.exact.solver import MomentSolver
 from river_cca.solvers.exact.validation import Validation
-from river_cca.streaming.block import Block
 
 SMALLEST_ERROR = 1e-12  # as a share of the targets' variance; less is rounding error
 
 
-class PredictionSolver(MomentSolver):
-    def validation(self, pending: Block) -> Validation:
-        folds = self.folds.updated(pending)
-        return PredictionValidation(folds, pending, self.n_components(pending), self.directions)
-
-
 class PredictionValidation(Validation):
-    def _penalty(self, fold: int, ridges: Floats, u: Floats) -> float:
+    def _penalty(self, fold: int, ridges: Floats, u: Floats, with_test: Floats) -> float:
         """Half the log of the held-out error for each component: a likelihood, as Fisher's z is."""
         (train, _, test), targets = self._splits[fold], self.block.live[Y]
-        with_train, with_test = train.times(u), test.times(u)
+        with_train = train.times(u)
         root = inverse_root(linalg.product(u.T, with_train + ridges[:, None] * u))[0]
         slopes = linalg.product(with_train[targets], linalg.product(root, root.T))
         fitted = linalg.product(slopes, linalg.product(u.T, with_test))
@@ -42,3 +35,7 @@ class PredictionValidation(Validation):
         if not math.isfinite(share):
             return 0.0
         return min(self.k, len(targets)) / 2 * math.log(max(share, SMALLEST_ERROR)) / N_FOLDS
+
+
+class PredictionSolver(MomentSolver):
+    validation_type = PredictionValidation

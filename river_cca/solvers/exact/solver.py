@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import numpy as np
 
 from river_cca.common.arrays import Floats
@@ -25,6 +27,7 @@ NARROW, LARGEST_NARROW_BLOCK = 64, 512
 class MomentSolver(Solver):
     saved = ("folds", "differences", "width")
     takes_any_block = True
+    validation_type: ClassVar[type[Validation]] = Validation
 
     def __init__(
         self,
@@ -60,7 +63,7 @@ class MomentSolver(Solver):
 
     def validation(self, pending: Block) -> Validation:
         folds = self.folds.updated(pending)
-        return Validation(folds, pending, self.n_components(pending), self.directions)
+        return self.validation_type(folds, pending, self.n_components(pending), self.directions)
 
     def covariance(self, pending: Block) -> Scatter:
         return self.folds.total().covariance(pending)

@@ -52,8 +52,11 @@ class Validation:
             held_out[fold, : len(ratios)], residual[fold, : len(ratios)] = correlations, ratios
         return Trial(held_out, residual, float(penalties.sum()))
 
-    def _penalty(self, fold: int, ridges: Floats, u: Floats) -> float:
-        """`u` holds x's components as columns, and `ridges` is on the scale of the scatter."""
+    def _penalty(self, fold: int, ridges: Floats, u: Floats, with_test: Floats) -> float:
+        """`u` holds x's components as columns, and `with_test` their products with the test fold.
+
+        `ridges` is on the scale of the scatter.
+        """
         return 0.0
 
     def _test(self, fold: int, multiplier: float) -> tuple[Floats, Floats, float]:
@@ -79,7 +82,7 @@ class Validation:
             correlations = uv * inverse_or_zero(np.sqrt(uu) * np.sqrt(vv))
             squares = (vv - 2 * rho * uv + rho**2 * uu) * (weight / self.folds.weights[fold])
             ratios = squares / np.maximum(1 - rho**2, 1e-12)
-            penalty = self._penalty(fold, ridges, u) if u.size else 0.0
+            penalty = self._penalty(fold, ridges, u, with_u) if u.size else 0.0
         return np.where(np.isfinite(correlations), correlations, 0.0).clip(-1, 1), ratios, penalty
 
 

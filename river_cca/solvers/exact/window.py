@@ -45,10 +45,10 @@ class WindowSolver(Solver):
         rows = np.concatenate([kept, block.values[-self.size :]])
         return rows, np.concatenate([self.weights, block.given_weights])[-self.size :]
 
-    def refit(self, pending: Block, is_for_tests: bool = False) -> MomentLearner:
-        """A new learner that has seen only the window. Only tests need its differences."""
+    def refit(self, pending: Block, with_differences: bool = False) -> MomentLearner:
+        """A new learner that has seen only the window. Only Wilks' test needs the differences."""
         solver = copy.copy(self.unlearned)
-        solver.keeps_differences &= is_for_tests
+        solver.keeps_differences &= with_differences
         fresh = MomentLearner(self.settings, solver)
         fresh.grow(pending.layout)
         fresh.push_many(*self._including(pending))
@@ -75,4 +75,4 @@ class WindowLearner(ExactLearner[WindowSolver]):
         return float(self.solver.weights[start:].sum() + news.sum())
 
     def moments(self) -> tuple[MomentSolver, Block]:
-        return self.solver.refit(self.peek(), is_for_tests=True).moments()
+        return self.solver.refit(self.peek(), with_differences=True).moments()

@@ -62,10 +62,11 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
     def push_normal(self, rows: Floats, scores: list[float]) -> None:
         """Learn events that are known not to be alarms."""
         if not self.limit.is_ready:  # their scores have not been taken yet
-            return self.push_many(rows, np.ones(len(rows)))
+            self.push_many(rows, np.ones(len(rows)))
+            return
         self.alarms = self.alarms << len(rows) & ((1 << PATIENCE) - 1)
         self.limit = self.limit.including(scores)
-        return self._push(rows, np.ones(len(rows)))
+        self._push(rows, np.ones(len(rows)))
 
     def _push(self, rows: Floats, weights: Floats) -> None:
         swamped = self.swamped
@@ -80,8 +81,8 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
             if self.n_done < self.lags and np.isnan(rows[start, self.lags :: self.lags + 1]).all():
                 self.skip(1)  # guesses at its past would blur the tightest relations
             elif (n_early := self._n_warming_up()) > 0:
-                end = start + min(n_early, self.block_size - len(self.pending))
-                end = start + 1 if self.n_done < self.lags else end
+                if self.n_done >= self.lags:  # until then, the next event may have to be skipped
+                    end = start + min(n_early, self.block_size - len(self.pending))
                 self._push(rows[start:end], weights[start:end])
             elif self._admits(rows[start]):
                 self._push(rows[start:end], weights[start:end])

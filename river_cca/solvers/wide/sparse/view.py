@@ -24,7 +24,7 @@ from river_cca.streaming.outliers import (
     FEWEST_DEVIATIONS,
     SETTLED,
     SWAMPING_DEVIATIONS,
-    SWAMPING_SHARE,
+    swamping_kurtosis,
 )
 
 # A feature that has occurred c times has a gain of STEP / √(c + PRIOR_COUNT), in its own units.
@@ -76,7 +76,7 @@ class ActiveView:
         past, present = self.block.past, self.block.marginals
         variance = before[:, SQUARES] / (past.weight or 1.0)
         well_behaved = min(ORDINARY_KURTOSIS, past.n_distinct / FEWEST_DEVIATIONS)
-        swamping = ORDINARY_KURTOSIS + SWAMPING_SHARE * present.n_distinct
+        swamping = swamping_kurtosis(present)
         return (
             (past.count >= SETTLED)
             & (before[:, MAGNITUDE] < well_behaved * variance)
