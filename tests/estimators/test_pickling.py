@@ -86,8 +86,10 @@ def test_a_released_pickle_loads_and_goes_on(path):
     model = pickle.loads(path.read_bytes())
     assert model.n_samples + getattr(model, "n_refused", 0) == LEARNED
     assert_allclose(answer(model), expected["correlations"], atol=1e-9)
-    # Version 1 filled the stream's gaps with the mean, and had another default ridge.
-    slack = 0.02 if path.parent.name == "v1" else 1e-3
+    # Version 1 filled the stream's gaps with the mean, and had another default ridge. That moves
+    # the approximate methods and the short window.
+    has_moved = path.parent.name == "v1" and path.stem.startswith(("MSG", "MEG", "Wide", "window"))
+    slack = 0.02 if has_moved else 1e-3
     assert_allclose(answer(learned(model, stream()[LEARNED:])), expected["later"], atol=slack)
 
 

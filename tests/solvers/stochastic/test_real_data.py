@@ -37,6 +37,7 @@ def test_a_fifth_of_the_values_missing_biases_nothing(make, is_mixed):
         gappy = [np.where(rng.random(view.shape) < 0.2, np.nan, view) for view in pair]
         complete, model = (fitted(make(1), pairs(*views)) for views in (pair, gappy))
         biases.append(model.correlations[0] - complete.correlations[0])
+        assert model.whitening_rank or abs(biases[-1]) <= 0.03
         x, y = (view @ w[:, 0] for view, w in zip(pair, measure.weights(model, pair), strict=True))
         assert_allclose([x.std(), y.std()], 1, atol=0.05)
         assert np.corrcoef(x, y)[0, 1] == pytest.approx(complete.correlations[0], abs=0.03)
