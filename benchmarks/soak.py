@@ -17,8 +17,8 @@ import numpy as np
 from scipy.linalg import eigvalsh
 
 from river_cca import CCA, MEGCCA, MSGCCA, ProcessMonitor, WideCCA
-from river_cca.common.algebra import SINGULAR_RIDGE
 from river_cca.common.arrays import Floats
+from river_cca.kernels.algebra import SINGULAR_RIDGE
 
 from . import data, measure
 

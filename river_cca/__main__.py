@@ -11,7 +11,7 @@ import numpy as np
 from river import datasets, evaluate, linear_model, metrics, multioutput, preprocessing
 
 from river_cca import CCA, MEGCCA, MSGCCA, WideCCA, backend
-from river_cca.kernels.twins.moments import ORDINARY_KURTOSIS
+from river_cca.kernels.conventions.moments import ORDINARY_KURTOSIS
 
 K = 4
 

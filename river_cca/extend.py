@@ -1,16 +1,16 @@
 """All that a solver of your own needs, in one import. The manual's development page has one."""
 
-from river_cca.common.algebra import leading_pairs
 from river_cca.estimators.configurable import estimator
 from river_cca.estimators.parameters import Parameter
 from river_cca.estimators.transformer import Transformer
+from river_cca.kernels.algebra import leading_pairs
+from river_cca.learning.block_learner import BlockLearner
+from river_cca.learning.solver import Solver
 from river_cca.results.components import components
 from river_cca.results.snapshot import Snapshot
 from river_cca.streaming.block import Block
-from river_cca.streaming.block_learner import BlockLearner
 from river_cca.streaming.scatter import Scatter
 from river_cca.streaming.settings import Settings
-from river_cca.streaming.solver import Solver
 
 __all__ = [
     "Block",

@@ -21,8 +21,8 @@ from river_cca.input.schema import Draft, Entries, Limit, Schema
 from river_cca.input.selection import Selection
 from river_cca.input.values import as_weight
 from river_cca.kernels import events
+from river_cca.learning.learner import Intake, Learner, Outlet, closed
 from river_cca.results.snapshot import Snapshot
-from river_cca.streaming.learner import Intake, Learner, Outlet, closed
 from river_cca.streaming.outliers import screened
 from river_cca.streaming.settings import Ridge, Settings
 

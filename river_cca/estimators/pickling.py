@@ -5,12 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from river_cca.estimators import version_1
+from river_cca.compat import version_1, version_2
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # MIGRATIONS[n] turns a state of version n into one of version n + 1.
-MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: version_1.migrated}
+MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
+    1: version_1.migrated,
+    2: version_2.migrated,
+}
 
 PUBLIC: dict[str, type] = {}
 

@@ -12,14 +12,14 @@ from river import optim
 from river_cca.estimators import parameters as p
 from river_cca.estimators.configurable import estimator, public
 from river_cca.estimators.transformer import Transformer
+from river_cca.learning.block_learner import BlockLearner
+from river_cca.learning.learner import Learner
 from river_cca.solvers.stochastic.full import FullSolver
 from river_cca.solvers.stochastic.loop import Options
 from river_cca.solvers.stochastic.meg import MEG, CappedMEG
 from river_cca.solvers.stochastic.msg import MSG
 from river_cca.solvers.stochastic.sketched import SketchedSolver
 from river_cca.solvers.stochastic.stepper import Stepper
-from river_cca.streaming.block_learner import BlockLearner
-from river_cca.streaming.learner import Learner
 from river_cca.streaming.settings import Settings
 
 AUTO_WARM_UP = 16  # a whitener of fewer events gives gradients that are mostly noise

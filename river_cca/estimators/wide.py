@@ -15,9 +15,9 @@ from river_cca.input.newcomers import Newcomers
 from river_cca.input.schema import Draft
 from river_cca.input.sparse import is_sparse, read_events, read_rows
 from river_cca.kernels.twins.events import plain_target
+from river_cca.learning.learner import Outlet, closed
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.wide.learner import WideLearner
-from river_cca.streaming.learner import Outlet, closed
 from river_cca.streaming.settings import Settings
 
 WIDE_LIMIT = 5_000_000  # about 3 GB with four components, counting the keys

@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from river_cca.common.algebra import canonical_pairs
 from river_cca.common.arrays import Floats, padded
 from river_cca.kernels import finishing, linalg
+from river_cca.kernels.algebra import canonical_pairs
 from river_cca.results.snapshot import Snapshot
 from river_cca.streaming.block import Block
 

@@ -10,10 +10,10 @@ from typing import Self
 
 import numpy as np
 
-from river_cca.common.algebra import SMALLEST_CORRELATION
 from river_cca.common.arrays import Floats, inverse_or_zero, padded
 from river_cca.common.layout import Layout
 from river_cca.kernels import linalg
+from river_cca.kernels.algebra import SMALLEST_CORRELATION
 from river_cca.results.alignment import NO_AGREEMENT
 from river_cca.results.snapshot import Snapshot
 from river_cca.streaming.block import Block

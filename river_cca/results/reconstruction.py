@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from river_cca.common.algebra import inverse_root
 from river_cca.common.arrays import Floats, padded
 from river_cca.common.layout import X
+from river_cca.kernels.algebra import inverse_root
 from river_cca.results.snapshot import Snapshot
 
 

@@ -9,9 +9,9 @@ from typing import TypedDict
 import numpy as np
 from scipy.special import fdtrc
 
-from river_cca.common.algebra import inverse_root
 from river_cca.common.arrays import Floats, Ints
 from river_cca.common.caching import cached_property
+from river_cca.kernels.algebra import inverse_root
 from river_cca.streaming.scatter import Scatter
 
 SMALLEST_UNEXPLAINED = 1e-16  # the floor on 1 − ρ², below which it is rounding error

@@ -1,1 +1,1 @@
-"""Rows to centred blocks: gaps, outliers, fading, windows, and when to solve."""
+"""Rows to centred blocks: screening, fading, missing values and running moments."""

@@ -14,7 +14,7 @@ import numpy as np
 from river_cca.common.arrays import Flags, Floats, Ints
 from river_cca.common.limits import SMALLEST_VARIANCE
 from river_cca.kernels import linalg
-from river_cca.kernels.twins.moments import JITTER
+from river_cca.kernels.conventions.moments import JITTER
 from river_cca.streaming.gaussian import Gaussian
 from river_cca.streaming.marginals import Marginals
 from river_cca.streaming.revision import Regression, Revision, is_scarce

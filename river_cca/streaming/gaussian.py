@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from river_cca.common.algebra import inverse_root
 from river_cca.common.arrays import Floats, Ints, diagonal
 from river_cca.common.caching import cached_property
 from river_cca.common.limits import LARGEST_VALUE
 from river_cca.kernels import linalg, moments
+from river_cca.kernels.algebra import inverse_root
 
 # The least ridge, as a share of the variance. Inverting twice then loses under half the digits.
 SMALLEST_RIDGE = 1e-7

@@ -11,7 +11,7 @@ from river_cca.common.caching import cached_property
 from river_cca.common.layout import Layout
 from river_cca.common.state import Value
 from river_cca.kernels import moments
-from river_cca.kernels.twins.moments import (
+from river_cca.kernels.conventions.moments import (
     AT_CHANGE,
     CARRY,
     KURTOSIS,
@@ -21,8 +21,8 @@ from river_cca.kernels.twins.moments import (
     SKEWNESS,
     SQUARES,
     TOTAL,
-    shape_about,
 )
+from river_cca.kernels.twins.moments import shape_about
 
 # Weights that average from 1 to this may be counts of repeats. Others are on a scale of their own,
 # which says nothing of how much evidence there is.

@@ -9,7 +9,7 @@ import numpy as np
 from river_cca.common.arrays import Flags, Floats, Ints, widened
 from river_cca.common.limits import LARGEST_VALUE
 from river_cca.common.state import Value
-from river_cca.kernels.twins.moments import ORDINARY_KURTOSIS
+from river_cca.kernels.conventions.moments import ORDINARY_KURTOSIS
 from river_cca.streaming.marginals import Marginals
 
 # The events that a level and a spread are taken from: enough for a spread good to a tenth.

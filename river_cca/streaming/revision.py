@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from river_cca.common.arrays import Flags, Floats, Ints, inverse_or_zero
-from river_cca.kernels.twins.moments import (
+from river_cca.kernels.conventions.moments import (
     AT_CHANGE,
     CARRY,
     GAUSSIAN_KURTOSIS,

@@ -11,7 +11,7 @@ from river_cca.common.arrays import Flags, Floats
 from river_cca.common.layout import Layout
 from river_cca.common.state import Value
 from river_cca.kernels import moments
-from river_cca.kernels.twins.moments import OBSERVED, SQUARES
+from river_cca.kernels.conventions.moments import OBSERVED, SQUARES
 from river_cca.streaming import gaps
 from river_cca.streaming.block import Block
 from river_cca.streaming.marginals import Marginals

@@ -5,9 +5,9 @@ cdef enum:  # the rows of `stats`, as in the twin
 
 cdef double LARGEST_DEVIATION = limits.LARGEST_DEVIATION
 cdef double SMALLEST_VARIANCE = limits.SMALLEST_VARIANCE
-cdef double QUIET_SHARE = twins.QUIET_SHARE, JITTER = twins.JITTER
-cdef double ORDINARY_KURTOSIS = twins.ORDINARY_KURTOSIS
-cdef double LARGEST_CONCENTRATION = twins.LARGEST_CONCENTRATION
+cdef double QUIET_SHARE = conventions.QUIET_SHARE, JITTER = conventions.JITTER
+cdef double ORDINARY_KURTOSIS = conventions.ORDINARY_KURTOSIS
+cdef double LARGEST_CONCENTRATION = conventions.LARGEST_CONCENTRATION
 
 
 def center(cnp.ndarray rows, cnp.ndarray weights, cnp.ndarray decays, cnp.ndarray stats):

@@ -6,7 +6,7 @@ include "pointers.pxi"
 
 from libc.string cimport memcpy, memset
 
-from river_cca.kernels.twins import moments as twins
+from river_cca.kernels.conventions import moments as conventions
 
 include "centring.pxi"
 include "packed.pxi"

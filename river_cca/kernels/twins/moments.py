@@ -6,32 +6,22 @@ import numpy as np
 
 from river_cca.common.arrays import Floats, Ints, inverse_or_zero, padded
 from river_cca.common.limits import LARGEST_DEVIATION, LARGEST_VALUE, NEGLIGIBLE, SMALLEST_VARIANCE
+from river_cca.kernels.conventions.moments import (
+    AT_CHANGE,
+    CARRY,
+    JITTER,
+    KURTOSIS,
+    LARGEST_CONCENTRATION,
+    MEAN,
+    OBSERVED,
+    ORDINARY_KURTOSIS,
+    QUIET_SHARE,
+    SKEWNESS,
+    SQUARES,
+    TOTAL,
+)
 
 Levels = tuple[float, float, float]
-
-# The rows of `stats`, which has a column for each feature.
-MEAN = 0
-CARRY = 1  # what rounding has dropped from the mean; it keeps large offsets exact
-TOTAL = 2  # the weight behind the mean; 0 until the feature has a value
-SQUARES = 3  # the weighted sum of squared deviations
-LAST = 4  # the latest value
-AT_CHANGE = 5  # SQUARES when that value last changed
-SKEWNESS = 6  # standardised, since the third and fourth powers themselves could overflow
-KURTOSIS = 7
-OBSERVED = 8  # the weight of the events in which the feature was not missing
-N_STATS = 9
-
-# Under fading, a stuck feature's variance tends to 0 and its weights to infinity. So the variance
-# is never taken to be less than this share of what it was when the feature last moved.
-QUIET_SHARE = 1e-3
-# A standard deviation below this share of the mean is two to four units in the last place.
-JITTER = 2 * float(np.finfo(float).eps)
-# Up to this kurtosis a feature is not rare. A 0/1 feature passes it when under 8% are ones.
-ORDINARY_KURTOSIS = 10.0
-GAUSSIAN_KURTOSIS = 3.0
-# A feature whose variance comes from one event is given this share, and not all, of it: the guard
-# in `spreads` then stays finite.
-LARGEST_CONCENTRATION = 0.999
 
 
 def center(rows: Floats, weights: Floats, decays: Floats, stats: Floats) -> tuple[Floats, Floats]:

@@ -13,8 +13,8 @@ import numpy as np
 
 from river_cca.common.arrays import Flags, Floats, Ints, inverse_or_zero
 from river_cca.common.limits import LARGEST_WEIGHT, NEGLIGIBLE, SMALLEST_VARIANCE, SMALLEST_WEIGHT
+from river_cca.kernels.conventions.moments import JITTER
 from river_cca.kernels.twins.events import Reader, plain_target, read
-from river_cca.kernels.twins.moments import JITTER
 
 if TYPE_CHECKING:
     from river_cca.common.layout import Layout

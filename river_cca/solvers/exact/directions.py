@@ -9,9 +9,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from river_cca.common.algebra import inverse_root, leading_pairs
 from river_cca.common.arrays import Floats, Ints, diagonal
 from river_cca.kernels import linalg
+from river_cca.kernels.algebra import inverse_root, leading_pairs
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
 

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_cca.common.algebra import SMALLEST_CORRELATION, inverse_root, leading_pairs
 from river_cca.common.arrays import Floats, diagonal, inverse_or_zero
 from river_cca.common.layout import X, Y
 from river_cca.kernels import pursuit
+from river_cca.kernels.algebra import SMALLEST_CORRELATION, inverse_root, leading_pairs
 from river_cca.kernels.twins.pursuit import CLEARLY_MORE
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter

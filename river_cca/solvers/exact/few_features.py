@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from river_cca.common.algebra import SMALLEST_CORRELATION
 from river_cca.common.arrays import Floats
 from river_cca.common.layout import X, Y
+from river_cca.kernels.algebra import SMALLEST_CORRELATION
 from river_cca.results.oblique import Scores, SparseSnapshot
 from river_cca.solvers.exact.feature_search import FeatureSearch
 from river_cca.solvers.exact.oblique import ObliqueSolver

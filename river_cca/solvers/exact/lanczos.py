@@ -10,9 +10,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from river_cca.common.algebra import SMALLEST_CORRELATION
 from river_cca.common.arrays import Floats, Ints, diagonal
 from river_cca.kernels import krylov, linalg
+from river_cca.kernels.algebra import SMALLEST_CORRELATION
 
 # The iteration is slower than a decomposition unless the matrix has this many rows, and this many
 # more for each vector.

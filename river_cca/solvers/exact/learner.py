@@ -5,13 +5,13 @@ from __future__ import annotations
 from abc import abstractmethod
 
 from river_cca.common.arrays import Floats, Ints
+from river_cca.learning.block_learner import BlockLearner, S
 from river_cca.results.significance import WilksTests
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.exact.merging import Summary, pooled
 from river_cca.solvers.exact.solver import MomentSolver
 from river_cca.solvers.exact.validation import expected_correlations
 from river_cca.streaming.block import Block
-from river_cca.streaming.block_learner import BlockLearner, S
 from river_cca.streaming.scatter import Scatter
 
 

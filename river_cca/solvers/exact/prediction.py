@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from river_cca.common.algebra import inverse_root
 from river_cca.common.arrays import Floats
 from river_cca.common.layout import Y
 from river_cca.kernels import linalg
+from river_cca.kernels.algebra import inverse_root
 from river_cca.solvers.exact.folds import N_FOLDS
 from river_cca.solvers.exact.solver import MomentSolver
 from river_cca.solvers.exact.validation import Validation

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from river_cca.common.arrays import Floats
+from river_cca.learning.solver import Solver
 from river_cca.results.components import components
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.exact.directions import ridge_directions
@@ -16,7 +17,6 @@ from river_cca.solvers.exact.serial import Differences
 from river_cca.solvers.exact.validation import Directions, Trial, Validation
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
-from river_cca.streaming.solver import Solver
 
 # Each solve goes over the pending rows again, and each update has a fixed cost. So blocks are
 # larger where rows are cheap. They start small, so that gaps soon have a model to be filled from.

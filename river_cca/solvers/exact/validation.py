@@ -8,9 +8,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from river_cca.common.algebra import canonical_pairs
 from river_cca.common.arrays import Floats, inverse_or_zero
 from river_cca.kernels import linalg
+from river_cca.kernels.algebra import canonical_pairs
 from river_cca.results.components import joint_basis
 from river_cca.solvers.exact.folds import N_FOLDS, Folds
 from river_cca.streaming.block import Block

@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from river_cca.common.arrays import Floats, widened
+from river_cca.learning.solver import Solver
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.exact.learner import ExactLearner, MomentLearner
 from river_cca.solvers.exact.solver import MomentSolver
 from river_cca.streaming.block import Block
 from river_cca.streaming.settings import Settings
-from river_cca.streaming.solver import Solver
 
 BLOCKS_PER_WINDOW = 8  # each block copies the window, so an event costs this many copies of a row
 SMALLEST_BLOCK = 64

@@ -7,10 +7,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from river_cca.common.algebra import SINGULAR_RIDGE
 from river_cca.common.arrays import Floats, inverse_or_zero
 from river_cca.common.state import Stateful
 from river_cca.kernels import linalg
+from river_cca.kernels.algebra import SINGULAR_RIDGE
 from river_cca.streaming.block import Block, View
 
 ROUNDING_ERROR = 1e-12  # of an eigenvalue, as a share of the largest

@@ -11,13 +11,13 @@ import numpy as np
 from river_cca.common.arrays import Flags, Floats
 from river_cca.common.limits import LARGEST_DEVIATION, SMALLEST_VARIANCE
 from river_cca.kernels import moments
-from river_cca.kernels.twins.moments import JITTER
+from river_cca.kernels.conventions.moments import JITTER
+from river_cca.learning.solver import Solver
 from river_cca.results.chi_squared import with_freedom
 from river_cca.results.snapshot import Snapshot
 from river_cca.streaming.block import Block
 from river_cca.streaming.gaussian import NO_WEIGHTS
 from river_cca.streaming.scatter import Scatter
-from river_cca.streaming.solver import Solver
 
 # Faults show in the directions where a plant hardly varies, which a ridge of d/n would hide.
 RIDGE_MULTIPLIER = 1e-6

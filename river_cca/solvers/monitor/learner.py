@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from river_cca.common.arrays import Floats
+from river_cca.learning.block_learner import BlockLearner
+from river_cca.learning.learner import Intake, closed
 from river_cca.solvers.monitor import distance
 from river_cca.solvers.monitor.limit import Limit
-from river_cca.streaming.block_learner import BlockLearner
-from river_cca.streaming.learner import Intake, closed
 from river_cca.streaming.settings import Settings
 
 # When over half of this many events were alarms, the plant has changed for good.

@@ -14,6 +14,7 @@ import numpy as np
 
 from river_cca.common.arrays import Floats, Ints
 from river_cca.common.layout import Layout, X, Y
+from river_cca.learning.solver import Solver, stepping_block_size
 from river_cca.solvers.stochastic.averaging import Average
 from river_cca.solvers.stochastic.backlog import Backlog
 from river_cca.solvers.stochastic.rounding import round_randomly, round_top
@@ -21,7 +22,6 @@ from river_cca.solvers.stochastic.step_sizes import StepSizes
 from river_cca.solvers.stochastic.stepper import Stepper
 from river_cca.solvers.stochastic.whitening import Whitener
 from river_cca.streaming.block import Block
-from river_cca.streaming.solver import Solver, stepping_block_size
 
 # A view this narrow makes a step cheap, however long the block. With this few features in all, a
 # whole block is too little work to be worth spreading.

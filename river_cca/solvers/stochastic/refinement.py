@@ -16,10 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from river_cca.common.algebra import SINGULAR_RIDGE
 from river_cca.common.arrays import Floats, padded
 from river_cca.common.layout import X, Y
 from river_cca.kernels import linalg, refinement
+from river_cca.kernels.algebra import SINGULAR_RIDGE
 from river_cca.solvers.stochastic.whitening import FullWhitener
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter

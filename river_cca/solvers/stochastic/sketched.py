@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 from scipy.linalg import block_diag
 
-from river_cca.common.algebra import inverse_root
 from river_cca.common.arrays import Floats, inverse_or_zero, padded
 from river_cca.common.layout import X, Y
 from river_cca.kernels import linalg
+from river_cca.kernels.algebra import inverse_root
 from river_cca.results.components import components, joint_basis
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.low_rank.covariance import sketched_product

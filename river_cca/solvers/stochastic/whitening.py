@@ -8,10 +8,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from river_cca.common.algebra import SINGULAR_RIDGE
 from river_cca.common.arrays import Floats, Ints, inverse_or_zero, padded
 from river_cca.common.state import Stateful
 from river_cca.kernels import whitening
+from river_cca.kernels.algebra import SINGULAR_RIDGE
 from river_cca.streaming.block import Block, View
 from river_cca.streaming.scatter import Scatter
 

@@ -7,19 +7,19 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from river_cca.common.algebra import canonical_pairs, inverse_root
 from river_cca.common.arrays import Floats, inverse_or_zero, padded
 from river_cca.common.state import Stateful
 from river_cca.kernels import linalg
+from river_cca.kernels.algebra import canonical_pairs, inverse_root
+from river_cca.learning.block_learner import BlockLearner
+from river_cca.learning.solver import Solver, stepping_block_size
 from river_cca.results.components import components
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.low_rank.covariance import LowRankWhitener, sketched_product
 from river_cca.solvers.low_rank.scores import ScoreMoments
 from river_cca.solvers.wide import iteration
 from river_cca.streaming.block import Block, View
-from river_cca.streaming.block_learner import BlockLearner
 from river_cca.streaming.settings import Settings
-from river_cca.streaming.solver import Solver, stepping_block_size
 
 LARGEST_BLOCK = 32  # the sketch's update costs the square of this for each feature
 STEP, STEP_POWER = 2.0, 0.75  # the step size is STEP / n^STEP_POWER

@@ -7,14 +7,14 @@ import numpy as np
 from river_cca.common.arrays import Flags, Floats, inverse_or_zero
 from river_cca.common.limits import LARGEST_DEVIATION
 from river_cca.kernels import sparse
-from river_cca.kernels.twins import moments as stat
+from river_cca.kernels.conventions import moments as stat
 from river_cca.kernels.twins import sparse as column
+from river_cca.learning.learner import Learner
 from river_cca.solvers.wide.dense import DenseLearner
 from river_cca.solvers.wide.sparse.learner import SparseLearner
 from river_cca.solvers.wide.sparse.snapshot import SparseSnapshot
 from river_cca.solvers.wide.sparse.solver import N_LATEST, SCORE_RECENCY
 from river_cca.solvers.wide.sparse.view import common_slots, rare_sums
-from river_cca.streaming.learner import Learner
 from river_cca.streaming.marginals import Marginals
 
 SHARED = (*Learner.saved, "n_done", "unseen_offset")

@@ -7,11 +7,11 @@ from typing import Any
 from river_cca.common.arrays import Floats, Ints
 from river_cca.common.layout import Layout
 from river_cca.kernels.twins.events import Reader
+from river_cca.learning.learner import Intake, Learner, Outlet
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.wide import handover
 from river_cca.solvers.wide.dense import DenseLearner
 from river_cca.solvers.wide.sparse.learner import MOST_ENTRIES, SMALLEST_BLOCK, SparseLearner
-from river_cca.streaming.learner import Intake, Learner, Outlet
 from river_cca.streaming.settings import Settings
 
 NARROW = 256  # up to this many features, a dense step is cheap however few of them occur

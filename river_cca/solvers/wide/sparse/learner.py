@@ -9,15 +9,15 @@ import numpy as np
 from river_cca.common.arrays import Flags, Floats, Ints
 from river_cca.kernels import sparse
 from river_cca.kernels.twins.events import Reader
+from river_cca.learning.learner import Intake, Learner, Outlet
+from river_cca.learning.solver import stepping_block_size
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.wide.sparse.block import SparseBlock, l2_in_use
 from river_cca.solvers.wide.sparse.pending import SparsePending
 from river_cca.solvers.wide.sparse.snapshot import SparseSnapshot
 from river_cca.solvers.wide.sparse.solver import SparseSolver
-from river_cca.streaming.learner import Intake, Learner, Outlet
 from river_cca.streaming.marginals import Marginals, effective_samples
 from river_cca.streaming.settings import Settings
-from river_cca.streaming.solver import stepping_block_size
 
 SMALLEST_BLOCK = 8  # fewer events say too little about the covariance of the scores
 USUAL_BLOCK = 64  # smaller blocks learn no better

@@ -6,11 +6,11 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from river_cca.common.algebra import canonical_pairs
 from river_cca.common.arrays import Floats, Ints, padded
 from river_cca.common.caching import cached_property
 from river_cca.common.layout import Layout, X, Y
 from river_cca.kernels import linalg, sparse
+from river_cca.kernels.algebra import canonical_pairs
 from river_cca.kernels.twins.sparse import MEAN, SQUARES, TOTAL, WEIGHTS, Moment, Projector
 from river_cca.results.alignment import nearest_rotation, steady_signs
 from river_cca.results.snapshot import Snapshot

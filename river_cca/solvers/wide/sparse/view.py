@@ -6,7 +6,7 @@ import numpy as np
 
 from river_cca.common.arrays import Flags, Floats, Ints, identity, inverse_or_zero
 from river_cca.kernels import linalg, sparse
-from river_cca.kernels.twins.moments import ORDINARY_KURTOSIS
+from river_cca.kernels.conventions.moments import ORDINARY_KURTOSIS
 from river_cca.kernels.twins.sparse import (
     IS_RARE,
     LOUD,

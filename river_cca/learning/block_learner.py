@@ -13,14 +13,14 @@ from river_cca.common.layout import Layout
 from river_cca.common.state import atomically
 from river_cca.kernels import events, moments
 from river_cca.kernels.twins.events import Reader
+from river_cca.learning.learner import NO_BOUNDS, Intake, Learner, Outlet, closed
+from river_cca.learning.pending import Pending
+from river_cca.learning.solver import Solver
 from river_cca.results.snapshot import Snapshot
 from river_cca.streaming.block import Block
-from river_cca.streaming.learner import NO_BOUNDS, Intake, Learner, Outlet, closed
 from river_cca.streaming.marginals import Marginals, effective_samples
 from river_cca.streaming.outliers import SETTLED, swamped, swamping_kurtosis
-from river_cca.streaming.pending import Pending
 from river_cca.streaming.settings import Settings
-from river_cca.streaming.solver import Solver
 from river_cca.streaming.stream import Stream
 
 # Fewer rows than this cannot tell a wild value, or say enough about their own gaps.

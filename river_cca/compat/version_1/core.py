@@ -14,11 +14,10 @@ import numpy as np
 
 from river_cca.common.arrays import padded
 from river_cca.common.state import masked
-from river_cca.kernels.twins.moments import GAUSSIAN_KURTOSIS
+from river_cca.compat.version_1 import stochastic, wide
+from river_cca.kernels.conventions.moments import GAUSSIAN_KURTOSIS
 from river_cca.solvers.exact.learner import MomentLearner
 from river_cca.solvers.exact.solver import MomentSolver
-from river_cca.solvers.stochastic import version_1 as stochastic
-from river_cca.solvers.wide import version_1 as wide
 from river_cca.streaming.scatter import packed
 from river_cca.streaming.settings import Ridge, Settings
 

@@ -1,0 +1,1 @@
+"""What only released programs and their pickles need."""

@@ -1,0 +1,1 @@
+"""The loop that every method shares: collect rows, hand blocks to a solver, keep a snapshot."""
