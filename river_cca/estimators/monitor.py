@@ -9,14 +9,10 @@ import numpy as np
 from river import base
 
 from river_cca.common.arrays import Floats
-from river_cca.common.state import Stateful, atomically
 from river_cca.estimators import parameters as p
 from river_cca.estimators.base import Model
 from river_cca.estimators.configurable import estimator, public
-from river_cca.estimators.routine import Routine
-from river_cca.input.schema import Draft
 from river_cca.input.selection import Selection, Selector
-from river_cca.solvers.monitor import distance
 from river_cca.solvers.monitor.learner import MonitorLearner
 from river_cca.streaming.settings import Settings
 
@@ -106,10 +102,7 @@ class ProcessMonitor(Model, base.AnomalyDetector):
             The event's weight. With 0 it only becomes the past of the next event.
 
         """
-        routine = self._monitor.routine
-        if not (routine and type(w) is float and w == 1 and routine.take(x)):
-            super().learn_one(x, None, w)
-            self._open_routine()
+        super().learn_one(x, None, w)
 
     def learn_many(self, X: Any, w: Any = None) -> None:  # type: ignore[override]
         """`learn_one` for each row of a data frame or a 2-D array, with one weight or one a row."""
@@ -123,8 +116,7 @@ class ProcessMonitor(Model, base.AnomalyDetector):
     @property
     def n_samples(self) -> int:
         """The number of events learned. Alarms, and events of weight 0, are not counted."""
-        routine = self._monitor.routine
-        return self._monitor.n_samples + (len(routine.steps) if routine else 0)
+        return self._monitor.n_samples
 
     @property
     def n_refused(self) -> int:
@@ -133,9 +125,6 @@ class ProcessMonitor(Model, base.AnomalyDetector):
 
     def score_one(self, x: Mapping[Any, Any]) -> float:
         """How unusual the event is, after those before it. It is 0.0 until the monitor is ready."""
-        routine = self._monitor.routine
-        if routine and (step := routine.step(x)):
-            return step.score
         row = self._event(x)
         return self._monitor.score(row) if self.is_ready else 0.0
 
@@ -156,7 +145,7 @@ class ProcessMonitor(Model, base.AnomalyDetector):
         row, names = self._event(x), self._schema.names
         falls = np.zeros(len(names))
         if self.is_ready:
-            known = distance.falls(self._read(), row, self.lags + 1)
+            known = self._monitor.contributions(row)
             falls[: len(known)] = known
         return {names[key]: float(falls[key]) for key in np.argsort(-falls, kind="stable")}
 
@@ -168,44 +157,4 @@ class ProcessMonitor(Model, base.AnomalyDetector):
         )
 
     def _event(self, x: Mapping[Any, Any]) -> Floats:
-        self._close_routine()
         return self._row(self._schema.entries(x), x)[0]
-
-    # The shortcut. Whatever needs the learner or the history closes it first.
-
-    def _open_routine(self) -> None:
-        learner, schema = self._monitor, self._schema
-        if room := learner.routine_room():
-            blank = schema.layout.blank
-            past = self._history.past.as_wide_as(blank) if self._history else np.zeros((0, 0))
-            scorer = distance.scorer(learner.snapshot) if self.is_ready else lambda _: 0.0
-            learner.routine = Routine(schema, scorer, past, self.threshold(), room)
-
-    def _close_routine(self) -> None:
-        if self._monitor.routine:
-            atomically(tuple(super()._parts().values())[1:], self._learn_routine)
-
-    def _learn_routine(self) -> None:
-        steps, self._monitor.routine = self._monitor.routine.steps, None
-        if self._history:
-            # The last goes in alone, so that it is known if it is read again.
-            for run in filter(None, (steps[:-1], steps[-1:])):
-                self._history.begin(run[-1].source)
-                rows = np.concatenate([step.row for step in run])
-                self._history.advance(rows, [True] * len(run), self._schema.layout.blank)
-        if steps:
-            rows = np.concatenate([step.lagged for step in steps])
-            self._monitor.push_normal(rows, [step.score for step in steps])
-
-    def _change(self, draft: Draft, action: Any, *arguments: Any) -> None:
-        self._close_routine()
-        super()._change(draft, action, *arguments)
-
-    def _parts(self) -> dict[str, Stateful]:
-        self._close_routine()
-        return super()._parts()
-
-    def refresh(self) -> None:
-        """Solve now, rather than when `max_staleness` calls for it."""
-        self._close_routine()
-        super().refresh()

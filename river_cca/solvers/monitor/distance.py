@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -71,20 +69,6 @@ def score(snapshot: Snapshot, row: Floats) -> float:
     if not n_present:
         return moved
     return moved + with_freedom(t_squared * _deflation(snapshot, n_present), n_present, size) / size
-
-
-def scorer(snapshot: Snapshot) -> Callable[[Floats], float]:
-    """`score` for many rows, with what they share worked out once."""
-    size = snapshot.n_varying
-    if not size or size < len(snapshot.mean):
-        return partial(score, snapshot)
-    squared_distance, deflation = snapshot.gaussian().squared_distance, _deflation(snapshot, size)
-
-    def quick(row: Floats) -> float:
-        t_squared = squared_distance(row)
-        return score(snapshot, row) if math.isnan(t_squared) else t_squared * deflation / size
-
-    return quick
 
 
 def falls(snapshot: Snapshot, row: Floats, group_size: int) -> Floats:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -37,7 +36,6 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
         self.alarms = 0  # a bit for each recent event, the newest lowest
         self.relearning = 0  # how many more events are learned whatever their score
         self.n_refused = 0
-        self.routine: Any = None  # the estimator's shortcut, kept here to share the rollback
 
     @property
     def is_ready(self) -> bool:
@@ -50,23 +48,9 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
     def score(self, row: Floats) -> float:
         return distance.score(self.read(), row)
 
-    def routine_room(self) -> int:
-        """How many normal events of weight 1 it can learn before a score or the limit may move."""
-        if not self.limit.is_ready:  # every score is 0 until then
-            return min(self.limit.n_lacking - 1, distance.BLOCK_SIZE) if self.n_samples else 0
-        if self.relearning or self.snapshot_is_outdated:
-            return 0
-        until_stale = math.ceil(self.settings.max_staleness * self.n_effective - self.unseen) - 1
-        return max(0, min(until_stale, self.block_size - len(self.pending) - 1, self.limit.room))
-
-    def push_normal(self, rows: Floats, scores: list[float]) -> None:
-        """Learn events that are known not to be alarms."""
-        if not self.limit.is_ready:  # their scores have not been taken yet
-            self.push_many(rows, np.ones(len(rows)))
-            return
-        self.alarms = self.alarms << len(rows) & ((1 << PATIENCE) - 1)
-        self.limit = self.limit.including(scores)
-        self._push(rows, np.ones(len(rows)))
+    def contributions(self, row: Floats) -> Floats:
+        """For each reading, how far the score would fall if it had followed the others."""
+        return distance.falls(self.read(), row, self.lags + 1)
 
     def _push(self, rows: Floats, weights: Floats) -> None:
         swamped = self.swamped

@@ -34,16 +34,6 @@ class Limit(Value):
     def is_ready(self) -> bool:
         return self.n_scores >= SCORES_TO_BE_READY
 
-    @property
-    def n_lacking(self) -> int:
-        """How many more scores it needs to be ready."""
-        return SCORES_TO_BE_READY - self.n_scores
-
-    @property
-    def room(self) -> int:
-        """How many more scores leave the limit as it is."""
-        return REFIT_EVERY - 1 - self.n_scores % REFIT_EVERY
-
     def at(self, alpha: float) -> float:
         """The score that a share `alpha` of normal events exceed."""
         return (
