@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from functools import partial
 from typing import Any, Generic, TypeVar
 
@@ -163,47 +162,6 @@ class BlockLearner(Learner, Generic[S]):
     def mark_seen(self) -> None:
         self.unseen_offset = -self.pending.weight
 
-    def read(self) -> Snapshot:
-        if self.unseen and self.pending.weight >= (idle := self._early_renewal()):
-            age = self._next_choice_age()
-            if age and self._lasts(0.0) and not self.solver.is_busy:
-                self._renew_from_last_block(age, idle + self._typical_weight())
-            else:
-                self.renew(age)
-        return super().read()
-
-    def _renew_from_last_block(self, age: float, due: float) -> None:
-        """Without the few pending events, two reads can share the work."""
-        block = Block.empty(self.stream.marginals, self.layout, self.settings)
-        if self.pending.weight < due:
-            self.solver.prepare(block, self.snapshot)
-        else:
-            self._adopt(self.solver.solve_again(block, self.snapshot), age)
-            self.unseen_offset = 0.0
-
-    def _early_renewal(self) -> float:
-        """The pending weight at which the solver falls idle, if the snapshot would not last until
-        it next does. Renewing it then means that no event bears both a snapshot and other work.
-        """
-        is_from_earlier_block = self.unseen_offset > 0
-        n_busy = is_from_earlier_block and self.solver.n_busy_events(self.block_size, self.layout)
-        if not n_busy or self._lasts(self.unseen_offset):
-            return math.inf
-        return (n_busy + 0.5) * self._typical_weight()
-
-    def _lasts(self, unseen: float) -> bool:
-        """Whether a snapshot, this far behind the last block, outlasts the next block's work."""
-        n_busy = self.solver.n_busy_events(self.block_size, self.layout)
-        wait, fading = (self.block_size + n_busy + 2) * self._typical_weight(), self.settings.fading
-        n_then = effective_samples(self.stream.marginals.weight, fading) + (0.0 if fading else wait)
-        return unseen + wait < self.settings.max_staleness * n_then
-
-    def _typical_weight(self) -> float:
-        past = self.stream.marginals
-        return (
-            past.squared_weight / past.weight if past.weight and not self.settings.fading else 1.0
-        )
-
     def solve(self, previous: Snapshot | None) -> Snapshot:
         pending = self.peek()
         if not pending.weight:
@@ -245,7 +203,7 @@ class BlockLearner(Learner, Generic[S]):
         room = staleness * self.n_effective - self.unseen_offset - news
         if not self.settings.fading:  # each event also adds to what is allowed
             room /= 1 - staleness
-        until = min(news + room, self._early_renewal())
+        until = news + room
         projector = self.snapshot.projector
         return events.Outlet(
             reader, projector, keys, self.pending.tally, until, self.bounds, n_needed

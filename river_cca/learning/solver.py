@@ -5,7 +5,6 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
-from river_cca.common.layout import Layout
 from river_cca.common.state import Stateful
 from river_cca.results.snapshot import Snapshot
 from river_cca.streaming.block import Block
@@ -37,9 +36,6 @@ class Solver(Stateful, ABC):
         """Like `solve`, and free to start from a recent snapshot, or to reuse its `choices`."""
         return self.solve(pending)
 
-    def prepare(self, pending: Block, previous: Snapshot) -> None:
-        """Do part of a coming `solve_again` now. Its result must not depend on whether this ran."""
-
     @property
     def covariances(self) -> Covariances | None:
         """The scatter of every block given so far, if it is kept. Gaps are filled from it."""
@@ -49,10 +45,6 @@ class Solver(Stateful, ABC):
     def is_busy(self) -> bool:
         """Whether `update` has left work for later, so that no one event bears all of it."""
         return False
-
-    def n_busy_events(self, block_size: int, layout: Layout) -> int:
-        """For how many events it would be busy after such a block."""
-        return 0
 
     def work(self) -> None:
         """Do the next piece of that work. It is called once an event, unless a block ends there."""
