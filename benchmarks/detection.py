@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -15,10 +16,11 @@ from scipy.stats import f
 from river_cca import CCADetector, ProcessMonitor
 from river_cca.common.arrays import Floats
 
-from . import data, measure
+from . import data, measure, plants
 
 FAULT_STARTS = 160
 ALPHA = 0.01
+N_PLANTS = 20
 FALSE_ALARMS = 10  # the common limit is the tenth-highest score of the healthy run
 
 Events = list[data.Event]
@@ -88,6 +90,18 @@ def year(folder: Path) -> None:
     )
 
 
+def quirks() -> None:
+    measure.header(f"{N_PLANTS} plants with", "false alarms", "worst plant", "fault caught")
+    for name, quirk in plants.QUIRKS.items():
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # of the freeze
+            runs = [
+                plants.alarms(ProcessMonitor(), plants.plant(quirk, i)) for i in range(N_PLANTS)
+            ]
+        rates = np.array(runs)[:, plants.HEALTHY].mean(axis=1)
+        figures = rates.mean(), rates.max(), np.array(runs)[:, plants.FAULT].mean()
+        measure.row([name, *(f"{figure:.1%}" for figure in figures)])
+
+
 def cost(events: Events) -> None:
     """Each event's least time over three runs."""
     makers = {"`ProcessMonitor()`": ProcessMonitor, "`HalfSpaceTrees`": anomaly.HalfSpaceTrees}
@@ -116,6 +130,7 @@ def main() -> None:
     runs = {name: list(data.events(data.tennessee_eastman(folder, name))) for name in names}
     plant(runs)
     year(folder)
+    quirks()
     cost((runs["d00"] + runs["d00_te"]) * 7)
 
 

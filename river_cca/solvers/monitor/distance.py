@@ -18,9 +18,11 @@ from river_cca.streaming.gaussian import NO_WEIGHTS
 from river_cca.streaming.scatter import Scatter
 
 # Faults show in the directions where a plant hardly varies, which a ridge of d/n would hide.
+# This share of it only keeps an exact relation, such as a total, from dividing by 0.
 RIDGE_MULTIPLIER = 1e-6
-BLOCK_SIZE = 64
-# A reading that came late or is seldom there is scored once it has this many values a feature.
+BLOCK_SIZE = 64  # larger blocks cost less for each event, and more for each snapshot
+# A covariance is trusted once it rests on this many values for each feature: with fewer, T² is
+# mostly estimation error. A late reading waits for as many, and so does a new regime.
 VALUES_PER_FEATURE = 2
 CONSTANT_MOVED = 1e12  # what each constant adds to the score when it moves; finite, so it plots
 MOVED = 8 * JITTER  # of its size: more than rounding explains
@@ -53,22 +55,38 @@ class CovarianceSolver(Solver):
             covariance=self.scatter.covariance(pending),
             variance=snapshot.variance * is_known,
             has_value=snapshot.has_value & is_known,
-            ridge=pending.scaled_ridges(multiplier),
+            ridge=multiplier * pending.l2[0] * snapshot.variance,
         )
 
 
 def score(snapshot: Snapshot, row: Floats) -> float:
+    """`t_squared`, and an enormous amount for each constant that has moved."""
+    if snapshot.n_varying == len(snapshot.mean):
+        return t_squared(snapshot, row)
+    n_moved = int(np.count_nonzero(_moved_constants(snapshot, row)))
+    return t_squared(snapshot, row) + CONSTANT_MOVED * n_moved
+
+
+def t_squared(snapshot: Snapshot, row: Floats) -> float:
     """T² for each degree of freedom, less the part due to estimation. Near 1 if all is well."""
-    size, moved = snapshot.n_varying, 0.0
-    if size < len(snapshot.mean):
-        moved = CONSTANT_MOVED * int(np.count_nonzero(_moved_constants(snapshot, row)))
-    t_squared, n_present = snapshot.gaussian().squared_distance(row) if size else 0.0, size
-    if math.isnan(t_squared):
+    size = n_present = snapshot.n_varying
+    squares = snapshot.gaussian().squared_distance(row) if size else 0.0
+    if math.isnan(squares):
         values, n_present = _standardised(snapshot, row)
-        t_squared = float(np.square(values @ snapshot.gaussian().root).sum())
+        squares = float(np.square(values @ snapshot.gaussian().root).sum())
     if not n_present:
-        return moved
-    return moved + with_freedom(t_squared * _deflation(snapshot, n_present), n_present, size) / size
+        return 0.0
+    return with_freedom(squares * _deflation(snapshot, n_present), n_present, size) / size
+
+
+def winsorised(snapshot: Snapshot, row: Floats, limit: float) -> Floats:
+    """The row, drawn towards the mean until its `t_squared` is about `limit`."""
+    excess, row = t_squared(snapshot, row) / limit, row.copy()
+    if excess > 1:
+        model = snapshot.gaussian()
+        values = model.standardised(row[None], LARGEST_DEVIATION)[0]
+        row[model.slots] = model.mean + model.spread * values / math.sqrt(excess)
+    return row
 
 
 def falls(snapshot: Snapshot, row: Floats, group_size: int) -> Floats:

@@ -1,49 +1,86 @@
-"""Which events a monitor learns: not alarms, unless they have become the rule."""
+"""Which events a monitor learns.
+
+- An event under the limit is learned.
+- A short run of alarms is learned once it is over, winsorised to the limit as in Huber's estimate
+  of a covariance. So what is rare but keeps coming back becomes normal.
+- A long run is a fault, and is not learned.
+- Once most events are alarms, the plant has changed for good, and is learned anew.
+- A frozen feed teaches nothing.
+"""
 
 from __future__ import annotations
-
-import math
 
 import numpy as np
 
 from river_cca.common.arrays import Floats
+from river_cca.common.layout import Layout
 from river_cca.learning.block_learner import BlockLearner
 from river_cca.learning.learner import Intake, closed
 from river_cca.solvers.monitor import distance
 from river_cca.solvers.monitor.limit import Limit
+from river_cca.solvers.monitor.repeats import Repeats
+from river_cca.solvers.monitor.run import Run
 from river_cca.streaming.settings import Settings
 
-# When over half of this many events were alarms, the plant has changed for good.
+# A run is over after this many events without an alarm. More would keep out a fault that shows only
+# now and then, and fewer would learn a rare event sooner.
+QUIET_SPELL = 10
+# A run with more alarms than this, and `lags`, is a fault. A higher number would accept longer
+# healthy episodes, and longer faults with them.
+LONGEST_TRANSIENT = 30
+# An alarm counts towards the limit as at most this many times the limit. More would accept a rare
+# event sooner, and let a few short faults hide the next.
+LARGEST_EXCESS = 2.0
+# When over half of this many events were alarms, the plant has changed for good. More would report
+# a fault for longer, and be slower to accept a new regime.
 PATIENCE = 200
-# Twice the expected number of alarms, and this many more, may be the tail of the normal scores.
-# They count towards the limit, or it would sink. More are a fault, which must not raise it.
-STRAY_ALARMS = 6
-# After a lasting change, it learns PATIENCE events whatever their score, or this many a feature.
-RELEARNING_PER_FEATURE = 2
-# Meanwhile the past counts for at most this many such spells, or it would drown the new regime.
-MOST_PAST = 3
-# Scores say little until the events outnumber the features by this share, and by this many.
+# The past then counts for at most this many spells of relearning. More would drown the new regime,
+# and less would forget the old one.
+PAST_SPELLS = 3
+# Scoring starts once the events outnumber the features by this share, and by this many. An earlier
+# start would be ready sooner, with a limit from scores that are mostly estimation error.
 SPARE_SHARE, SPARE_EVENTS = 0.2, 20
 
 
 class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
-    saved = (*BlockLearner.saved, "limit", "alarms", "relearning", "n_refused")
+    saved = (
+        *BlockLearner.saved,
+        "limit",
+        "alarms",
+        "run",
+        "repeats",
+        "relearning",
+        "n_refused",
+        "n_winsorised",
+    )
 
     def __init__(self, settings: Settings, alpha: float, lags: int) -> None:
         super().__init__(settings, distance.CovarianceSolver())
         self.alpha, self.lags = alpha, lags
-        self.limit = Limit()
-        self.alarms = 0  # a bit for each recent event, the newest lowest
+        self.limit, self.run, self.repeats = Limit(), Run(), Repeats()
+        self.alarms = 0  # a bit for each of the last PATIENCE events, the newest lowest
         self.relearning = 0  # how many more events are learned whatever their score
-        self.n_refused = 0
+        self.n_refused = 0  # the alarms
+        self.n_winsorised = 0  # those of them that were learned later
+
+    # Reading
+
+    @property
+    def n_samples(self) -> int:
+        return super().n_samples - self.n_winsorised
 
     @property
     def is_ready(self) -> bool:
         return self.limit.is_ready
 
     @property
+    def has_frozen(self) -> bool:
+        """Whether the feed has ever been frozen."""
+        return self.repeats.has_frozen
+
+    @property
     def threshold(self) -> float:
-        return self.limit.at(self.alpha)
+        return self.limit.at(self.alpha, self._n_kept)
 
     def score(self, row: Floats) -> float:
         return distance.score(self.read(), row)
@@ -52,61 +89,90 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
         """For each reading, how far the score would fall if it had followed the others."""
         return distance.falls(self.read(), row, self.lags + 1)
 
-    def _push(self, rows: Floats, weights: Floats) -> None:
-        swamped = self.swamped
-        super().push_many(rows, weights)
-        if self.limit.is_ready:  # the alarm has said it
-            self.swamped = swamped
+    # Learning
 
-    def push_many(self, rows: Floats, weights: Floats) -> None:
-        end = 0
-        while end < len(rows):
-            start, end = end, end + 1
-            if self.n_done < self.lags and np.isnan(rows[start, self.lags :: self.lags + 1]).all():
-                self.skip(1)  # guesses at its past would blur the tightest relations
-            elif (n_early := self._n_warming_up()) > 0:
-                if self.n_done >= self.lags:  # until then, the next event may have to be skipped
-                    end = start + min(n_early, self.block_size - len(self.pending))
-                self._push(rows[start:end], weights[start:end])
-            elif self._admits(rows[start]):
-                self._push(rows[start:end], weights[start:end])
-            else:
-                self.n_refused += 1
-
-    def _n_warming_up(self) -> int:
-        """How many more events are learned without a score."""
-        if self.limit.n_scores:
-            return 0
-        marginals = self.stream.marginals
-        n_features = (
-            int(np.count_nonzero(marginals.variance)) if marginals.count else len(self.layout)
-        )
-        return math.ceil((1 + SPARE_SHARE) * n_features + SPARE_EVENTS) - self.n_samples
-
-    def _admits(self, row: Floats) -> bool:
-        score, is_alarm = self.score(row), False
-        if self.relearning:
-            self.relearning -= 1
-        else:
-            is_alarm = score > self.threshold
-            self.alarms = (self.alarms << 1 | is_alarm) & ((1 << PATIENCE) - 1)
-        n_alarms = self.alarms.bit_count()
-        if score < distance.CONSTANT_MOVED and not (
-            is_alarm and n_alarms > STRAY_ALARMS + 2 * self.alpha * PATIENCE
-        ):
-            self.limit = self.limit.including([score])
-        if 2 * n_alarms > PATIENCE:
-            self._start_relearning()
-        return not is_alarm
-
-    def _start_relearning(self) -> None:
-        self.alarms, self.relearning = 0, max(PATIENCE, RELEARNING_PER_FEATURE * len(self.layout))
-        self.settle()
-        marginals = self.stream.marginals
-        keep = min(1.0, MOST_PAST * self.relearning / (marginals.n_distinct or 1.0))
-        self.stream = self.stream.but(marginals=marginals.discounted(keep))
-        self.solver.scatter *= keep
-        self.snapshot_is_outdated = True
+    def grow(self, layout: Layout) -> None:
+        super().grow(layout)
+        self.run = self.run.widened(layout.blank)
 
     def intake(self, *_: object) -> Intake:
         return closed
+
+    def push_many(self, rows: Floats, weights: Floats) -> None:
+        for row, weight in zip(rows, weights.tolist(), strict=True):
+            self.repeats = self.repeats.including(row)
+            if self.repeats.is_frozen or self._lacks_past(row):
+                self.skip(1)
+            elif self._is_warming_up():
+                self._accept(row, weight)
+            else:
+                self._judge(row, weight)
+
+    def _lacks_past(self, row: Floats) -> bool:
+        """Guesses at the past of the first events would blur the tightest relations."""
+        return self.n_done < self.lags and bool(np.isnan(row[self.lags :: self.lags + 1]).all())
+
+    def _is_warming_up(self) -> bool:
+        if self.limit.n_scores:
+            return False
+        marginals = self.stream.marginals
+        n_features = np.count_nonzero(marginals.variance) if marginals.count else len(self.layout)
+        return bool(self.n_samples < (1 + SPARE_SHARE) * n_features + SPARE_EVENTS)
+
+    def _judge(self, row: Floats, weight: float) -> None:
+        score = self.score(row)
+        is_alarm = not self.relearning and score > self.threshold
+        self.alarms = (self.alarms << 1 | is_alarm) % (1 << PATIENCE)
+        if is_alarm:
+            self._refuse(row, weight, score)
+            return
+        self.relearning = max(0, self.relearning - 1)
+        if score < distance.CONSTANT_MOVED:
+            self.limit = self.limit.including(score)
+        self._accept(row, weight)
+        if self.run.n_alarms and self._is_quiet():
+            self._end_run()
+
+    def _accept(self, row: Floats, weight: float) -> None:
+        swamped = self.swamped
+        super().push_many(row[None], np.array([weight]))
+        if self.is_ready:  # a wild value has raised an alarm, and needs no warning too
+            self.swamped = swamped
+
+    def _refuse(self, row: Floats, weight: float, score: float) -> None:
+        self.n_refused += 1
+        self.run, limit = self.run.longer(), self.threshold
+        if self.run.n_alarms <= self._n_kept:
+            row = distance.winsorised(self.read(), row, limit)
+            self.run = self.run.keeping(row, weight, min(score, LARGEST_EXCESS * limit))
+        if 2 * self.alarms.bit_count() > PATIENCE:
+            self._start_relearning()
+
+    @property
+    def _n_kept(self) -> int:
+        """Of a run's events. A change takes `lags` + 1 of them to come, and as many to go."""
+        return 2 * (self.lags + 1)
+
+    def _is_quiet(self) -> bool:
+        """Under a large α the spell is half the mean gap between alarms, or no run would end."""
+        spell = min(QUIET_SPELL, int(0.5 / self.alpha))
+        return self.alarms % (1 << spell) == 0
+
+    def _end_run(self) -> None:
+        run, self.run = self.run, Run()
+        if run.n_alarms > LONGEST_TRANSIENT + self.lags:
+            return
+        for row, weight, score in zip(run.rows, run.weights, run.scores, strict=True):
+            self.limit = self.limit.including(score)
+            self._accept(row, weight)
+        self.n_winsorised += len(run.rows)
+
+    def _start_relearning(self) -> None:
+        self.alarms, self.run = 0, Run()
+        self.relearning = max(PATIENCE, distance.VALUES_PER_FEATURE * len(self.layout))
+        self.settle()
+        marginals = self.stream.marginals
+        keep = min(1.0, PAST_SPELLS * self.relearning / (marginals.n_distinct or 1.0))
+        self.stream = self.stream.but(marginals=marginals.discounted(keep))
+        self.solver.scatter *= keep
+        self.snapshot_is_outdated = True

@@ -11,6 +11,7 @@ import pytest
 from river import anomaly, preprocessing
 from scipy.spatial.distance import mahalanobis
 
+from benchmarks import plants
 from river_cca import ProcessMonitor, plot
 from tests.support import ar, frozen, is_finite, with_gaps
 
@@ -82,6 +83,51 @@ def test_a_fault_is_caught_blamed_and_not_learned():
     assert watch(monitor, rows[680:])[3:].mean() < 0.3
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The feed has frozen")
+@pytest.mark.parametrize("quirk", plants.QUIRKS)
+@pytest.mark.parametrize(
+    ("seed", "options"), [(0, {}), (1, {"lags": 0}), (2, {"lags": 1, "fading_factor": 0.001})]
+)
+def test_a_healthy_quirk_raises_few_alarms_and_hides_no_fault(quirk, seed, options):
+    alarms = plants.alarms(ProcessMonitor(**options), plants.plant(plants.QUIRKS[quirk], seed))
+    assert alarms[plants.HEALTHY].mean() <= 0.03
+    assert alarms[plants.FAULT].all()
+
+
+def test_a_plant_that_often_repeats_itself_is_not_frozen():
+    monitor = trained(plant(150).repeat(8, axis=0))
+    assert not monitor._monitor.has_frozen
+
+
+def test_long_faults_do_not_hide_the_next():
+    rows = plant(1800)
+    is_faulty = (np.arange(1800) >= 600) & (np.arange(1800) % 200 < 50)
+    rows[is_faulty, 4] += 0.5
+    assert watch(ProcessMonitor(), rows)[is_faulty].all()
+
+
+@pytest.mark.parametrize("size", [1e3, 1e90])
+@pytest.mark.parametrize("other", [0.0, math.nan])
+def test_a_glitch_does_not_blind_it(size, other):
+    rows = plant(800)
+    rows[500, :2] = size, other
+    rows[750:, 0] += 0.5
+    assert watch(ProcessMonitor(), rows)[750:].all()
+
+
+def test_a_constant_that_once_moved_is_still_watched():
+    rows = np.c_[plant(900), np.zeros(900)]
+    rows[400, 6] = rows[850:, 6] = 1
+    assert watch(ProcessMonitor(), rows)[850:].all()
+
+
+@pytest.mark.parametrize("alpha", [0.05, 0.3])
+def test_a_large_alpha_is_kept_too(alpha):
+    rate = watch(ProcessMonitor(0, alpha), plant(1500))[300:].mean()
+    assert rate == pytest.approx(alpha, rel=0.3)
+
+
 @pytest.mark.parametrize("change", ["starts", "moves", "rescales"])
 def test_it_recovers_from_a_lasting_change(change):
     rows, at = plant(2500), 300 if change == "starts" else 1000
@@ -116,7 +162,7 @@ def test_a_sensor_that_comes_late_raises_no_storm_and_is_then_watched():
 @pytest.mark.parametrize("lags", [0, 3])
 def test_every_route_gives_the_same_model(lags):
     rows, models = plant(420), [ProcessMonitor(lags) for _ in range(4)]
-    rows[350, 0] = 9
+    rows[332, 0] = 9  # its alarms are still waiting at one of the pickles
     watch(models[0], rows)
     models[1].learn_many(pd.DataFrame(rows))
     for t, event in enumerate(events(rows)):
