@@ -18,7 +18,7 @@ from river_cca.estimators.transformer import Transformer, output_keys
 from river_cca.input.values import as_dict, as_number, shown
 from river_cca.results.reconstruction import reconstruction
 from river_cca.results.report import Report
-from river_cca.results.significance import NEEDS_AUTOCORRELATED, Significance
+from river_cca.results.significance import Significance
 from river_cca.results.snapshot import Snapshot
 from river_cca.results.summary import summary
 from river_cca.solvers.exact.few_features import FewFeaturesSolver
@@ -76,7 +76,7 @@ class CCA(ExactTwoViewModel, Transformer, Centred):
 
     def _make_solver(self, settings: Settings) -> MomentSolver:
         if self.n_nonzero is None:
-            return MomentSolver(settings.k, keeps_differences=True)
+            return MomentSolver(settings.k)
         x_limit, y_limit = np.broadcast_to(self.n_nonzero, 2).tolist()
         return FewFeaturesSolver(settings.k, (x_limit, y_limit))
 
@@ -189,10 +189,10 @@ class CCA(ExactTwoViewModel, Transformer, Centred):
                 "picked for their correlation, so its p-values would be far too small. Use "
                 "held_out_correlations, or set n_nonzero=None to test the dense components."
             )
-        k, wilks = self._current().k, self._exact.wilks_tests()
-        if not autocorrelated and wilks.is_plainly_autocorrelated:
-            warnings.warn(NEEDS_AUTOCORRELATED, stacklevel=2)
-        return [test.figures for test in wilks.tests(k, autocorrelated)]
+        tests = self._exact.relation_tests(self._current().k, autocorrelated)
+        for caution in tests.cautions:
+            warnings.warn(caution, stacklevel=2)
+        return tests.rows
 
     def summary(self, top: int = 5, autocorrelated: bool = False) -> Report:
         """The components, how well they hold up, and their loadings, as text or HTML.
@@ -208,8 +208,9 @@ class CCA(ExactTwoViewModel, Transformer, Centred):
 
         """
         snapshot = self._current()
-        wilks = self._exact.wilks_tests() if self.n_nonzero is None else None
-        return summary(self, snapshot, wilks, top, autocorrelated)
+        is_dense = self.n_nonzero is None
+        tests = self._exact.relation_tests(snapshot.k, autocorrelated) if is_dense else None
+        return summary(self, snapshot, tests, top)
 
     def _current(self) -> Snapshot:
         if self._learner.unseen:

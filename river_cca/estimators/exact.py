@@ -93,7 +93,7 @@ class ExactModel(Model):
                 "Pass exact=False to accept that."
             )
         absent_is_missing = np.delete(draft.blank(), keys).any() or not all(draft.zero_filled)
-        if absent_is_missing or other._moments().has_gaps or not self._moments().is_settled():
+        if absent_is_missing or other._moments().has_gaps or self._moments().has_gaps:
             raise ValueError(
                 "Cannot merge exactly: there are missing values (None, NaN, or absent keys under "
                 "absent='mean'), and each model filled them from its own events alone. "

@@ -85,7 +85,7 @@ class BlockLearner(Learner, Generic[S]):
         """How many of the rows can be learned as one block, to the same effect as several."""
         if len(self.pending) or not self.solver.takes_any_block or self.settings.max_deviation:
             return 0
-        if self.stream.has_gaps:
+        if self.stream.marginals.grown(self.layout).is_incomplete:
             return 0
         count, size, seen = 0, self.block_size, self.stream.marginals.count
         while seen and count + size <= len(rows):  # the sizes depend on what the first one shows
@@ -172,8 +172,8 @@ class BlockLearner(Learner, Generic[S]):
 
     @property
     def bounds(self) -> Floats:
-        deviation = self.settings.max_deviation
-        return self.stream.screen.bounds(deviation) if deviation else NO_BOUNDS
+        deviation, stream = self.settings.max_deviation, self.stream
+        return stream.screen.reading_bounds(deviation, stream.marginals) if deviation else NO_BOUNDS
 
     def intake(self, reader: Reader, target_reader: Reader | None, kind: str | None) -> Intake:
         if not self.n_samples:

@@ -45,7 +45,9 @@ def components(
         score_covariance = linalg.product(basis.T, covariances)
     else:
         covariances = covariance_times(basis)
-        score_covariance = score_covariance + linalg.product(basis.T * block.marginals.prop, basis)
+        score_covariance = score_covariance + linalg.product(
+            basis.T * block.marginals.nugget, basis
+        )
     return components_from_moments(block, k, len(bases[0]), basis, covariances, score_covariance)
 
 

@@ -6,21 +6,24 @@ from itertools import zip_longest
 from typing import TYPE_CHECKING
 
 from river_cca.results.report import Report, Table, strongest
-from river_cca.results.significance import NEEDS_AUTOCORRELATED, Test, WilksTests
+from river_cca.results.significance import Tests
 from river_cca.results.snapshot import Snapshot
 
 if TYPE_CHECKING:
     from river_cca.estimators.cca import CCA
 
+TEST_NOTES = {
+    "wilks": "Test: Wilks', which assumes independent events.",
+    "segments": "Test: by segments of the stream, which allows for gaps and autocorrelation.",
+}
 
-def summary(
-    model: CCA, snapshot: Snapshot, wilks: WilksTests | None, top: int, autocorrelated: bool
-) -> Report:
-    """Sparse components have no `wilks`."""
+
+def summary(model: CCA, snapshot: Snapshot, tests: Tests | None, top: int) -> Report:
+    """Sparse components have no `tests`."""
     rows = {
         "correlation": [f"{r:.3f}" for r in model.correlations],
         "held-out correlation": [f"{r:.3f}" for r in model.held_out_correlations],
-        **(_test_rows(wilks.tests(snapshot.k, autocorrelated)) if wilks else {}),
+        **(_test_rows(tests) if tests else {}),
         "x variance explained": [f"{v:.1%}" for v in model.x_variance_explained],
         "y variance explained": [f"{v:.1%}" for v in model.y_variance_explained],
         "x redundancy": [f"{v:.1%}" for v in model.x_redundancy],
@@ -32,17 +35,13 @@ def summary(
 
     origin = "chosen on held-out events" if model.l2 is None else "as given"
     notes = ["Ridge: l2 = {x:.3g} for x and {y:.3g} for y, ".format(**model.ridge) + f"{origin}."]
-    notes += _test_notes(wilks, autocorrelated, model.steady) if wilks else _sparse_notes(model)
+    notes += _test_notes(tests, model.steady) if tests else _sparse_notes(model)
     sizes = f"{len(model.x_weights)} + {len(model.y_weights)}"
     return Report.of(f"CCA of {sizes} features, {model.n_samples:,} events", notes, tables)
 
 
-def _test_notes(wilks: WilksTests, autocorrelated: bool, steady: bool) -> list[str]:
-    notes = []
-    if autocorrelated:
-        notes.append("The tests allow for autocorrelation.")
-    elif wilks.is_plainly_autocorrelated:
-        notes.append(NEEDS_AUTOCORRELATED)
+def _test_notes(tests: Tests, steady: bool) -> list[str]:
+    notes = [TEST_NOTES[tests.name], *tests.cautions]
     if steady:
         notes.append("The tests are of the components in order of correlation, before steady=True.")
     return notes
@@ -55,15 +54,15 @@ def _sparse_notes(model: CCA) -> list[str]:
     ]
 
 
-def _test_rows(tests: list[Test]) -> dict[str, list[str]]:
+def _test_rows(tests: Tests) -> dict[str, list[str]]:
     return {
-        "Wilks' lambda": [f"{test.figures['wilks_lambda']:.3g}" for test in tests],
-        "F": [f"{test.figures['f_value']:.3g}" for test in tests],
+        "Wilks' lambda": [f"{value:.3g}" for value in tests.lambdas],
+        "F": [f"{test.f_value:.3g}" for test in tests.tests],
         "degrees of freedom": [
             ", ".join(f"{round(value, 1):g}" for value in test.freedom or ()) or "none"
-            for test in tests
+            for test in tests.tests
         ],
-        "p-value": [f"{test.figures['p_value']:.2g}" for test in tests],
+        "p-value": [f"{test.p_value:.2g}" for test in tests.tests],
     }
 
 

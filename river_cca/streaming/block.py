@@ -9,8 +9,9 @@ import numpy as np
 from river_cca.common.arrays import Floats, Ints
 from river_cca.common.caching import cached_property
 from river_cca.common.layout import Layout
+from river_cca.streaming.gaussian import Gaussian
 from river_cca.streaming.marginals import Marginals, effective_samples
-from river_cca.streaming.revision import Revision
+from river_cca.streaming.scatter import Scatter
 from river_cca.streaming.settings import Ridge, Settings
 
 
@@ -20,11 +21,11 @@ class View:
 
     slots: Ints
     live: Ints  # the positions of the features that vary
-    variance: Floats  # includes `prop`; 0 for a constant feature
-    prop: Floats  # what was added to hold up the variance of a stuck feature
+    variance: Floats  # includes `nugget`; 0 for a constant feature
+    nugget: Floats  # what was added to hold up the variance of a stuck feature
     l2: float  # as given, or else d/n
     unit: Floats  # what `l2` multiplies: by default, more for a rare feature; 0 for a constant one
-    guard: Floats  # the part of the default ridge that stays when `l2` is scaled down
+    fixed_ridge: Floats  # the part of the default ridge that stays when `l2` is scaled down
     joint_rows: Floats  # of all views
 
     @cached_property
@@ -33,28 +34,27 @@ class View:
 
     @property
     def ridge(self) -> Floats:
-        return self.l2 * self.unit + self.guard
+        return self.l2 * self.unit + self.fixed_ridge
 
 
 @dataclass(frozen=True)
 class Block:
     """Centred events, scaled so that the scatter matrix follows S ← decay·S + rowsᵀ rows.
 
-    Gaps add two steps: `revision` comes before that, and `uncertainty` is added after it.
-    A block never changes, so a solver may keep it.
+    Gaps can change S by more than that, and `scatter` then holds the new S. `Scatter.updated` does
+    whichever applies. A block never changes, so a solver may keep it.
     """
 
     rows: Floats
     decay: float
-    values: Floats  # the events before centring, with their gaps filled
+    values: Floats  # the events before centring, with NaN in their gaps
     given_weights: Floats  # of those events
     weights: Floats  # the same, as faded by the end of the block
     marginals: Marginals  # of the stream, up to and including these events
     layout: Layout
     ridge: Ridge
     fading: float | None
-    revision: Revision | None = None
-    uncertainty: Floats | None = None  # the packed covariance of the filled-in values, summed
+    scatter: Scatter | None = None
 
     @classmethod
     def empty(cls, marginals: Marginals, layout: Layout, settings: Settings) -> Block:
@@ -90,17 +90,17 @@ class Block:
 
     @cached_property
     def ridge_parts(self) -> tuple[Floats, Floats]:
-        """Each feature's unit and guard, as `View` describes them."""
-        variance, _, rarity, guard = self.marginals.spreads
+        """Each feature's unit and fixed ridge, as `View` describes them."""
+        variance, _, rarity, fixed_ridge = self.marginals.spreads
         unit = variance if self.ridge.scale else np.sign(variance)
         if self.ridge.l2 is None:
-            return unit * rarity, variance * guard
+            return unit * rarity, variance * fixed_ridge
         return unit, np.zeros(len(unit))
 
     def scaled_ridges(self, multiplier: float) -> Floats:
         """What is added to each feature's variance, if `l2` is multiplied by this."""
-        unit, guard = self.ridge_parts
-        return (multiplier * self.l2).take(self.layout.view) * unit + guard
+        unit, fixed_ridge = self.ridge_parts
+        return (multiplier * self.l2).take(self.layout.view) * unit + fixed_ridge
 
     @cached_property
     def ridges(self) -> Floats:
@@ -114,11 +114,24 @@ class Block:
         )
 
     @cached_property
+    def observed_rows(self) -> Floats:
+        """Like `rows`, but a gap is filled from its own view alone, and so echoes no relation."""
+        if self.scatter is None:
+            return self.rows
+        values, mean = self.values, self.marginals.mean
+        for slots in self.live:
+            if np.isnan(values[:, slots]).any():
+                covariance = self.scatter.as_covariance(self).part(slots, slots)
+                values = Gaussian(slots, mean[slots], covariance).fill(values)[0]
+        deviations = np.nan_to_num(values - mean) * self.marginals.is_known
+        return deviations * np.sqrt(self.weights)[:, None]
+
+    @cached_property
     def views(self) -> tuple[View, ...]:
-        table = np.array([self.marginals.variance, self.marginals.prop, *self.ridge_parts])
+        table = np.array([self.marginals.variance, self.marginals.nugget, *self.ridge_parts])
         views = []
         for slots, l2 in zip(self.layout.slots, self.l2.tolist(), strict=True):
-            variance, prop, unit, guard = table.take(slots, axis=1)
+            variance, nugget, unit, fixed_ridge = table.take(slots, axis=1)
             live = variance.nonzero()[0]
-            views.append(View(slots, live, variance, prop, l2, unit, guard, self.rows))
+            views.append(View(slots, live, variance, nugget, l2, unit, fixed_ridge, self.rows))
         return tuple(views)

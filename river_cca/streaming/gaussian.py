@@ -12,13 +12,15 @@ from river_cca.kernels.algebra import inverse_root
 
 # The least ridge, as a share of the variance. Inverting twice then loses under half the digits.
 SMALLEST_RIDGE = 1e-7
-NO_WEIGHTS = np.zeros(0)
+NO_WEIGHTS = np.zeros((0, 0))
 
 
 class Gaussian:
     """Over the features `slots`, which must vary. It works on standardised values."""
 
-    def __init__(self, slots: Ints, mean: Floats, covariance: Floats, ridge: Floats) -> None:
+    def __init__(
+        self, slots: Ints, mean: Floats, covariance: Floats, ridge: Floats | float = 0.0
+    ) -> None:
         """The arrays cover `slots` alone, and `ridge` is a share of each variance."""
         self.slots, self.mean, self.spread = slots, mean, np.sqrt(covariance.diagonal())
         self.ridge = np.maximum(ridge, SMALLEST_RIDGE)
@@ -30,6 +32,11 @@ class Gaussian:
     @cached_property
     def precision(self) -> Floats:
         return linalg.product(self.root, self.root.T)
+
+    @property
+    def unexplained(self) -> Floats:
+        """The share of each feature's variance that all the others leave unexplained."""
+        return 1 / np.vecdot(self.root, self.root)
 
     @cached_property
     def _is_triangular(self) -> bool:
@@ -45,17 +52,18 @@ class Gaussian:
         """This model's columns of full `rows`, in standard deviations and up to `most` of them."""
         return ((rows.take(self.slots, axis=1) - self.mean) / self.spread).clip(-most, most)
 
-    def fill(
-        self, rows: Floats, weights: Floats = NO_WEIGHTS, most: float = LARGEST_VALUE
-    ) -> tuple[Floats, Floats]:
-        """`rows` with conditional means in this model's gaps, and their summed covariance."""
-        scores = self.standardised(rows, most)
+    def fill(self, rows: Floats, weights: Floats = NO_WEIGHTS) -> tuple[Floats, Floats]:
+        """`rows` with conditional means in this model's gaps.
+
+        Also, for each row of `weights`, the weighted sum of the gaps' conditional covariances.
+        """
+        scores = self.standardised(rows)
         guesses, uncertainty = moments.fill_gaps(scores, weights, self.precision)
         guesses = (self.mean + guesses * self.spread).clip(-LARGEST_VALUE, LARGEST_VALUE)
         gaps, rows = np.isnan(scores), rows.copy()
         rows[:, self.slots] = np.where(gaps, guesses, rows[:, self.slots])
-        if len(weights):  # the ridge is noise that the model adds, and that the features lack
-            own = diagonal(uncertainty)
-            own[:] = (own - self.ridge * (weights @ gaps)).clip(0)
-            uncertainty *= self.spread * self.spread[:, None]
+        for total, row_weights in zip(uncertainty, weights, strict=True):
+            # The ridge is noise that the model adds, and that the features lack.
+            diagonal(total)[:] = (total.diagonal() - self.ridge * (row_weights @ gaps)).clip(0)
+            total *= self.spread * self.spread[:, None]
         return rows, uncertainty

@@ -12,7 +12,7 @@ from river_cca.common.state import Value
 from river_cca.kernels.conventions.moments import ORDINARY_KURTOSIS
 from river_cca.streaming.marginals import Marginals
 
-# The events that a level and a spread are taken from: enough for a spread good to a tenth.
+# The values that a level and a spread are taken from: enough for a spread good to a tenth.
 RECENT = 192
 # The spread is this quantile of the deviations from the median, over a Gaussian's. Up to a quarter
 # of the values may then be wild, and a change that lasts for longer is the new level.
@@ -52,9 +52,12 @@ class Screen(Value):
         self.level, self.spread = np.zeros(0), np.zeros(0)
 
     def including(self, rows: Floats, blank: Floats) -> Screen:
-        earlier = self.recent[max(0, len(self.recent) + len(rows) - RECENT) :]
-        recent = np.concatenate([widened(earlier, blank), rows])
-        level, spread, _ = level_and_spread(recent)
+        recent = np.concatenate([widened(self.recent, blank), rows])
+        if (
+            gaps := np.isnan(recent)
+        ).any():  # they move to the top, so each column keeps its values
+            recent = np.take_along_axis(recent, np.argsort(~gaps, axis=0, kind="stable"), axis=0)
+        level, spread, _ = level_and_spread(recent[-max(RECENT, len(rows)) :])
         return self.but(recent=recent[-RECENT:], level=level, spread=spread)
 
     def moved(self, slots: Ints, blank: Floats) -> Screen:
@@ -67,6 +70,15 @@ class Screen(Value):
         """A row of the lowest values to accept, and one of the highest."""
         reach = max_deviation * self.spread
         return np.array([self.level - reach, self.level + reach])
+
+    def reading_bounds(self, max_deviation: float, marginals: Marginals) -> Floats:
+        """A value that is read is not wild either if it is usual for the stream as a whole."""
+        low, high = self.bounds(max_deviation)
+        mean, reach = (
+            marginals.mean[: len(low)],
+            max_deviation * marginals.variance[: len(low)] ** 0.5,
+        )
+        return np.array([np.minimum(low, mean - reach), np.maximum(high, mean + reach)])
 
 
 def screened(values: Floats, bounds: Floats) -> Floats:

@@ -2,17 +2,31 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import math
+from typing import Protocol
 
 import numpy as np
 
 from river_cca.common.arrays import Floats, Ints, padded
 from river_cca.common.state import Value
 from river_cca.kernels import moments
+from river_cca.streaming.marginals import Marginals
 
-if TYPE_CHECKING:
-    from river_cca.streaming.block import Block
-    from river_cca.streaming.revision import Revision
+
+class Update(Protocol):
+    """What a scatter needs of a `Block`."""
+
+    @property
+    def rows(self) -> Floats: ...
+
+    @property
+    def decay(self) -> float: ...
+
+    @property
+    def scatter(self) -> Scatter | None: ...
+
+    @property
+    def marginals(self) -> Marginals: ...
 
 
 def packed(matrix: Floats) -> Floats:
@@ -28,31 +42,32 @@ class Scatter(Value):
     def __init__(self, packed: Floats | None = None) -> None:
         self.packed = np.zeros(0) if packed is None else packed
 
-    def updated(self, block: Block) -> Scatter:
-        """With the block's events added."""
-        past = self.revised(block.revision, block.revision.weight) if block.revision else self
-        result = past.with_rows(block.rows, block.decay)
-        return result if block.uncertainty is None else result + Scatter(block.uncertainty)
+    @property
+    def size(self) -> int:
+        """The number of features that it holds."""
+        return math.isqrt(2 * len(self.packed))
 
-    def covariance(self, pending: Block) -> Scatter:
-        """The covariance up to the last pending event, with the props of stuck features."""
+    def updated(self, block: Update) -> Scatter:
+        """With the block's events added."""
+        if block.scatter is not None:
+            return block.scatter
+        return self.with_rows(block.rows, block.decay) if len(block.rows) else self
+
+    def covariance(self, pending: Update) -> Scatter:
+        """The covariance up to the last pending event, with the nuggets of stuck features."""
         return self.updated(pending).as_covariance(pending)
 
-    def as_covariance(self, block: Block) -> Scatter:
+    def as_covariance(self, block: Update) -> Scatter:
         """`covariance`, for a scatter that already has the block."""
-        size, prop = len(block.layout), block.marginals.prop
-        entries = padded(self.packed, size * (size + 1) // 2) * (1 / block.weight)
-        stuck = prop.nonzero()[0]
+        nugget = block.marginals.nugget
+        size, stuck = len(nugget), nugget.nonzero()[0]
+        entries = padded(self.packed, size * (size + 1) // 2) * (1 / block.marginals.weight)
         if len(stuck):
-            entries[stuck * (stuck + 3) // 2] += prop[stuck]
+            entries[stuck * (stuck + 3) // 2] += nugget[stuck]
         return Scatter(entries)
 
     def with_rows(self, rows: Floats, decay: float = 1.0) -> Scatter:
         return Scatter(moments.add_gram(self.packed, rows, decay))
-
-    def revised(self, revision: Revision, weight: float) -> Scatter:
-        """With the revision applied to its events, whose total weight is `weight`."""
-        return Scatter(packed(revision.applied(self.dense(revision.mix.shape[1]), weight)))
 
     def __add__(self, other: Scatter) -> Scatter:
         return Scatter.total([self, other])
@@ -73,6 +88,10 @@ class Scatter(Value):
     def part(self, rows: Ints, columns: Ints) -> Floats:
         """These rows and columns, as a new dense matrix."""
         return moments.gather(self.packed, rows, columns)
+
+    def moved(self, sources: Ints) -> Scatter:
+        """With feature i taken from `sources[i]`."""
+        return Scatter(packed(self.part(sources, sources)))
 
     def diagonal(self, slots: Ints) -> Floats:
         places = slots * (slots + 3) // 2

@@ -1,23 +1,24 @@
-"""From raw rows to a centred block: screen wild values, fade, fill gaps, and centre."""
+"""From raw rows to a centred block: screen wild values, fade, centre, and allow for gaps."""
 
 from __future__ import annotations
 
-import math
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
-from river_cca.common.arrays import Flags, Floats
+from river_cca.common.arrays import Flags, Floats, Ints
 from river_cca.common.layout import Layout
 from river_cca.common.state import Value
 from river_cca.kernels import moments
-from river_cca.kernels.conventions.moments import OBSERVED, SQUARES
-from river_cca.streaming import gaps
 from river_cca.streaming.block import Block
-from river_cca.streaming.marginals import Marginals
+from river_cca.streaming.chain import TIER_RATIO
+from river_cca.streaming.fading import faded
+from river_cca.streaming.joint import Joint
+from river_cca.streaming.marginals import NO_ESTIMATES, Marginals
+from river_cca.streaming.newcomers import Newcomers
 from river_cca.streaming.outliers import Screen, screened
-from river_cca.streaming.revision import SCARCE_SHARE
-from river_cca.streaming.scatter import packed
+from river_cca.streaming.scatter import Scatter, packed
 from river_cca.streaming.settings import Settings
 
 
@@ -28,12 +29,24 @@ class Covariances(Protocol):
 class Stream(Value):
     """All that is known of the events so far, apart from what the solver keeps."""
 
-    saved = ("marginals", "screen", "has_gaps")
+    saved = ("marginals", "screen", "newcomers")
 
     def __init__(self) -> None:
-        self.marginals = Marginals()
-        self.screen = Screen()
-        self.has_gaps = False  # whether an event with a missing value was learned
+        self.marginals, self.screen, self.newcomers = Marginals(), Screen(), Newcomers()
+
+    def discounted(self, keep: float) -> Stream:
+        """As if there had been only this share of the events."""
+        newcomers = self.newcomers.but(weights=keep * self.newcomers.weights)
+        return self.but(marginals=self.marginals.discounted(keep), newcomers=newcomers)
+
+    def moved(self, slots: Ints, layout: Layout) -> Stream:
+        """In a wider layout, where its features are at `slots`. The others were absent."""
+        marginals = self.marginals.moved(slots, layout)
+        return self.but(
+            marginals=marginals,
+            screen=self.screen.moved(slots, layout.blank),
+            newcomers=self.newcomers.beside(self.marginals).moved(slots, layout.blank),
+        )
 
     def digest(
         self,
@@ -44,54 +57,22 @@ class Stream(Value):
         scatter: Covariances | None,
     ) -> tuple[Stream, Block]:
         """The stream after these rows, and their block. With no `scatter`, a gap takes the mean."""
-        past, screen, has_gaps = self.marginals.grown(layout), self.screen, self.has_gaps
-        has_gaps |= past is not self.marginals and past.count > 0 and not past.has_value.all()
-        is_complete = not np.isnan(rows).any()
-        if not is_complete:
-            usable = _relates_views(rows, layout)
-            rows, weights = rows[usable], weights[usable]
-            is_complete = not np.isnan(rows).any()
-            has_gaps |= not is_complete
+        past, screen, newcomers = self.marginals.grown(layout), self.screen, self.newcomers
         if settings.max_deviation and len(rows):
             screen = screen.including(rows, layout.blank)
             rows = screened(rows, screen.bounds(settings.max_deviation))
+        if np.isnan(rows).any():
             usable = _relates_views(rows, layout)
             rows, weights = rows[usable], weights[usable]
-            is_complete = not np.isnan(rows).any()
+        if not len(rows):
+            return self.but(marginals=past, screen=screen), Block.empty(past, layout, settings)
 
-        on_arrival, decays, final_weights, decay = faded(weights, settings.fading)
-        if scatter is not None and not is_complete and past.weight and final_weights.any():
-            # Weight moves from the past to the block, and the total stays.
-            earlier, news = decay * past.weight, float(final_weights.sum())
-            keep = (earlier / (earlier + news)) ** gaps.catching_up(rows, past)
-            gain = 1 + (1 - keep) * earlier / news
-            on_arrival, final_weights, decay = gain * on_arrival, gain * final_weights, keep * decay
-            decays[0] *= keep
-        filling = None
-        if scatter is not None and len(rows) and not (is_complete and _is_well_observed(past)):
-            filling = gaps.fill(rows, final_weights, decay, past, scatter.dense(len(layout)))
-        values, before = (filling.rows, filling.past) if filling else (rows, past)
-        residuals, stats = moments.center(values, on_arrival, decays, before.stats)
-        if filling:
-            stats[SQUARES] += filling.uncertainty.diagonal()
-            stats[OBSERVED] = decay * past.observed + final_weights @ ~np.isnan(rows)
-        marginals = past.but(
-            stats=stats,
-            weight=decay * past.weight + float(final_weights.sum()),
-            squared_weight=decay**2 * past.squared_weight + float(final_weights @ final_weights),
-            count=past.count + len(rows),
-        )
-        block = Block(
-            *(residuals, decay, values, weights, final_weights, marginals),
-            *(layout, settings.ridge, settings.fading),
-            *((filling.revision, packed(filling.uncertainty)) if filling else ()),
-        )
-        return self.but(marginals=marginals, screen=screen, has_gaps=has_gaps), block
-
-
-def _is_well_observed(past: Marginals) -> bool:
-    observed = past.observed
-    return not len(observed) or observed.min() >= SCARCE_SHARE * past.weight
+        block = _centred(rows, weights, past, layout, settings)
+        if scatter is not None and block.marginals.has_gaps.any():
+            newcomers, block = _with_gaps(block, past, scatter, newcomers)
+        elif scatter is not None:
+            newcomers = newcomers.starting(block)
+        return self.but(marginals=block.marginals, screen=screen, newcomers=newcomers), block
 
 
 def _relates_views(rows: Floats, layout: Layout) -> Flags:
@@ -101,13 +82,60 @@ def _relates_views(rows: Floats, layout: Layout) -> Flags:
     return np.sum(views, axis=0) >= min(2, len(views))
 
 
-def faded(weights: Floats, fading: float | None) -> tuple[Floats, Floats, Floats, float]:
-    """Each event's weight on arrival, what it leaves of the past, and its weight at the end of the
-    block; and what the whole block leaves. A weight acts as repeats, each fading those before it.
-    """
-    if fading is None:
-        return weights, np.ones(len(weights)), weights, 1.0
-    exponents = weights * math.log1p(-fading)
-    weights, decays = -np.expm1(exponents) / fading, np.exp(exponents)
-    remaining = np.concatenate([[1.0], decays[::-1]]).cumprod()[::-1]
-    return weights, decays, weights * remaining[1:], float(remaining[0])
+def _centred(
+    rows: Floats, weights: Floats, past: Marginals, layout: Layout, settings: Settings
+) -> Block:
+    """Welford's update, of each feature by its own values."""
+    on_arrival, decays, final, decay = faded(weights, settings.fading)
+    residuals, stats = moments.center(rows, on_arrival, decays, past.stats)
+    marginals = past.but(
+        stats=stats,
+        estimates=NO_ESTIMATES,
+        weight=decay * past.weight + float(final.sum()),
+        squared_weight=decay**2 * past.squared_weight + float(final @ final),
+        count=past.count + len(rows),
+        has_whole_weights=past.has_whole_weights and not (weights % 1).any(),
+    )
+    return Block(
+        residuals, decay, rows, weights, final, marginals, layout, settings.ridge, settings.fading
+    )
+
+
+def _with_gaps(
+    block: Block, past: Marginals, scatter: Covariances, newcomers: Newcomers
+) -> tuple[Newcomers, Block]:
+    """The block as the joint model sees it."""
+    after, rows, weights = block.marginals, block.values, block.weights
+    support = block.decay * past.support + weights @ ~np.isnan(rows)
+    is_modelled = past.is_known & after.is_enough(support)
+    newcomers = newcomers.beside(past).including(block, is_modelled)
+    features, kept = newcomers.due(after)
+    is_well_observed = (TIER_RATIO * support > after.weight) & ~np.isnan(rows).any(axis=0)
+    if past.estimates and is_well_observed[past.is_known].all() and not features.any():
+        return newcomers.after_fitting(features), _as_complete(block, past)
+
+    before = Joint.of(past, scatter.dense(len(block.layout)), origin=after.mean)
+    joint, filled = before.after_block(rows, weights, block.decay, after)
+    if features.any():
+        joint = joint.refitted(features, newcomers.rows[kept], newcomers.weights[kept], after)
+    return newcomers.after_fitting(features), replace(
+        block,
+        rows=(filled - joint.moments.mean) * (joint.support > 0) * np.sqrt(weights)[:, None],
+        marginals=after.but(estimates=joint.estimates()),
+        scatter=Scatter(packed(joint.moments.covariance) * after.weight),
+    )
+
+
+def _as_complete(block: Block, past: Marginals) -> Block:
+    """A block without a gap in the modelled features is a plain update, in O(d²) for each row."""
+    after, old, known = block.marginals, past.estimates, past.is_known
+    deviations = np.where(known, block.values - old.mean, 0.0)
+    news, kept = block.weights.sum(), block.decay * past.weight / after.weight
+    offset = block.weights @ deviations / news
+    rows = (deviations - (1 - kept**0.5) * offset) * np.sqrt(block.weights)[:, None]
+    estimates = old.but(
+        mean=np.where(known, old.mean + (1 - kept) * offset, after.mean),
+        variance=kept * old.variance + np.vecdot(rows.T, rows.T) / after.weight,
+        support=(block.decay * old.support + news) * known,
+    )
+    return replace(block, rows=rows, marginals=after.but(estimates=estimates))

@@ -14,15 +14,11 @@ import numpy as np
 
 from river_cca.common.arrays import padded
 from river_cca.common.state import masked
-from river_cca.compat.version_1 import stochastic, wide
-from river_cca.kernels.conventions.moments import GAUSSIAN_KURTOSIS
-from river_cca.solvers.exact.learner import MomentLearner
-from river_cca.solvers.exact.solver import MomentSolver
-from river_cca.streaming.scatter import packed
-from river_cca.streaming.settings import Ridge, Settings
+from river_cca.compat.version_1 import stochastic, wide, window
 
 State: TypeAlias = dict[str, Any]
 
+GAUSSIAN_KURTOSIS = 3.0
 NO_SCATTER = {"packed": np.zeros(0)}
 
 
@@ -54,9 +50,10 @@ def migrated(state: State) -> State:
         "learner": learner,
     }
     if is_window:
-        if attributes["l2"] is None:
-            moments = _moment_solver(_scatter_of_window(old, stream), stream)
-            learner |= _next_read(learner | {"solver": moments}, attributes)
+        is_stale = 0 < old["unseen"] >= attributes["max_staleness"] * old["weight"]
+        if attributes["l2"] is None and is_stale and old["count"] > 2:
+            snapshot = window.renewed_snapshot(old, stream["stats"][0], attributes)
+            learner |= {"snapshot": _snapshot(snapshot, marginals), "unseen_offset": 0.0}
         learner["solver"] = _window(old, attributes["window_size"])
         return new
     # The pending rows were already centred, so they go straight into the scatter.
@@ -113,7 +110,8 @@ def _pending_rows(stream: State) -> tuple[Any, float]:
 
 def _scatter(upper: Any, stream: State) -> State:
     size, (rows, decay) = len(stream["in_y"]), _pending_rows(stream)
-    return {"packed": packed(decay * padded(upper, size, size).T + rows.T @ rows)}
+    lower = decay * padded(upper, size, size).T + rows.T @ rows
+    return {"packed": lower[np.tri(size, dtype=bool)]}
 
 
 def _moment_solver(scatter: State, stream: State) -> State:
@@ -152,18 +150,3 @@ def _stream_of_window(old: State) -> State:
         **{"stats": stats, "in_y": old["in_y"], "has_gaps": False},
         **{"weight": old["weight"], "count": old["count"]},
     }
-
-
-def _scatter_of_window(old: State, stream: State) -> State:
-    width = len(old["in_y"])
-    rows = (old["rows"][:, :width] - stream["stats"][0]) * ~old["missing"][:, :width]
-    return {"packed": packed((rows.T * old["weights"]) @ rows)}
-
-
-def _next_read(state: State, attributes: State) -> State:
-    """A window's rows would let the next read choose another ridge. So it is done now, at d/n."""
-    k, ridge = attributes["n_components"], Ridge(None, attributes["scale"])
-    settings = Settings(k, ridge=ridge, max_staleness=attributes["max_staleness"])
-    learner = MomentLearner(settings, MomentSolver(k))
-    learner.restore(state)
-    return {"snapshot": learner.read().but(choices={}).state(), "unseen_offset": learner.unseen}

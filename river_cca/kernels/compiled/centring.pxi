@@ -1,7 +1,7 @@
 # Each feature's running statistics.
 
 cdef enum:  # the rows of `stats`, as in the twin
-    MEAN, CARRY, TOTAL, SQUARES, LAST, AT_CHANGE, SKEWNESS, KURTOSIS, OBSERVED, N_STATS
+    MEAN, CARRY, TOTAL, SQUARES, LAST, AT_CHANGE, SKEWNESS, KURTOSIS, N_STATS
 
 cdef double LARGEST_DEVIATION = limits.LARGEST_DEVIATION
 cdef double SMALLEST_VARIANCE = limits.SMALLEST_VARIANCE
@@ -43,17 +43,19 @@ cdef void center_row(
     cdef Py_ssize_t j, end, start = 0
     cdef double* total = stats + TOTAL * width
     while start < width:  # a run of features shares one total, and most often there is one run
-        end = start + 1
-        while end < width and total[end] == total[start]:
-            end += 1
-        if total[start] == 0:  # a first value is the mean, and leaves no residual
-            for j in range(start, end):
-                residual[j] = 0.0
-                if not isnan(value[j]):
-                    stats[MEAN * width + j] = stats[LAST * width + j] = value[j]
-                    stats[CARRY * width + j] = 0.0
-                    total[j] = weight
+        j, end = start, start + 1
+        if isnan(value[j]):
+            residual[j] = 0.0
+            total[j] *= decay
+            stats[SQUARES * width + j] *= decay
+            stats[AT_CHANGE * width + j] *= decay
+        elif total[j] == 0:  # a first value is the mean, and leaves no residual
+            residual[j] = stats[CARRY * width + j] = 0.0
+            stats[MEAN * width + j] = stats[LAST * width + j] = value[j]
+            total[j] = weight
         else:
+            while end < width and total[end] == total[j] and not isnan(value[end]):
+                end += 1
             center_run(
                 value + start, residual + start, stats + start, end - start, width, weight, decay
             )
@@ -82,7 +84,7 @@ cdef VECTORISED center_run(
     # Short loops without branches, so that the compiler vectorises them.
     for j in range(size):
         delta = (value[j] - mean[j]) - carry[j]
-        delta = delta if fabs(delta) >= negligible else 0.0  # also 0 for a missing value
+        delta = delta if fabs(delta) >= negligible else 0.0
         residual[j] = delta * gain
         step = carry[j] + delta * share
         moved = mean[j] + step
@@ -93,7 +95,6 @@ cdef VECTORISED center_run(
         squares[j] = squares[j] * decay + residual[j] * residual[j]
     for j in range(size):
         x, old, square, moved = value[j], last[j], squares[j], at_change[j]
-        x = x if x == x else old
         at_change[j] = square if x != old else moved
         last[j] = x
 
@@ -117,7 +118,6 @@ cdef VECTORISED update_shape(
     cdef double* carry = new + CARRY * width
     cdef double* third = new + SKEWNESS * width
     cdef double* fourth = new + KURTOSIS * width
-    cdef double* observed = new + OBSERVED * width
     cdef double* per_spread = scratch
     cdef double* scores = scratch + width
     cdef double* row
@@ -136,7 +136,6 @@ cdef VECTORISED update_shape(
         fourth[j] = decay * total * (
             fourth[j] * ratio * ratio + (4 * skew + (6 * ratio + offset * offset) * offset) * offset
         )
-        observed[j] *= decay
     for t in range(height):
         row, weight = rows + t * width, weights[t]
         for j in range(width):
@@ -144,9 +143,6 @@ cdef VECTORISED update_shape(
             scores[j] = z if z == z else 0.0
         for j in range(width):
             scores[j] = clipped(scores[j], most)
-        for j in range(width):
-            z = weight if row[j] == row[j] else 0.0
-            observed[j] += z
         for j in range(width):
             z = weight * (scores[j] * scores[j]) * scores[j]
             third[j] += z
@@ -162,14 +158,16 @@ def spreads(cnp.ndarray stats not None, double weight, double n):
     cdef cnp.ndarray result = matrix(4, width, False)
     cdef double* stat = doubles(stats, N_STATS * width)
     cdef double* out = doubles(result, 0)
-    cdef double actual, variance, jitter, kurtosis, concentration
+    cdef double actual, variance, jitter, kurtosis, n_values, concentration
     cdef bint is_live
     for j in range(width):
         actual, kurtosis = stat[SQUARES * width + j] / weight, stat[KURTOSIS * width + j]
         variance = max(actual, stat[AT_CHANGE * width + j] * (QUIET_SHARE / weight))
         jitter = JITTER * stat[MEAN * width + j]
         is_live = variance > max(SMALLEST_VARIANCE, jitter * jitter)
-        concentration = min(max((kurtosis - ORDINARY_KURTOSIS) / n, 0.0), LARGEST_CONCENTRATION)
+        n_values = max(n * stat[TOTAL * width + j] / weight, 1.0)
+        concentration = (kurtosis - ORDINARY_KURTOSIS) / n_values
+        concentration = min(max(concentration, 0.0), LARGEST_CONCENTRATION)
         concentration /= 1 - concentration
         out[j], out[width + j] = variance * is_live, (variance - actual) * is_live
         out[2 * width + j] = max(1.0, kurtosis / ORDINARY_KURTOSIS)

@@ -22,44 +22,86 @@ cdef VECTORISED invert(double* a, Py_ssize_t size) noexcept nogil:
 
 
 def fill_gaps(cnp.ndarray rows, cnp.ndarray weights, cnp.ndarray precision):
-    cdef Py_ssize_t t, i, j, count, height = rows.shape[0], size = rows.shape[1]
-    cdef bint is_summed = len(weights) > 0
-    cdef Py_ssize_t most = np.isnan(rows).sum(axis=1).max(initial=0)
-    cdef cnp.ndarray filled = matrix(height, size, False), pulls = matrix(height, size, False)
-    cdef cnp.ndarray uncertainty = matrix(size * is_summed, size * is_summed, True)
+    cdef Py_ssize_t t, i, j, s, height = rows.shape[0], size = rows.shape[1], n_sums = len(weights)
+    cdef Py_ssize_t count = 0, most = most_gaps(doubles(rows, height * size), height, size)
+    cdef cnp.ndarray filled = matrix(height, size, False), pulls = vector(size, cnp.NPY_DOUBLE)
+    cdef cnp.ndarray uncertainty = np.zeros((n_sums, size, size))
     cdef cnp.ndarray scratch = matrix(most, most, False), positions = vector(size, cnp.NPY_INTP)
     cdef double* row = doubles(rows, height * size)
-    cdef double* weight = doubles(weights, height * is_summed)
+    cdef double* weight = doubles(weights, n_sums * height)
     cdef double* inverse = doubles(precision, size * size)
     cdef double* out = doubles(filled, 0)
     cdef double* pull = doubles(pulls, 0)
     cdef double* total = doubles(uncertainty, 0)
     cdef double* covariance = doubles(scratch, 0)
     cdef cnp.npy_intp* gap = integers(positions, 0)
-    cdef double value
     with nogil:
-        for i in range(height * size):
-            out[i] = 0.0 if isnan(row[i]) else row[i]
-        if most:
-            multiply(b"N", b"N", height, size, size, out, size, inverse, size, 0, pull, size)
-        for t in range(height if most else 0):
-            count = 0
-            for j in range(size):
-                if isnan(row[t * size + j]):
-                    gap[count] = j
-                    count += 1
+        for t in range(height):
+            if not copy_without_gaps(row, out, size):
+                row, out = row + size, out + size
+                continue
+            if not has_gaps_at(row, size, gap, count):  # else the last covariance serves again
+                count = find_gaps(row, size, gap)
+                for i in range(count):
+                    for j in range(count):
+                        covariance[i * count + j] = inverse[gap[i] * size + gap[j]]
+                invert(covariance, count)
             for i in range(count):
-                for j in range(count):
-                    covariance[i * count + j] = inverse[gap[i] * size + gap[j]]
-            invert(covariance, count)
+                pull[i] = dot(inverse + gap[i] * size, out, size)
             for i in range(count):
-                value = 0.0
-                for j in range(count):
-                    value -= covariance[i * count + j] * pull[t * size + gap[j]]
-                out[t * size + gap[i]] = value
-                for j in range(count * is_summed):
-                    total[gap[i] * size + gap[j]] += weight[t] * covariance[i * count + j]
+                out[gap[i]] = -dot(covariance + i * count, pull, count)
+            for s in range(n_sums):
+                if weight[s * height + t]:
+                    add_at(total + s * size * size, size, weight[s * height + t], covariance, gap, count)
+            row, out = row + size, out + size
     return filled, uncertainty
+
+
+cdef Py_ssize_t most_gaps(double* rows, Py_ssize_t height, Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t t, j, count, most = 0
+    for t in range(height):
+        count = 0
+        for j in range(size):
+            count += isnan(rows[t * size + j]) != 0
+        most = max(most, count)
+    return most
+
+
+cdef bint copy_without_gaps(double* row, double* out, Py_ssize_t size) noexcept nogil:
+    """With 0 for each NaN. Returns whether there was one."""
+    cdef Py_ssize_t j
+    cdef bint has_gaps = False
+    for j in range(size):
+        has_gaps |= isnan(row[j]) != 0
+        out[j] = 0.0 if isnan(row[j]) else row[j]
+    return has_gaps
+
+
+cdef Py_ssize_t find_gaps(double* row, Py_ssize_t size, cnp.npy_intp* gap) noexcept nogil:
+    cdef Py_ssize_t j, count = 0
+    for j in range(size):
+        if isnan(row[j]):
+            gap[count] = j
+            count += 1
+    return count
+
+
+cdef bint has_gaps_at(double* row, Py_ssize_t size, cnp.npy_intp* gap, Py_ssize_t count) noexcept nogil:
+    """At these places, and nowhere else."""
+    cdef Py_ssize_t i
+    for i in range(count):
+        if not isnan(row[gap[i]]):
+            return False
+    return most_gaps(row, 1, size) == count
+
+
+cdef void add_at(
+    double* total, Py_ssize_t size, double weight, double* part, cnp.npy_intp* at, Py_ssize_t count
+) noexcept nogil:
+    cdef Py_ssize_t i, j
+    for i in range(count):
+        for j in range(count):
+            total[at[i] * size + at[j]] += weight * part[i * count + j]
 
 
 def squared_distance(

@@ -30,3 +30,16 @@ cdef inline void add_scaled(
     cdef Py_ssize_t c
     for c in range(size):
         total[c] += scale * terms[c]
+
+
+cdef inline double dot(double* a, double* b, Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t j
+    cdef double s0 = 0, s1 = 0, s2 = 0, s3 = 0
+    for j in range(0, size - 3, 4):
+        s0 += a[j] * b[j]
+        s1 += a[j + 1] * b[j + 1]
+        s2 += a[j + 2] * b[j + 2]
+        s3 += a[j + 3] * b[j + 3]
+    for j in range(size - size % 4, size):
+        s0 += a[j] * b[j]
+    return (s0 + s1) + (s2 + s3)

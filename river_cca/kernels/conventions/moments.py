@@ -2,17 +2,16 @@
 
 import numpy as np
 
-# The rows of `stats`, which has a column for each feature.
+# The rows of `stats`, which has a column for each feature. They describe its real values alone.
 MEAN = 0
 CARRY = 1  # what rounding has dropped from the mean; it keeps large offsets exact
-TOTAL = 2  # the weight behind the mean; 0 until the feature has a value
+TOTAL = 2  # the weight of the events in which the feature had a value
 SQUARES = 3  # the weighted sum of squared deviations
 LAST = 4  # the latest value
 AT_CHANGE = 5  # SQUARES when that value last changed
 SKEWNESS = 6  # standardised, since the third and fourth powers themselves could overflow
 KURTOSIS = 7
-OBSERVED = 8  # the weight of the events in which the feature was not missing
-N_STATS = 9
+N_STATS = 8
 
 # Under fading, a stuck feature's variance tends to 0 and its weights to infinity. So the variance
 # is never taken to be less than this share of what it was when the feature last moved.
@@ -21,7 +20,6 @@ QUIET_SHARE = 1e-3
 JITTER = 2 * float(np.finfo(float).eps)
 # Up to this kurtosis a feature is not rare. A 0/1 feature passes it when under 8% are ones.
 ORDINARY_KURTOSIS = 10.0
-GAUSSIAN_KURTOSIS = 3.0
-# A feature whose variance comes from one event is given this share, and not all, of it: the guard
+# A feature whose variance comes from one event is given this share, and not all, of it: the ridge
 # in `spreads` then stays finite.
 LARGEST_CONCENTRATION = 0.999

@@ -13,13 +13,13 @@ from river_cca.kernels.conventions.moments import (
     KURTOSIS,
     LARGEST_CONCENTRATION,
     MEAN,
-    OBSERVED,
     ORDINARY_KURTOSIS,
     QUIET_SHARE,
     SKEWNESS,
     SQUARES,
     TOTAL,
 )
+from river_cca.kernels.conventions.shape import shape_about, standardised
 
 Levels = tuple[float, float, float]
 
@@ -28,7 +28,8 @@ def center(rows: Floats, weights: Floats, decays: Floats, stats: Floats) -> tupl
     """Welford's update, a row at a time. Returns the residual rows R and the new `stats`.
 
     Row t has weight `weights[t]`, and first fades all before it by `decays[t]`. R is scaled so that
-    the scatter matrix follows S ← Π decays · S + RᵀR. NaN stands for the running mean.
+    the scatter matrix follows S ← Π decays · S + RᵀR. A NaN leaves a residual of 0, and adds
+    nothing to the `stats`.
     """
     old, stats = stats, stats.copy()
     mean, carry, total, squares, last, at_change = stats[:SKEWNESS]
@@ -41,7 +42,7 @@ def center(rows: Floats, weights: Floats, decays: Floats, stats: Floats) -> tupl
         delta[np.abs(delta) < NEGLIGIBLE] = 0.0
 
         before = total * decay
-        total[:] = np.where(present | (total > 0), before + weight, 0.0)
+        total[:] = before + weight * present
         share = weight / (before + weight)
         residual[:] = delta * np.sqrt(before * share)
 
@@ -51,35 +52,18 @@ def center(rows: Floats, weights: Floats, decays: Floats, stats: Floats) -> tupl
         mean[:] = moved
         squares[:] = squares * decay + residual * residual
         changed = present & (row != last)
+        at_change[~present] *= decay
         last[changed], at_change[changed] = row[changed], squares[changed]
 
     remaining = np.cumprod(np.r_[1.0, decays[::-1]])[::-1]  # of the past, and then of each row
     per_weight = inverse_or_zero(total)
     spread = np.sqrt(squares * per_weight)
     shift = (old[MEAN] - mean) + (old[CARRY] - carry)
-    past = remaining[0] * old[TOTAL] * shape_about(old, old[TOTAL], shift, spread)
-    scores = _standardised(np.nan_to_num((rows - mean) - carry), spread)
+    past = remaining[0] * old[TOTAL] * shape_about(old, shift, spread)
+    scores = standardised(np.nan_to_num((rows - mean) - carry), spread)
     news = (weights * remaining[1:]) @ np.array([scores**3, scores**4])
     stats[[SKEWNESS, KURTOSIS]] = _bounded((past + news) * per_weight)
-    stats[OBSERVED] = remaining[0] * old[OBSERVED] + (weights * remaining[1:]) @ ~np.isnan(rows)
     return residuals * np.sqrt(remaining[1:, None]), stats
-
-
-def shape_about(stats: Floats, weight: Floats | float, shift: Floats, spread: Floats) -> Floats:
-    """The third and fourth moments, in units of `spread`, about a point `shift` below the mean."""
-    own_spread = np.sqrt(stats[SQUARES] * inverse_or_zero(np.asarray(weight)))
-    ratio, offset = _standardised(own_spread, spread), _standardised(shift, spread)
-    third, fourth = stats[SKEWNESS] * ratio**3, stats[KURTOSIS] * ratio**4
-    return np.array(
-        [
-            third + 3 * ratio**2 * offset + offset**3,
-            fourth + 4 * third * offset + 6 * (ratio * offset) ** 2 + offset**4,
-        ]
-    )
-
-
-def _standardised(values: Floats, spread: Floats) -> Floats:
-    return _bounded(values * inverse_or_zero(spread * (spread > NEGLIGIBLE)))
 
 
 def _bounded(values: Floats) -> Floats:
@@ -87,19 +71,22 @@ def _bounded(values: Floats) -> Floats:
 
 
 def spreads(stats: Floats, weight: float, n: float) -> Floats:
-    """Four rows with an entry for each feature: variance, prop, rarity and guard.
+    """Four rows with an entry for each feature: variance, nugget, rarity and fixed ridge.
 
-    The variance is 0 for a constant feature, and includes the prop that holds up a stuck one.
-    Rarity is max(1, kurtosis / 10). The guard is about 1 / (c − 1)² for a feature whose variance
-    comes from c of the `n` events: it dwarfs a lone coincidence, and soon vanishes.
+    The variance is 0 for a constant feature, and includes the nugget that holds up a stuck one.
+    Rarity is max(1, kurtosis / 10). The fixed ridge is about 1 / (c − 1)² for a feature whose
+    variance comes from c of its values: it dwarfs a lone coincidence, and soon vanishes.
     """
     actual = stats[SQUARES] / weight
     variance = np.maximum(actual, stats[AT_CHANGE] * (QUIET_SHARE / weight))
     is_live = variance > np.maximum(SMALLEST_VARIANCE, (JITTER * stats[MEAN]) ** 2)
-    concentration = ((stats[KURTOSIS] - ORDINARY_KURTOSIS) / n).clip(0.0, LARGEST_CONCENTRATION)
+    n_values = np.maximum(n * stats[TOTAL] / weight, 1.0)
+    concentration = ((stats[KURTOSIS] - ORDINARY_KURTOSIS) / n_values).clip(
+        0.0, LARGEST_CONCENTRATION
+    )
     rarity = np.maximum(1.0, stats[KURTOSIS] / ORDINARY_KURTOSIS)
-    guard = (concentration / (1 - concentration)) ** 2
-    return np.array([variance * is_live, (variance - actual) * is_live, rarity, guard])
+    fixed_ridge = (concentration / (1 - concentration)) ** 2
+    return np.array([variance * is_live, (variance - actual) * is_live, rarity, fixed_ridge])
 
 
 def watch(
@@ -141,17 +128,16 @@ def times(packed: Floats, columns: Floats) -> Floats:
 
 
 def fill_gaps(rows: Floats, weights: Floats, precision: Floats) -> tuple[Floats, Floats]:
-    """Each NaN as its conditional mean under N(0, precision⁻¹), and the weighted sum of the rows'
-    conditional covariances. With no `weights`, that sum is skipped and comes back empty.
+    """Each NaN as its conditional mean under N(0, precision⁻¹), and for each row of `weights`,
+    the weighted sum of the rows' conditional covariances.
     """
-    filled, size = np.nan_to_num(rows), len(precision) if len(weights) else 0
-    uncertainty = np.zeros((size, size))
+    filled, uncertainty = np.nan_to_num(rows), np.zeros((len(weights), *precision.shape))
     for t in np.flatnonzero(np.isnan(rows).any(axis=1)):
         gaps = np.isnan(rows[t]).nonzero()[0]
         covariance = np.linalg.inv(precision[np.ix_(gaps, gaps)])
         filled[t, gaps] = -covariance @ (precision[gaps] @ filled[t])
-        if size:
-            uncertainty[np.ix_(gaps, gaps)] += weights[t] * covariance
+        for total, row_weights in zip(uncertainty, weights, strict=True):
+            total[np.ix_(gaps, gaps)] += row_weights[t] * covariance
     return filled, uncertainty
 
 

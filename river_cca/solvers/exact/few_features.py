@@ -8,6 +8,7 @@ from river_cca.common.arrays import Floats
 from river_cca.common.layout import X, Y
 from river_cca.kernels.algebra import SMALLEST_CORRELATION
 from river_cca.results.oblique import Scores, SparseSnapshot
+from river_cca.solvers.exact.directions import ridge_directions
 from river_cca.solvers.exact.feature_search import FeatureSearch
 from river_cca.solvers.exact.oblique import ObliqueSolver
 from river_cca.streaming.block import Block
@@ -18,13 +19,12 @@ class FewFeaturesSolver(ObliqueSolver):
     snapshot_type = SparseSnapshot
 
     def __init__(self, k: int | None, limits: tuple[int, int]) -> None:
-        """It keeps what the tests of significance need, since the limits may be lifted later."""
-        super().__init__(k, keeps_differences=True)
+        super().__init__(k)
         self.limits = limits
 
     def weights(self, covariance: Scatter, ridges: Floats, block: Block, k: int) -> Floats:
         search, (x, y) = FeatureSearch(covariance, ridges, block, self.limits), block.live
-        dense = self.directions(covariance, ridges, block, k)[Y][:, block.views[Y].live]
+        dense = ridge_directions(covariance, ridges, block, k)[Y][:, block.views[Y].live]
         weights = np.zeros((len(ridges), len(dense)))
         for column, hint in zip(weights.T, dense, strict=True):
             pair = search.best_pair(hint)

@@ -6,11 +6,10 @@ from abc import abstractmethod
 
 from river_cca.common.arrays import Floats, Ints
 from river_cca.learning.block_learner import BlockLearner, S
-from river_cca.results.significance import WilksTests
+from river_cca.results.significance import Tests, relation_tests
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.exact.merging import Summary, pooled
 from river_cca.solvers.exact.solver import MomentSolver
-from river_cca.solvers.exact.validation import expected_correlations
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
 
@@ -24,22 +23,16 @@ class ExactLearner(BlockLearner[S]):
 
     def held_out(self, snapshot: Snapshot) -> Floats:
         solver, pending = self.moments()
-        return expected_correlations(solver.held_out(pending, snapshot), snapshot.correlations)
+        return solver.held_out(pending, snapshot)
 
     def covariance(self) -> Scatter:
         solver, pending = self.moments()
-        return solver.covariance(pending)
+        return solver.scatter.covariance(pending)
 
-    def wilks_tests(self) -> WilksTests:
+    def relation_tests(self, k: int, autocorrelated: bool) -> Tests:
         solver, pending = self.moments()
-        differences = solver.differences.updated(pending)
-        return WilksTests(
-            solver.folds.total().updated(pending) * (1 / (pending.weight or 1.0)),
-            pending.live,
-            max(pending.n_effective, pending.marginals.n_distinct),
-            differences.semivariance(),
-            min(differences.n_pairs, pending.marginals.n_distinct),
-        )
+        scatter, segments = solver.scatter.updated(pending), solver.segments.updated(pending)
+        return relation_tests(scatter, segments.parts, pending, k, autocorrelated)
 
 
 class MomentLearner(ExactLearner[MomentSolver]):
@@ -48,31 +41,23 @@ class MomentLearner(ExactLearner[MomentSolver]):
 
     @property
     def has_gaps(self) -> bool:
-        return self.digested()[0].has_gaps
-
-    def is_settled(self) -> bool:
-        """Whether every feature has a value, so that later events need not mend its past."""
-        marginals = self.peek().marginals
-        return not marginals.weight or bool(marginals.has_value.all())
+        """Whether a feature was missing from any of the events learned."""
+        return self.peek().marginals.is_incomplete
 
     def summary(self) -> Summary:
-        solver, pending = self.moments()
-        differences = solver.differences
-        if solver.keeps_differences:
-            differences = differences.updated(pending)
-        return Summary(pending.marginals, solver.folds.updated(pending), differences)
+        stream, pending = self.digested()
+        scatter, segments = self.solver.scatter, self.solver.segments
+        return Summary(stream, scatter.updated(pending), segments.updated(pending))
 
     def absorb(self, other: MomentLearner, slots: Ints) -> None:
         """Add the events of `other`, whose features are at `slots` here."""
         theirs, n_samples = other.summary().moved(slots, self.layout), other.n_samples
-        has_gaps = other.has_gaps or not theirs.marginals.has_value.all()
         self.settle()
-        both = pooled(self.summary(), theirs)
-        self.solver.folds, self.solver.differences = both.folds, both.differences
-        self.stream = self.stream.but(
-            marginals=both.marginals,
-            screen=other.stream.screen.moved(slots, self.layout.blank),
-            has_gaps=self.stream.has_gaps or has_gaps,
+        both = pooled(self.summary(), theirs, self.layout)
+        self.stream, self.solver.scatter, self.solver.segments = (
+            both.stream,
+            both.scatter,
+            both.segments,
         )
         self.n_done += n_samples
         self.swamped = self.swamped if other.swamped < 0 else int(slots[other.swamped])

@@ -11,7 +11,7 @@ from river_cca.common.arrays import Floats
 from river_cca.results.oblique import ObliqueSnapshot, Scores
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.exact.solver import MomentSolver
-from river_cca.solvers.exact.validation import Validation
+from river_cca.solvers.exact.validation import NO_OUTCOME, Outcome, Split, Validation
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
 
@@ -39,19 +39,14 @@ class ObliqueSolver(MomentSolver):
 
 class ObliqueValidation(Validation):
     def __init__(self, solver: ObliqueSolver, pending: Block) -> None:
-        k = solver.n_components(pending)
-        super().__init__(solver.folds.updated(pending), pending, k, solver.directions)
+        segments = solver.segments.updated(pending).parts
+        super().__init__(segments, pending, solver.n_components(pending))
         self.solver = solver
 
-    def _test(self, fold: int, multiplier: float) -> tuple[Floats, Floats, float]:
-        block, (train, share, test) = self.block, self._splits[fold]
-        # The default ridge is d/n, and here n is smaller.
-        ridges = block.scaled_ridges(multiplier / share if block.ridge.l2 is None else 1.0)
-        covariance = train * (1 / (share * block.weight))
-        ridges = ridges + block.marginals.prop
-        weights = self.solver.trial_weights(covariance, ridges, block, self.k)
+    def _outcome(self, split: Split, ridges: Floats) -> Outcome:
+        per_weight = 1 / split.train.weight
+        covariance = split.train.scatter * per_weight
+        weights = self.solver.trial_weights(covariance, ridges * per_weight, self.block, self.k)
         if not weights.size:
-            return np.zeros(0), np.zeros(0), 0.0
-        with np.errstate(over="ignore", invalid="ignore"):  # a spike may be in the test fold alone
-            correlations = Scores(weights, test, block.layout).correlations
-        return np.nan_to_num(correlations), np.full(len(correlations), np.nan), 0.0
+            return NO_OUTCOME
+        return Outcome(Scores(weights, split.test, self.block.layout).correlations, np.zeros(0))

@@ -14,17 +14,16 @@ from river_cca.common.arrays import Floats
 from river_cca.common.layout import Y
 from river_cca.kernels import linalg
 from river_cca.kernels.algebra import inverse_root
-from river_cca.solvers.exact.folds import N_FOLDS
 from river_cca.solvers.exact.solver import MomentSolver
-from river_cca.solvers.exact.validation import Validation
+from river_cca.solvers.exact.validation import Split, Validation
 
 SMALLEST_ERROR = 1e-12  # as a share of the targets' variance; less is rounding error
 
 
 class PredictionValidation(Validation):
-    def _penalty(self, fold: int, ridges: Floats, u: Floats, with_test: Floats) -> float:
+    def _penalty(self, split: Split, ridges: Floats, u: Floats, with_test: Floats) -> float:
         """Half the log of the held-out error for each component: a likelihood, as Fisher's z is."""
-        (train, _, test), targets = self._splits[fold], self.block.live[Y]
+        train, test, targets = split.train.scatter, split.test, self.block.live[Y]
         with_train = train.times(u)
         root = inverse_root(linalg.product(u.T, with_train + ridges[:, None] * u))[0]
         slopes = linalg.product(with_train[targets], linalg.product(root, root.T))
@@ -34,7 +33,7 @@ class PredictionValidation(Validation):
         share = float(error) / (float(scale @ squares) or 1.0)
         if not math.isfinite(share):
             return 0.0
-        return min(self.k, len(targets)) / 2 * math.log(max(share, SMALLEST_ERROR)) / N_FOLDS
+        return min(self.k, len(targets)) / 2 * math.log(max(share, SMALLEST_ERROR))
 
 
 class PredictionSolver(MomentSolver):

@@ -27,7 +27,6 @@ def choose_multiplier(validation: Validation) -> tuple[float, Trial]:
     """Scores are sums of Fisher's z, in which a rise from 0.99 to 0.999 counts for much."""
     trials: dict[int, Trial] = {}
     scores: dict[int, float] = {}
-    error = math.sqrt(validation.k / validation.n_tested)
 
     def score(position: int) -> float:
         if position not in scores:
@@ -36,11 +35,14 @@ def choose_multiplier(validation: Validation) -> tuple[float, Trial]:
                 -LARGEST_CORRELATION, LARGEST_CORRELATION
             )
             steps = min(PENALISED_STEPS, abs(position - USUAL))
-            penalty = trials[position].penalty + ERRORS_PER_STEP * error * steps
+            penalty = (
+                trials[position].penalty
+                + ERRORS_PER_STEP * math.sqrt(validation.k / validation.n_tested) * steps
+            )
             scores[position] = float(np.arctanh(correlations).sum()) - penalty
         return scores[position]
 
-    if validation.n_tested < FEWEST_EVENTS:
+    if not validation.is_possible or validation.n_tested < FEWEST_EVENTS:
         return 1.0, validation.trial(1.0)
     least_gain = LEAST_GAIN * abs(score(USUAL))
     best, candidates = USUAL, STARTS

@@ -1,10 +1,9 @@
-"""Cross-validation from moments: how components fitted to two folds fare on the third."""
+"""Blocked cross-validation from moments: how components fitted to some segments fare on others."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,85 +11,123 @@ from river_cca.common.arrays import Floats, inverse_or_zero
 from river_cca.kernels import linalg
 from river_cca.kernels.algebra import canonical_pairs
 from river_cca.results.components import joint_basis
-from river_cca.solvers.exact.folds import N_FOLDS, Folds
+from river_cca.results.disagreement import SMALLEST_RESIDUAL_VARIANCE
+from river_cca.solvers.exact.directions import ridge_directions
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
+from river_cca.streaming.segments import FEWEST_EVENTS, Segment
 
-FEWEST_TEST_EVENTS = 3.5  # in each fold; a correlation of three events is noise
+N_FOLDS = 3  # two choose badly on short streams, and each one more costs a solve for each trial
 
-Directions: TypeAlias = Callable[[Scatter, Floats, Block, int], tuple[Floats, Floats]]
+
+class Split(NamedTuple):
+    train: Segment
+    test: Scatter
+    test_weight: float
+
+
+class Outcome(NamedTuple):
+    """Of one split, with an entry for each component that was found."""
+
+    correlations: Floats  # of the two scores on the test events
+    residuals: Floats  # the mean of (v − ρu)² / (1 − ρ²) there: 1 if the fit is honest
+    penalty: float = 0.0  # what else counts against this ridge
+
+
+NO_OUTCOME = Outcome(np.zeros(0), np.zeros(0))
 
 
 @dataclass(frozen=True)
 class Trial:
-    """One ridge's results. Arrays have a row for each fold, and a column for each component."""
+    """One ridge's results over all folds."""
 
-    held_out: Floats  # the correlation of the two scores on the test fold
-    residual: Floats  # the mean of (v − ρu)² / (1 − ρ²) there: 1 if the fit is honest; NaN if none
-    penalty: float  # what else counts against this ridge, summed over the folds
-
-    @property
-    def correlations(self) -> Floats:
-        return self.held_out.mean(axis=0)
+    correlations: Floats  # the mean, for each of the k components
+    inflation: float  # the median of the folds' mean `residuals`, as one may hold a spike; or 0
+    penalty: float
 
 
 class Validation:
-    def __init__(self, folds: Folds, block: Block, k: int, directions: Directions) -> None:
-        """`folds` must include the block."""
-        self.folds, self.block, self.k, self.directions = folds, block, k, directions
-        shares = folds.weights[:N_FOLDS] / folds.weights.sum()
-        n = min(block.evidence, block.count)
-        self.n_tested = float(n * shares.sum())
-        self.is_possible = n * shares.min() >= FEWEST_TEST_EVENTS and all(map(len, block.live))
-        self._splits = list(folds.splits()) if self.is_possible else []
+    """Segments are dealt to the folds in turn, so that each fold spans the stream."""
+
+    def __init__(self, segments: list[Segment], block: Block, k: int) -> None:
+        """`segments` must include the block."""
+        self.block, self.k = block, k
+        self._members = [segments[fold::N_FOLDS] for fold in range(N_FOLDS)]
+        self._folds = [sum(members, Segment()) for members in self._members]
+        weights = [fold.weight for fold in self._folds]
+        per_weight = min(block.evidence, block.count) / (block.weight or 1.0)
+        self.n_tested = sum(weights) * per_weight
+        has_events = round(min(weights) * per_weight) >= FEWEST_EVENTS
+        self.is_possible = has_events and all(map(len, block.live))
+        self._splits = [
+            Split(sum(self._folds[:i] + self._folds[i + 1 :], Segment()), fold.scatter, fold.weight)
+            for i, fold in enumerate(self._folds * self.is_possible)
+        ]
 
     def trial(self, multiplier: float) -> Trial:
-        held_out, residual = np.zeros((N_FOLDS, self.k)), np.full((N_FOLDS, self.k), np.nan)
-        penalties = np.zeros(N_FOLDS)
-        for fold in range(len(self._splits)):
-            correlations, ratios, penalties[fold] = self._test(fold, multiplier)
-            held_out[fold, : len(ratios)], residual[fold, : len(ratios)] = correlations, ratios
-        return Trial(held_out, residual, float(penalties.sum()))
+        """A relation that lies between segments counts here, since the model should learn it."""
+        return self._trial(self._splits, multiplier)
 
-    def _penalty(self, fold: int, ridges: Floats, u: Floats, with_test: Floats) -> float:
-        """`u` holds x's components as columns, and `with_test` their products with the test fold.
+    def held_out(self, multiplier: float) -> Floats:
+        """The correlations within unseen segments, each about its own mean."""
+        splits = [
+            split._replace(test=Scatter.total([segment.centred() for segment in members]))
+            for split, members in zip(self._splits, self._members, strict=False)
+        ]
+        return self._trial(splits, multiplier).correlations
 
-        `ridges` is on the scale of the scatter.
-        """
-        return 0.0
+    def in_sample(self, multiplier: float) -> Floats:
+        """The correlations on the same folds, after training on all of them."""
+        everything = sum(self._folds, Segment())
+        splits = [split._replace(train=everything) for split in self._splits]
+        return self._trial(splits, multiplier).correlations
 
-    def _test(self, fold: int, multiplier: float) -> tuple[Floats, Floats, float]:
-        block, (train, share, test) = self.block, self._splits[fold]
-        weight = share * block.weight
-        # The default ridge is d/n, and here n is smaller.
-        ridges = block.scaled_ridges(multiplier / share if block.ridge.l2 is None else 1.0)
-        ridges = weight * (ridges + block.marginals.prop)
-        bases = self.directions(train, ridges, block, self.k)
-        size, basis = len(bases[0]), joint_basis(block, bases)
+    def _trial(self, splits: list[Split], multiplier: float) -> Trial:
+        correlations, inflations, penalty = np.zeros(self.k), [], 0.0
+        for split in splits:
+            with np.errstate(over="ignore", invalid="ignore"):  # one fold alone may hold a spike
+                outcome = self._outcome(split, self._ridges(split.train, multiplier))
+            found = np.where(np.isfinite(outcome.correlations), outcome.correlations, 0.0)
+            correlations[: len(found)] += found.clip(-1, 1) / N_FOLDS
+            residuals = outcome.residuals[np.isfinite(outcome.residuals)]
+            inflations.append(float(residuals.sum()) / max(len(residuals), 1))
+            penalty += outcome.penalty / N_FOLDS
+        inflation = sorted(inflations)[N_FOLDS // 2] if all(inflations) and splits else 0.0
+        return Trial(correlations, inflation, penalty)
+
+    def _ridges(self, train: Segment, multiplier: float) -> Floats:
+        """On the scale of the scatter. The default ridge is d/n, and here n is smaller."""
+        block = self.block
+        multiplier = multiplier * block.weight / train.weight if block.ridge.l2 is None else 1.0
+        return train.weight * (block.scaled_ridges(multiplier) + block.marginals.nugget)
+
+    def _outcome(self, split: Split, ridges: Floats) -> Outcome:
+        train, test = split.train.scatter, split.test
+        bases = ridge_directions(train, ridges, self.block, self.k)
+        size, basis = len(bases[0]), joint_basis(self.block, bases)
         if not size:
-            return np.zeros(0), np.zeros(0), 0.0
-        trained = linalg.product(basis.T, train.times(basis))
-        x_mix, y_mix, rho = canonical_pairs(trained, size)
+            return NO_OUTCOME
+        x_mix, y_mix, rho = canonical_pairs(linalg.product(basis.T, train.times(basis)), size)
         u, v = linalg.product(basis[:, :size], x_mix), linalg.product(basis[:, size:], y_mix)
-        with np.errstate(over="ignore", invalid="ignore"):  # a spike may be in the test fold alone
-            with_u, with_v = test.times(u), test.times(v)
-            uu, uv, vv = (
-                np.vecdot(u.T, with_u.T),
-                np.vecdot(v.T, with_u.T),
-                np.vecdot(v.T, with_v.T),
-            )
-            correlations = uv * inverse_or_zero(np.sqrt(uu) * np.sqrt(vv))
-            squares = (vv - 2 * rho * uv + rho**2 * uu) * (weight / self.folds.weights[fold])
-            ratios = squares / np.maximum(1 - rho**2, 1e-12)
-            penalty = self._penalty(fold, ridges, u, with_u) if u.size else 0.0
-        return np.where(np.isfinite(correlations), correlations, 0.0).clip(-1, 1), ratios, penalty
+        with_u, with_v = test.times(u), test.times(v)
+        uu, uv, vv = np.vecdot(u.T, with_u.T), np.vecdot(v.T, with_u.T), np.vecdot(v.T, with_v.T)
+        squares = (vv - 2 * rho * uv + rho**2 * uu) * (split.train.weight / split.test_weight)
+        return Outcome(
+            correlations=uv * inverse_or_zero(np.sqrt(uu) * np.sqrt(vv)),
+            residuals=squares / np.maximum(1 - rho**2, SMALLEST_RESIDUAL_VARIANCE),
+            penalty=self._penalty(split, ridges, u, with_u) if u.size else 0.0,
+        )
+
+    def _penalty(self, split: Split, ridges: Floats, u: Floats, with_test: Floats) -> float:
+        """`u` holds x's components as columns, and `with_test` their products with the test."""
+        return 0.0
 
 
 def expected_correlations(held_out: Floats, in_sample: Floats) -> Floats:
-    """Held-out correlations after learning all three folds, from those after learning two.
+    """Held-out correlations after learning all the folds, from those after learning all but one.
 
     Estimation error shrinks a correlation by about n / (n + c). The true one lies near the
-    geometric mean of the held-out and in-sample figures, which gives that factor at 2n / 3.
+    geometric mean of the held-out and in-sample figures, which gives that factor at the smaller n.
     """
     kept = np.sqrt((held_out * inverse_or_zero(in_sample)).clip(0, 1))
-    return held_out * np.where(held_out > 0, 3 / (2 + kept), 1.0)
+    return held_out * np.where(held_out > 0, N_FOLDS / (N_FOLDS - 1 + kept), 1.0)

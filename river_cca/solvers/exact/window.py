@@ -45,11 +45,9 @@ class WindowSolver(Solver):
         rows = np.concatenate([kept, block.values[-self.size :]])
         return rows, np.concatenate([self.weights, block.given_weights])[-self.size :]
 
-    def refit(self, pending: Block, with_differences: bool = False) -> MomentLearner:
-        """A new learner that has seen only the window. Only Wilks' test needs the differences."""
-        solver = copy.copy(self.unlearned)
-        solver.keeps_differences &= with_differences
-        fresh = MomentLearner(self.settings, solver)
+    def refit(self, pending: Block) -> MomentLearner:
+        """A new learner that has seen only the window."""
+        fresh = MomentLearner(self.settings, copy.copy(self.unlearned))
         fresh.grow(pending.layout)
         fresh.push_many(*self._including(pending))
         return fresh
@@ -75,4 +73,4 @@ class WindowLearner(ExactLearner[WindowSolver]):
         return float(self.solver.weights[start:].sum() + news.sum())
 
     def moments(self) -> tuple[MomentSolver, Block]:
-        return self.solver.refit(self.peek(), with_differences=True).moments()
+        return self.solver.refit(self.peek()).moments()

@@ -42,7 +42,9 @@ class LowRankWhitener(Stateful):
 
     def learn(self, view: View, decay: float, weight: float) -> Floats:
         """Learn the view's rows, and return them divided by the new `scale`."""
-        scale = np.sqrt(view.unit + view.guard / (view.l2 or 1.0))  # so the ridge is l2 · scale²
+        scale = np.sqrt(
+            view.unit + view.fixed_ridge / (view.l2 or 1.0)
+        )  # so the ridge is l2 · scale²
         inverse = inverse_or_zero(scale)
         kept, known = self.vectors.shape
         # Rows whose Gram matrix is `weight` times the covariance: the old eigenpairs, and the news.

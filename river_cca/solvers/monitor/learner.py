@@ -173,6 +173,6 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
         self.settle()
         marginals = self.stream.marginals
         keep = min(1.0, PAST_SPELLS * self.relearning / (marginals.n_distinct or 1.0))
-        self.stream = self.stream.but(marginals=marginals.discounted(keep))
+        self.stream = self.stream.discounted(keep)
         self.solver.scatter *= keep
         self.snapshot_is_outdated = True

@@ -46,7 +46,7 @@ class FullSolver(StochasticSolver[FullWhitener]):
         return self.scatter
 
     def _begin(self, block: Block) -> None:
-        if block.uncertainty is not None:
+        if block.scatter is not None:
             # Filling gaps adds more to the scatter than their rows, and has cost O(d³) already.
             for whitener, slots in zip(self._whiteners, block.layout.slots, strict=True):
                 whitener.refactorise(self.scatter, slots)

@@ -67,13 +67,13 @@ class RidgedScatter:
 
     def __init__(self, scatter: Scatter, pending: Block) -> None:
         self.terms = scatter.packed, pending.decay, pending.rows
-        if pending.uncertainty is not None:  # gaps change the scatter by more than their rows
+        if pending.scatter is not None:  # gaps change the scatter by more than their rows
             self.terms = scatter.updated(pending).packed, 1.0, pending.rows[:0]
         marginals, self.weight = pending.marginals, pending.weight
         x_slots, y_slots = pending.layout.slots
         self.slots = x_slots, y_slots
         self.ridges = np.maximum(pending.ridges, SINGULAR_RIDGE * marginals.variance)
-        self.added = self.weight * (self.ridges + marginals.prop)
+        self.added = self.weight * (self.ridges + marginals.nugget)
         self.spreads = np.sqrt(self.weight * (self.ridges + marginals.variance))
         self.view_spreads = self.spreads.take(x_slots), self.spreads.take(y_slots)
 

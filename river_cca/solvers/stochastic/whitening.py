@@ -61,7 +61,9 @@ class FullWhitener(Whitener):
 
     def regularise(self, view: View, block: Block) -> None:
         held = block.decay * padded(self.held_ridge, len(view.slots))
-        target = block.weight * (view.prop + np.maximum(view.ridge, SINGULAR_RIDGE * view.variance))
+        target = block.weight * (
+            view.nugget + np.maximum(view.ridge, SINGULAR_RIDGE * view.variance)
+        )
         changes, self.cursor = whitening.ridge_changes(held, target, self.cursor, len(block.rows))
         self.factor = whitening.add_diagonal(self.factor, block.decay, changes)
         self.held_ridge, self.weight = held + changes, block.weight

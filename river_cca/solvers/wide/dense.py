@@ -84,7 +84,7 @@ class ViewDirections(Stateful):
     def basis(self, mixes: Floats, view: View) -> Floats:
         """These mixes of the averaged directions, as rows in the features' own units."""
         scale = self.sketch.scale
-        latest = np.sqrt(view.unit + view.guard / (view.l2 or 1.0))[: len(scale)]
+        latest = np.sqrt(view.unit + view.fixed_ridge / (view.l2 or 1.0))[: len(scale)]
         scale = np.where((scale > 0) & (latest > CHANGE_OF_SCALE * scale), latest, scale)
         return linalg.product(mixes.T, self.average) * inverse_or_zero(scale)
 

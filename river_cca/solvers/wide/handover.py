@@ -64,7 +64,7 @@ def to_dense(learner: SparseLearner, sketch_rank: int) -> DenseLearner:
         result.snapshot = learner.snapshot.spelled_out()
     solver.table.grow(len(layout))
     rows = sparse.catch_up(solver.table.rows, layout.zero_filled, solver.now)
-    marginals = learner.marginals.but(stats=_statistics(rows, learner.marginals.weight))
+    marginals = learner.marginals.but(stats=_statistics(rows))
     result.stream = result.stream.but(marginals=marginals)
     result.settle()  # with no events, this only chooses the block size
 
@@ -75,7 +75,7 @@ def to_dense(learner: SparseLearner, sketch_rank: int) -> DenseLearner:
     return result
 
 
-def _statistics(rows: Floats, weight: float) -> Floats:
+def _statistics(rows: Floats) -> Floats:
     stats, total, squares = (
         np.zeros((stat.N_STATS, len(rows))),
         rows[:, column.TOTAL],
@@ -83,9 +83,9 @@ def _statistics(rows: Floats, weight: float) -> Floats:
     )
     stats[stat.MEAN] = stats[stat.LAST] = rows[:, column.MEAN]
     stats[stat.SQUARES] = stats[stat.AT_CHANGE] = squares
-    stats[stat.TOTAL], stats[stat.OBSERVED] = weight * (total > 0), total
+    stats[stat.TOTAL] = total
     # A feature that has faded away has an enormous kurtosis, which says no more than a large one.
     magnitude = rows[:, column.MAGNITUDE]
-    variance = np.maximum(squares / weight, magnitude / LARGEST_DEVIATION)
+    variance = np.maximum(squares * inverse_or_zero(total), magnitude / LARGEST_DEVIATION)
     stats[stat.KURTOSIS] = magnitude * inverse_or_zero(variance)
     return stats

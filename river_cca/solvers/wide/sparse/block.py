@@ -7,9 +7,9 @@ import numpy as np
 from river_cca.common.arrays import Floats, Ints
 from river_cca.common.layout import Layout
 from river_cca.solvers.wide.iteration import events_worth
+from river_cca.streaming.fading import faded
 from river_cca.streaming.marginals import Marginals
 from river_cca.streaming.settings import Settings
-from river_cca.streaming.stream import faded
 
 # The default ridge gives each feature this many more occurrences, in which the other view did not
 # respond. The dense default, d/n, would erase all but the commonest words.
