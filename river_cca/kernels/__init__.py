@@ -16,7 +16,6 @@ TOPICS = (
     "constraints",
     "events",
     "finishing",
-    "krylov",
     "linalg",
     "moments",
     "pursuit",
@@ -48,7 +47,6 @@ if TYPE_CHECKING:
     from river_cca.kernels.twins import constraints as constraints
     from river_cca.kernels.twins import events as events
     from river_cca.kernels.twins import finishing as finishing
-    from river_cca.kernels.twins import krylov as krylov
     from river_cca.kernels.twins import linalg as linalg
     from river_cca.kernels.twins import moments as moments
     from river_cca.kernels.twins import pursuit as pursuit

@@ -61,6 +61,28 @@ def test_it_matches_a_batch_eigensolver(sizes, l2):
     assert_same_but_for_signs(stacked(model), batch_weights(frame, l2))
 
 
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("l2", [None, 0, 1])
+def test_correlations_descend(seed, l2):
+    model, rows = MultiCCA(VIEWS, 4, l2=l2), table(600, (6, 5, 7))[60 * seed : 60 * seed + 60]
+    model.learn_many(rows)
+    assert model.correlations == sorted(model.correlations, reverse=True)
+
+
+def test_held_out_correlations_keep_the_order_of_the_components():
+    """Under a large ridge, a weak relation among many features has the larger eigenvalue."""
+    rng = np.random.default_rng(0)
+    broad, narrow = rng.normal(size=(2, 3000))
+    columns = {}
+    for view in "abc":
+        shared = broad + rng.normal(size=3000)
+        columns |= {f"{view}{i}": shared + 0.1 * rng.normal(size=3000) for i in range(6)}
+        columns[f"{view}6"] = narrow + 0.3 * rng.normal(size=3000)
+    model = MultiCCA(VIEWS, 2, l2=10)
+    model.learn_many(pd.DataFrame(columns))
+    assert_allclose([model.correlations, model.held_out_correlations], [[0.92, 0.5]] * 2, atol=0.05)
+
+
 def test_fading_and_windows_match_the_batch_fit_of_what_they_remember():
     frame = table()
     fading = fitted(MultiCCA(VIEWS, l2=0.1, fading_factor=0.01), stream(frame))

@@ -8,41 +8,43 @@ is whitened, these are the leading eigenvectors of the covariances between views
 
 from __future__ import annotations
 
-from itertools import accumulate, combinations
+from itertools import accumulate, combinations, pairwise
 
 import numpy as np
 
-from river_cca.common.arrays import Floats
+from river_cca.common.arrays import Floats, identity
 from river_cca.kernels import linalg
+from river_cca.kernels.algebra import SMALLEST_CORRELATION
+from river_cca.results.oblique import Scores
 from river_cca.solvers.exact.directions import whitening
-from river_cca.solvers.exact.lanczos import leading_eigenvectors
 from river_cca.solvers.exact.oblique import ObliqueSolver
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
 
 # A view with less of an eigenvector's squared length has no part in it but for rounding error.
-SMALLEST_SHARE = 1e-16
+SMALLEST_SHARE = float(np.finfo(float).eps)
 
 
 class MultiViewSolver(ObliqueSolver):
-    def trial_weights(self, covariance: Scatter, ridges: Floats, block: Block, k: int) -> Floats:
-        return self.weights(covariance, ridges, block, k, is_rough=True)
-
-    def weights(
-        self, covariance: Scatter, ridges: Floats, block: Block, k: int, is_rough: bool = False
-    ) -> Floats:
+    def weights(self, covariance: Scatter, ridges: Floats, block: Block, k: int) -> Floats:
         roots = [whitening(covariance, ridges, slots) for slots in block.live]
-        sizes = [len(root) for root in roots]
-        ends = list(accumulate(sizes))
-        spans = list(map(slice, [0, *ends], ends))
-        upper = np.zeros((ends[-1], ends[-1]))
+        edges = [0, *accumulate(map(len, roots))]
+        spans = [slice(start, end) for start, end in pairwise(edges)]
+        # The identity in place of the blocks within a view makes it semidefinite, and adds 1 to λ.
+        whitened = identity(edges[-1])
         for a, b in combinations(range(len(roots)), 2):
-            between = linalg.product(roots[a].T, covariance.part(block.live[a], block.live[b]))
-            upper[spans[a], spans[b]] = linalg.product(between, roots[b])
-        vectors = leading_eigenvectors(upper, np.array(ends, np.intp).repeat(sizes), k, is_rough)
+            between = covariance.part(block.live[a], block.live[b])
+            between = linalg.product(linalg.product(roots[a].T, between), roots[b])
+            whitened[spans[a], spans[b]], whitened[spans[b], spans[a]] = between, between.T
+        values, vectors = linalg.leading_eigenpairs(whitened, k)
+        vectors = vectors[values > 1 + SMALLEST_CORRELATION]
 
         weights = np.zeros((len(ridges), len(vectors)))
         for slots, root, span in zip(block.live, roots, spans, strict=True):
             part = vectors[:, span]
             weights[slots] = linalg.product(root, part.T) * (np.vecdot(part, part) > SMALLEST_SHARE)
-        return weights
+        if not weights.size:
+            return weights
+        # λ counts the ridge and each view's share of the variance, so it can rank them otherwise.
+        correlations = Scores(weights, covariance, block.layout).correlations
+        return weights[:, np.argsort(-correlations, kind="stable")]
