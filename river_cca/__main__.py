@@ -63,7 +63,7 @@ def main() -> None:
         )
     line = "{:<16}{:<26}{:>12}{:>14}".format
     print()
-    print(line("", "correlations", "µs an event", "pipeline F1"))
+    print(line("", "correlations", "us an event", "pipeline F1"))
     exact = CCA(K)
     models: list[Any] = [exact, MSGCCA(K), MEGCCA(K), WideCCA(K), preprocessing.StandardScaler()]
     for model in models:
@@ -76,8 +76,8 @@ def main() -> None:
     print(line("CCA, held out", spaced(exact.held_out_correlations), "", "").rstrip())
     print()
     print("Held out: what to expect on genes that the model has not learned.")
-    print("µs: learn_one plus transform_one. F1: micro-averaged and progressive, for logistic")
-    print(f"regressions on the {K} components, or on all 103 features behind the scaler.")
+    print("us: microseconds to learn and transform. F1: micro-averaged and progressive, for")
+    print(f"logistic regressions on the {K} components, or on all 103 features behind the scaler.")
 
 
 if __name__ == "__main__":

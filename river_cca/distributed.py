@@ -6,8 +6,9 @@ import copy
 from collections.abc import Hashable, Iterable
 from typing import Any, TypeVar
 
-from river_cca.estimators import notices
-from river_cca.estimators.exact import ExactModel
+from river_cca.estimators import advice, merging
+from river_cca.estimators.base import Model
+from river_cca.solvers.exact.learner import ExactLearner
 
 try:
     import dask.bag
@@ -19,7 +20,7 @@ except ModuleNotFoundError as error:
 
 __all__ = ["fit"]
 
-M = TypeVar("M", bound=ExactModel)
+M = TypeVar("M", bound=Model)
 
 
 def fit(
@@ -42,20 +43,21 @@ def fit(
     target
         For a DataFrame and a model without `y_features`: the target's column, or a list of columns.
     exact
-        As in `CCA.merge`: pass False if the data has missing values, or the model has `lags`.
+        As in `CCA.merge`: pass False if the data has missing values, or the model has lags or
+        `max_deviation`.
     compute_options
         Passed to Dask's `compute`, such as `scheduler=`.
 
     """
-    if not isinstance(model, ExactModel):
+    if not isinstance(getattr(model, "_learner", None), ExactLearner):
         raise TypeError(
             f"{type(model).__name__} cannot be merged, so it cannot be fitted in parts."
         )
-    model._check_mergeable(model)
+    merging.check_mergeable(model, model)
     if not hasattr(data, "npartitions"):
         raise TypeError(f"data must be a Dask DataFrame or Bag, not {type(data).__name__}.")
     is_bag = isinstance(data, dask.bag.Bag)
-    if (target is not None) != (model._supervised and not is_bag):
+    if (target is not None) != (model._engine.schema.from_target and not is_bag):
         raise ValueError(
             "Name the second view once: with the model's y_features, with target= for a "
             "DataFrame, or as (x, y) pairs in a Bag."
@@ -79,7 +81,7 @@ def fit(
 def _part(blank: M) -> M:
     """It leaves the warning of a wild value to the last merge, which runs where the user is."""
     model = blank.clone()
-    model._warned = [notices.SWAMPED]
+    model._engine.notices.about_data.append(advice.WILD_VALUE)
     return model
 
 
@@ -102,5 +104,5 @@ def _learn_events(blank: M, events: Iterable[Any]) -> M:
 def _merged(first: M, second: M, exact: bool) -> M:
     result = copy.deepcopy(first)
     # Not `merge`: a predicate that has been to a worker no longer equals its original.
-    result._fold(second, exact)
+    merging.fold(result._engine, second._engine, exact)
     return result

@@ -1,7 +1,6 @@
 """All that a solver of your own needs, in one import. The manual's development page has one."""
 
-from river_cca.estimators.configurable import estimator
-from river_cca.estimators.parameters import Parameter
+from river_cca.compat.declarations import Parameter, estimator
 from river_cca.estimators.transformer import Transformer
 from river_cca.kernels.algebra import leading_pairs
 from river_cca.learning.block_learner import BlockLearner

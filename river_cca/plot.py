@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from river_cca.estimators.cca import CCA
-from river_cca.estimators.exact import ExactModel
+from river_cca.estimators.explained import ExplainedTransformer
 from river_cca.estimators.two_views import TwoViewModel
 from river_cca.results.report import strongest
 
@@ -37,8 +36,8 @@ def _axes(ax: Axes | None, height: float = 3.6, **labels: Any) -> Axes:
 def correlations(model: TwoViewModel, ax: Axes | None = None) -> Axes:
     """A bar for each component's correlation, beside the held-out one if the model has it."""
     series = {"learned": model.correlations}
-    if hasattr(type(model), "held_out_correlations"):
-        series["held out"] = cast(ExactModel, model).held_out_correlations
+    if (held_out := getattr(model, "held_out_correlations", None)) is not None:
+        series["held out"] = held_out
     lowest = min((v - 0.1 for values in series.values() for v in values if v < 0), default=0.0)
     ax = _axes(ax, xlabel="component", ylabel="canonical correlation", ylim=(lowest, 1.2))
     width = 0.8 / len(series)
@@ -51,10 +50,12 @@ def correlations(model: TwoViewModel, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def loadings(model: CCA, component: int = 0, top: int = 8, ax: Axes | None = None) -> Axes:
+def loadings(
+    model: ExplainedTransformer, component: int = 0, top: int = 8, ax: Axes | None = None
+) -> Axes:
     """The `top` features of each view, by their correlation with one component."""
-    if not isinstance(model, CCA):
-        raise TypeError(f"Only CCA has loadings, not {type(model).__name__}.")
+    if not isinstance(model, ExplainedTransformer):
+        raise TypeError(f"Only CCA, MSGCCA and MEGCCA have loadings, not {type(model).__name__}.")
     if not 0 <= component < (k := len(model.correlations)):
         raise ValueError(f"component must be from 0 to {k - 1}, not {component}.")
     x, y = (strongest(view, component, top) for view in (model.x_loadings, model.y_loadings))

@@ -1,1 +1,1 @@
-"""Array types, linear algebra and saved state, which every layer uses."""
+"""Array types, the layout of a row, saved state and warnings, which every layer uses."""

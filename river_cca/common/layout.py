@@ -1,10 +1,10 @@
-"""What the numerical code knows of the features: each slot's view, and what its absence means."""
+"""What each slot of a row is: its key, its lag and its role."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,37 +15,53 @@ from river_cca.common.state import Value
 X, Y = 0, 1  # the views of a two-view model
 
 
-class Layout(Value):
-    """A row has a slot for each feature of every view, in order of arrival."""
+class Slot(NamedTuple):
+    """One feature of the model. Without lags, slot i holds the present value of key i."""
 
-    saved = ("n_views", "view", "zero_filled")
-    _storage: tuple[Any, ...] | None = None  # of `view`, `zero_filled` and `blank`, with room
+    key: int  # the index of its key, in order of arrival
+    lag: int  # how many events ago the key had this value
+    view: int  # its role
+    zero_filled: bool  # whether an absent key means 0, rather than a missing value
+
+
+class Layout(Value):
+    """The slots of a row, as an array for each field of `Slot`."""
+
+    saved = ("n_views", *Slot._fields)
+    _stores: list[Any] | None = None  # those arrays and `blank`, with room to grow
 
     def __init__(self, n_views: int = 2) -> None:
         self.n_views = n_views
+        self.key: Ints = np.zeros(0, np.intp)
+        self.lag: Ints = np.zeros(0, np.intp)
         self.view: Ints = np.zeros(0, np.intp)
-        self.zero_filled: Flags = np.zeros(0, bool)  # absent means 0, rather than missing
+        self.zero_filled: Flags = np.zeros(0, bool)
 
     def __len__(self) -> int:
         return len(self.view)
 
-    def extended(self, view: Sequence[int], zero_filled: Sequence[bool]) -> Layout:
+    def as_slots(self) -> list[Slot]:
+        fields = self.key, self.lag, self.view, self.zero_filled
+        return list(map(Slot, *(field.tolist() for field in fields)))
+
+    def extended(self, slots: Sequence[Slot]) -> Layout:
         """A layout with more slots, in amortised time for each.
 
-        Both share one store. This one cannot see what is written beyond its own end.
+        Both share their stores. This one cannot see what is written beyond its own end.
         """
-        start, storage = len(self.view), self._storage
-        end = start + len(view)
-        if storage is None or end > len(storage[0]):
-            capacity = max(end, with_room(start))
-            storage = tuple(padded(a, capacity) for a in (self.view, self.zero_filled, self.blank))
+        start, stores = len(self.view), self._stores
+        end = start + len(slots)
+        if stores is None or end > len(stores[0]):
+            arrays = self.key, self.lag, self.view, self.zero_filled, self.blank
+            stores = [padded(array, max(end, with_room(start))) for array in arrays]
+        key, lag, view, zero_filled, blank = stores
+        for i, slot in enumerate(slots, start):
+            key[i], lag[i], view[i], zero_filled[i] = slot
+            blank[i] = 0.0 if slot.zero_filled else math.nan
         result = Layout.__new__(Layout)
-        result.n_views, result._storage = self.n_views, storage
-        views, flags, blank = storage
-        result.view, result.zero_filled, result.blank = views[:end], flags[:end], blank[:end]
-        for slot, is_zero in enumerate(zero_filled, start):
-            views[slot], flags[slot] = view[slot - start], is_zero
-            blank[slot] = 0.0 if is_zero else math.nan
+        result.n_views, result._stores = self.n_views, stores
+        result.key, result.lag, result.view = key[:end], lag[:end], view[:end]
+        result.zero_filled, result.blank = zero_filled[:end], blank[:end]
         return result
 
     @cached_property

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar, Self, TypeAlias, TypeVar
 
 import numpy as np
 
 from river_cca.common.arrays import Floats
-from river_cca.kernels import rollback
 
 Undo: TypeAlias = list[Callable[[], object]]
 T = TypeVar("T")
 
-
-# For each class whose objects can change, whether it leaves `checkpoint` as it is.
-_IS_PLAIN: dict[type, bool] = {}
+_CHANGEABLE: set[type] = set()  # a look-up here takes a third of the time of `isinstance`
 
 
 def masked(values: Floats) -> dict[str, Any]:
@@ -27,7 +25,7 @@ def masked(values: Floats) -> dict[str, Any]:
 class Stateful:
     """An object that is built from parameters, and has learned the attributes named in `saved`.
 
-    Those names are the pickle format: changing one needs a migration in `estimators/pickling.py`.
+    Those names are the pickle format: changing one needs a migration in `compat`.
 
     Learning rebinds attributes, and never writes into an array or a list that the object held
     before. A part that has to do so extends `checkpoint`.
@@ -40,7 +38,7 @@ class Stateful:
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         if cls.is_changeable:
-            _IS_PLAIN[cls] = cls.checkpoint is Stateful.checkpoint
+            _CHANGEABLE.add(cls)
 
     def state(self) -> dict[str, Any]:
         state = {name: getattr(self, name) for name in self.saved}
@@ -67,7 +65,11 @@ class Stateful:
 
     def checkpoint(self, undo: Undo) -> None:
         """Add the calls that would bring this object back to its present. The last runs first."""
-        rollback.remember(self, undo, _IS_PLAIN)
+        attributes = self.__dict__.copy()
+        undo.append(partial(setattr, self, "__dict__", attributes))
+        for value in map(attributes.get, self.saved):
+            if type(value) in _CHANGEABLE:
+                value.checkpoint(undo)  # type: ignore[union-attr]
 
 
 class Value(Stateful):

@@ -1,1 +1,1 @@
-"""What only released programs and their pickles need."""
+"""What only released programs and pickles need."""

@@ -1,127 +1,120 @@
-"""What every estimator shares: learning from dicts and tables, and reading events to score."""
+"""What every estimator is to its user: parameters that can change, learning, and a pickle."""
 
 from __future__ import annotations
 
 import abc
-import math
+import copy
+import inspect
 from collections.abc import Hashable, Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self, SupportsIndex, TypeAlias
 
-import numpy as np
+from numpy.typing import NDArray
+from river import base
 
-from river_cca.common.arrays import Floats, Ints
-from river_cca.common.layout import X, Y
-from river_cca.common.state import Stateful, atomically
-from river_cca.estimators import notices
-from river_cca.estimators import parameters as p
-from river_cca.estimators.configurable import Configurable
-from river_cca.input.batch import Batch, Chunk
-from river_cca.input.lags import History, Lagged
-from river_cca.input.schema import Draft, Entries, Limit, Schema
+from river_cca.common.arrays import Floats
+from river_cca.estimators.checks import Check
+from river_cca.estimators.engine import Engine
+from river_cca.estimators.pickling import FORMAT_VERSION, PUBLIC, _blank, upgraded
+from river_cca.input.lags import Lags
+from river_cca.input.schema import Limit, Schema
 from river_cca.input.selection import Selection
-from river_cca.input.values import as_weight
-from river_cca.kernels import events
-from river_cca.learning.learner import Intake, Learner, Outlet, closed
+from river_cca.learning.learner import Learner
 from river_cca.results.snapshot import Snapshot
-from river_cca.streaming.outliers import screened
 from river_cca.streaming.settings import Ridge, Settings
 
+Event: TypeAlias = Mapping[Any, Any] | NDArray[Any]
 
-class Model(Configurable):
-    """A `Schema` turns input into rows, a `History` adds their lags, and a `Learner` learns them.
+DENSE_LIMIT = 4096  # features, where the state is O(d²): a packed matrix is then 64 MiB
 
-    An ordinary event takes a compiled shortcut, `_intake` or `_outlet`. All others take the careful
-    path, which closes the shortcuts before it changes anything and opens new ones afterwards.
+
+class FixedParameterError(ValueError, AttributeError):
+    """A parameter that what was learned depends on."""
+
+
+class Model(base.Estimator):
+    """Parameters are attributes, listed in `_checks`. The `Engine` that learns is built from them.
+
+    A constructor stores its arguments under their own names, and then calls `__post_init__`.
     """
 
-    _derived: ClassVar[tuple[str, ...]] = ("_schema", "_history", "_learner", "_intake", "_outlet")
-    # Whether a river pipeline reads an event just after it has been learned: see `History`.
-    _is_read_after_learning: ClassVar[bool] = True
+    _checks: ClassVar[dict[str, Check]] = {}
+
+    def __post_init__(self) -> None:
+        self._build()
 
     def _build(self) -> None:
-        selection, lags = self._selection(), self._optional("lags", p.LAGS)
+        """Check the parameters, and make an engine that has learned nothing."""
+        given = {n: check.accepted(n, getattr(self, n)) for n, check in self._checks.items()}
+        vars(self).update(given)
+        lags = Lags(given.get("lags", 0), given.get("x_lags"), given.get("y_lags"))
+        selection = self._selection(lags)
         most, way_out = self._feature_limit()
-        limit = Limit(self._optional("max_features", p.MAX_FEATURES) or most, way_out, lags)
-        self._schema = Schema(selection, self._optional("absent", p.ABSENT), limit)
-        self._history = History(lags) if lags else None
-        l2 = self._optional("l2", p.L2)
+        schema = Schema(selection, given["absent"], Limit(given["max_features"] or most, way_out))
+        l2 = None if given["l2"] is None else float(given["l2"])
         settings = Settings(
-            k=self._optional("n_components", p.N_COMPONENTS),
+            k=given.get("n_components", Settings.k),
             n_views=selection.n_views,
-            ridge=Ridge(None if l2 is None else float(l2), self._optional("scale", p.SCALE)),
-            fading=self._optional("fading_factor", p.FADING_FACTOR),
-            max_deviation=self._optional("max_deviation", p.MAX_DEVIATION),
-            max_staleness=self._optional("max_staleness", p.MAX_STALENESS),
-            steady=self._optional("steady", p.STEADY),
+            ridge=Ridge(l2, given.get("scale", True)),
+            fading=given["fading_factor"],
+            max_deviation=given.get("max_deviation"),
+            max_staleness=given["max_staleness"],
+            steady=given.get("steady", False),
         )
-        self._learner = self._make_learner(settings)
-        self._intake: Intake = closed
-        self._outlet: Outlet = closed
-        self._warned: list[str] = vars(self).get("_warned", [])
+        # Under `lags`, a model that takes a target always reads an event as the next one.
+        takes_target = selection.from_target or isinstance(self, base.MultiTargetRegressor)
+        self._engine = Engine(
+            schema,
+            self._make_learner(settings),
+            replays=not (lags.shared and takes_target),
+            can_screen="max_deviation" in given,
+        )
 
     @abc.abstractmethod
-    def _selection(self) -> Selection: ...
+    def _selection(self, lags: Lags) -> Selection: ...
 
     @abc.abstractmethod
     def _make_learner(self, settings: Settings) -> Learner: ...
 
     def _feature_limit(self) -> tuple[int, str]:
         """The default of `max_features`, and the advice for those who reach it."""
-        return p.DENSE_LIMIT, " (memory grows with its square), or use WideCCA"
+        return DENSE_LIMIT, " (memory grows with its square), or use WideCCA"
 
-    def _parts(self) -> dict[str, Stateful]:
-        parts: dict[str, Stateful] = {"schema": self._schema, "learner": self._learner}
-        return parts | {"history": self._history} if self._history else parts
+    @property
+    def _learner(self) -> Learner:
+        return self._engine.learner
 
     @property
     def _supervised(self) -> bool:
-        return self._schema.from_target
+        """A pipeline transforms an event before a supervised step learns it, and after any other
+        does. A transformer with a past needs the first order, as that is the order of prediction.
+        """
+        has_past = self._engine.history is not None
+        return self._engine.schema.from_target or (has_past and isinstance(self, base.Transformer))
 
-    def _before_change(self, names: set[str]) -> None:
-        if names & {"fading_factor", "max_deviation"}:
-            self._learner.settle()
-
-    def _after_change(self, names: set[str]) -> None:
-        if names & {"l2", "fading_factor", "refine", "n_nonzero"}:
-            self.refresh()
+    def _unit_test_skips(self) -> set[str]:
+        # Under lags a table's rows are consecutive events, but this check reads each as the next.
+        return {"check_transform_many_matches_transform_one"} if self._engine.history else set()
 
     # Learning
 
-    def learn_one(self, x: Mapping[Any, Any], y: Any = None, w: float = 1.0) -> None:
+    def learn_one(self, x: Event, y: Any = None, w: float = 1.0) -> None:
         """Learn one event. If it is refused or interrupted, it is learned whole or not at all.
 
         Parameters
         ----------
         x
-            The features, of every view that comes from the event.
+            The features, of every view that comes from the event: a dict, or a 1-D array, whose
+            values are then named 0, 1, ….
         y
-            The second view, unless that comes from the event: a dict, a number, a bool or a class
-            label, or NaN if it is missing.
+            The second view, unless that comes from the event: a dict, a 1-D array, a number, a
+            bool or a class label, or NaN if it is missing.
         w
-            The event's weight: 3 counts as three repeats, and 0 teaches nothing.
+            The event's weight: 3 counts as three repeats. With 0 it teaches nothing and needs no
+            target, but under lags it becomes the past of the next event.
 
         """
-        if not self._intake(x, y, w):
-            weight, draft = as_weight(w), Draft(self._schema)
-            entries = draft.event_entries(x, y)
-            draft.check_limit()
-            self._change(draft, self._learn_entries, draft, entries, weight, x)
-
-    def _learn_entries(self, draft: Draft, entries: Entries, weight: float, source: object) -> None:
-        if weight:
-            self._commit(draft)
-        if self._history:
-            blank = self._schema.layout.blank
-            row = events.filled(blank, *(entries if weight else self._schema.known(entries)))
-            is_whole = not (draft.target_is_missing or (draft.names and not weight))
-            self._history.begin(source)
-            row = self._history.advance(row[None], [is_whole], blank)[0]
-        if weight and draft.target_is_missing:
-            self._learner.skip(1)
-        elif weight and self._history:
-            self._learner.push_many(row[None], np.array([weight]))
-        elif weight:
-            self._learner.push(*entries, weight)
+        if not self._engine.intake(x, y, w):
+            self._engine.learn_one(x, y, w)
 
     def learn_many(self, X: Any, y: Any = None, w: Any = None) -> None:
         """Learn the rows of a table, as `learn_one` would.
@@ -140,158 +133,129 @@ class Model(Configurable):
             One weight for each row, or one for all. Rows are matched by position.
 
         """
-        draft = Draft(self._schema)
-        batch = Batch(draft, X, y, w)
-        if batch.weights.any() or self._history:
-            self._learn_batch(draft, batch, X)
+        self._engine.learn_many(X, y, w)
 
-    def _learn_batch(self, draft: Draft, batch: Batch, source: object) -> None:
-        def learn(chunk: Chunk, is_first: bool) -> None:
-            if is_first and teaches:
-                self._commit(draft)
-            if is_first and self._history:
-                self._history.begin(source)
-            self._learn_chunk(draft, chunk)
+    def end_sequence(self) -> None:
+        """Have the next event start a new trial, run or trajectory, with no past.
 
-        teaches = batch.weights.any()
-        for i, chunk in enumerate(
-            batch.chunks(draft.blank() if teaches else self._schema.layout.blank)
-        ):
-            self._change(draft, learn, chunk, i == 0)
-
-    def _learn_chunk(self, draft: Draft, chunk: Chunk) -> None:
-        rows, weights = chunk.rows, chunk.weights
-        if self._history:
-            is_whole = chunk.has_target & (not draft.names or draft.is_committed)
-            rows = self._history.advance(rows, is_whole.tolist(), self._schema.layout.blank)
-        self._learn_rows(rows, weights, chunk.has_target)
-
-    def _learn_rows(self, rows: Floats, weights: Floats, has_target: Any) -> None:
-        usable = has_target & (weights > 0)
-        if not usable.all():
-            self._learner.skip(int(np.count_nonzero(weights) - np.count_nonzero(usable)))
-            rows, weights = rows[usable], weights[usable]
-        self._learner.push_many(rows, weights)
-
-    def _commit(self, draft: Draft) -> None:
-        self._schema.commit(draft)
-        if draft.names:
-            layout, history = self._schema.layout, self._history
-            self._learner.grow(
-                history.extended(self._learner.layout, layout) if history else layout
-            )
-
-    def _change(self, draft: Draft, action: Any, *arguments: Any) -> None:
-        """Run an action that learns: all of it, or none."""
-        schema, learner, own = self._schema, self._learner, vars(self)
-        is_first, kind = not learner.n_samples, schema.target_kind
-        own["_intake"] = own["_outlet"] = closed
-        parts = (schema, learner) if draft.names or kind != draft.target_kind else (learner,)
-        atomically((*parts, self._history) if self._history else parts, action, *arguments)
-        if not self._history:
-            target_reader = schema.target_reader if schema.from_target else None
-            own["_intake"] = learner.intake(schema.reader, target_reader, schema.target_kind)
-        if is_first and learner.n_samples:
-            for view in range(learner.layout.n_views):
-                if view not in learner.layout.view and (cause := schema.selection.why_empty(view)):
-                    self._warn(cause, notices.empty_view(cause))
-        if kind != schema.target_kind and draft.target_is_integer and (learner.settings.k or 1) > 1:
-            self._warn("integers", notices.integer_target(learner.settings.k))
-        if learner.swamped >= 0 and notices.SWAMPED not in self._warned:
-            can_screen = "max_deviation" in self._parameters
-            self._warn(notices.SWAMPED, notices.swamped(self._name(learner.swamped), can_screen))
-
-    def _warn(self, topic: str, message: str) -> None:
-        if topic not in self._warned:
-            self._warned = [*self._warned, topic]
-            notices.warn(message)
+        What was learned stays. Without lags it does nothing.
+        """
+        self._engine.end_sequence()
 
     @property
     def n_samples(self) -> int:
-        """The number of events learned. Those of weight 0 are not counted."""
+        """The number of events learned.
+
+        Those of weight 0 are not counted, nor those too early in a sequence for `x_lags` or
+        `y_lags`.
+        """
         return self._learner.n_samples
 
     # Reading
 
-    def _read(self) -> Snapshot:
-        vars(self)["_outlet"] = closed
-        return self._learner.read()
-
     def refresh(self) -> None:
         """Solve now, rather than when `max_staleness` calls for it."""
-        self._outlet = closed
-        self._learner.renew()
+        self._engine.refresh()
 
-    def _open_outlet(self, snapshot: Snapshot, keys: tuple[Any, ...]) -> None:
-        """Let `_outlet` give the leading scores of an event, under these keys.
-
-        It sums in another order than `_scores` may. So callers try it on the present event too,
-        and a model that was just unpickled then agrees with its original to the last bit.
-        """
-        schema, n_needed = self._schema, 0
-        if self._history:
-            return
-        if snapshot.fills_gaps and not schema.absent_is_zero:
-            n_needed = len(schema.layout.slots[X] if schema.from_target else schema.layout)
-        vars(self)["_outlet"] = self._learner.outlet(schema.reader, keys, n_needed)
-
-    def _scores(self, snapshot: Snapshot, entries: Entries, source: object = None) -> list[float]:
-        """One event's scores, for each view in turn."""
-        may_have_gaps = not self._schema.absent_is_zero or np.isnan(entries[1]).any()
-        if self._history or self._learner.bounds.size or (snapshot.fills_gaps and may_have_gaps):
-            row = self._mended(snapshot, self._row(entries, source))[0]
-            entries = np.arange(len(row)), row
-        return snapshot.scores(*entries)
-
-    def _scores_many(self, X: Any, y: Any = None) -> tuple[Snapshot, Floats]:
-        """The same for each row of a table. Under lags, its rows are consecutive events."""
-        schema = self._schema
-        batch = Batch(Draft(schema), X, y, None, learning=False)
-        snapshot, blank = self._read(), schema.layout.blank
-        if schema.from_target and y is None:
-            blank = np.where(schema.layout.members[Y], math.nan, blank)
-        parts = [batch.rows(blank)] if self._history else (c.rows for c in batch.chunks(blank))
-        scores = [np.zeros((0, snapshot.k * schema.layout.n_views))]
-        for rows in parts:
-            rows = self._mended(snapshot, self._lagged(rows, X))
-            scores.append(snapshot.scores_many(np.arange(rows.shape[1]), rows))
-        return snapshot, np.concatenate(scores)
-
-    def _row(self, entries: Entries, source: object) -> Floats:
-        """An event as a matrix of one dense row, with its lags."""
-        return self._lagged(events.filled(self._schema.layout.blank, *entries)[None], source)
-
-    def _lagged(self, rows: Floats, source: object) -> Floats:
-        if not self._history:
-            return rows
-        may_replay = self._is_read_after_learning and not self._schema.from_target
-        return self._history.expanded(
-            rows, self._schema.layout.blank, source if may_replay else None
-        )
-
-    def _mended(self, snapshot: Snapshot, rows: Floats) -> Floats:
-        """Dense rows without their wild values, and with their gaps filled if the snapshot can."""
-        bounds = self._learner.bounds
-        if size := bounds.shape[1]:
-            rows = np.hstack([screened(rows[:, :size], bounds), rows[:, size:]])
-        return snapshot.filled(rows) if snapshot.fills_gaps else rows
-
-    # Naming
-
-    def _name(self, slot: int) -> Hashable:
-        """The name of one of the learner's slots."""
-        key, lag = divmod(slot, self._history.lags + 1) if self._history else (slot, 0)
-        name = self._schema.names[key]
-        return Lagged(name, lag, self._schema.shares_name(key)) if lag else name
-
-    def _slots(self, keys: Ints) -> Ints:
-        """The learner's slots for these slots of the schema."""
-        return self._history.slots(keys) if self._history else keys
+    def _read(self) -> Snapshot:
+        """The snapshot, for a figure that describes the model."""
+        self._engine.check_sequences()
+        return self._engine.read()
 
     def _by_feature(self, matrix: Floats, view: int) -> dict[Hashable, Any]:
-        """One view's rows by name. A feature that is newer than the snapshot has zeros."""
-        zeros = np.zeros(matrix.shape[1:])
-        return {
-            self._name(slot): (matrix[slot] if slot < len(matrix) else zeros).tolist()
-            for slot in self._learner.layout.slots[view].tolist()
-        }
+        return self._engine.schema.by_feature(matrix, view)
+
+    # Changing parameters
+
+    @property
+    def _mutable_attributes(self) -> set[str]:
+        return {name for name, check in self._checks.items() if check.mutable}
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name not in self._checks or "_engine" not in vars(self):
+            super().__setattr__(name, value)
+        elif not self._checks[name].same(getattr(self, name), value):
+            self.mutate({name: value})
+
+    def mutate(self, new_attrs: dict[str, Any]) -> None:
+        """Change parameters and keep what was learned. A bad value changes nothing.
+
+        Assigning to a parameter does the same.
+        """
+        changes = {name: self._mutated(name, value) for name, value in new_attrs.items()}
+        changed = copy.copy(self)
+        if changes.keys() & {"fading_factor", "max_deviation"}:
+            changed._learner.settle()  # the events so far are learned under the old values
+        state = changed.__getstate__()
+        state["attributes"] |= changes
+        changed.__setstate__(state)
+        if changes.keys() & {"l2", "fading_factor", "refine", "n_nonzero"}:
+            changed.refresh()
+        changed._engine.notices = self._engine.notices
+        self.__dict__ = changed.__dict__
+
+    def _mutated(self, name: str, value: Any) -> Any:
+        kind = type(self).__name__
+        if not hasattr(self, name):
+            raise ValueError(f"{name!r} is not an attribute of {kind}")
+        if name not in self._mutable_attributes:
+            raise FixedParameterError(
+                f"{name!r} is not a mutable attribute of {kind}: what it has learned depends on "
+                f"it. For a new model that starts afresh, call model.clone({{{name!r}: ...}})."
+            )
+        if isinstance(value, dict) and hasattr(getattr(self, name), "mutate"):
+            nested = copy.deepcopy(getattr(self, name))
+            nested.mutate(value)
+            return nested
+        return value
+
+    def clone(
+        self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
+    ) -> Self:
+        """A new model with the same parameters, but for `new_params`.
+
+        With `include_attributes` it keeps what was learned, and `new_params` act as in `mutate`.
+        """
+        if not include_attributes:
+            return super().clone(new_params)
+        result = copy.deepcopy(self)
+        if new_params:
+            # A subclass may turn its own arguments into ours, so compare what comes out.
+            old, new = super().clone(), super().clone(new_params)
+            for name in new_params.keys() - self._checks.keys():
+                setattr(result, name, getattr(new, name))
+            result.mutate({name: getattr(new, name) for name in old._differences(new)})
+        return result
+
+    def _differences(self, other: Self) -> list[str]:
+        """The parameters that have another value in `other`."""
+        checks = self._checks.items()
+        return [n for n, check in checks if not check.same(getattr(self, n), getattr(other, n))]
+
+    # Pickling
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        name = type(self).__name__
+        if PUBLIC.get(name) is type(self):
+            return _blank, (name,), self.__getstate__()
+        return super().__reduce_ex__(protocol)
+
+    def __getstate__(self) -> dict[str, Any]:
+        attributes = {name: value for name, value in vars(self).items() if name != "_engine"}
+        parts = {name: part.state() for name, part in self._engine.parts().items()}
+        return {"format_version": FORMAT_VERSION, "attributes": attributes} | parts
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = upgraded(state, type(self).__name__)
+        vars(self).update(dict.fromkeys(self._checks) | state["attributes"])
+        for name in self._checks.keys() - state["attributes"].keys():
+            vars(self)[name] = self._default(name)  # the pickle is older than the parameter
+        self._build()
+        for name, part in self._engine.parts().items():
+            part.restore(state[name])
+
+    @classmethod
+    def _default(cls, name: str) -> Any:
+        """As the class that checks the parameter has it. A subclass may hide it."""
+        owner = next(parent for parent in cls.__mro__ if name in vars(parent).get("_checks", ()))
+        return inspect.signature(owner).parameters[name].default

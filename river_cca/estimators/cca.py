@@ -3,48 +3,42 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Hashable, Mapping
-from typing import Any
+from collections.abc import Collection
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from river_cca.common.arrays import Floats
-from river_cca.common.layout import X, Y
-from river_cca.estimators import parameters as p
-from river_cca.estimators.centred import Centred
-from river_cca.estimators.configurable import estimator, public
-from river_cca.estimators.exact import ExactTwoViewModel
-from river_cca.estimators.transformer import Transformer, output_keys
-from river_cca.input.values import as_dict, as_number, shown
-from river_cca.results.reconstruction import reconstruction
+from river_cca.estimators import checks, merging
+from river_cca.estimators.checks import Check
+from river_cca.estimators.exact import exact_learner, make_exact_learner
+from river_cca.estimators.explained import ExplainedTransformer
+from river_cca.estimators.pickling import public
+from river_cca.input.selection import Selector
+from river_cca.learning.learner import Learner
 from river_cca.results.report import Report
 from river_cca.results.significance import Significance
-from river_cca.results.snapshot import Snapshot
-from river_cca.results.summary import summary
+from river_cca.results.summary import sparse_summary, tested_summary
 from river_cca.solvers.exact.few_features import FewFeaturesSolver
 from river_cca.solvers.exact.solver import MomentSolver
 from river_cca.streaming.settings import Settings
 
 
 def _is_limit(value: Any) -> bool:
-    limits = value if isinstance(value, tuple | list) and len(value) == 2 else [value]
-    return value is None or all(p.is_whole(limit, 1) for limit in limits)
+    limits = value if isinstance(value, tuple) and len(value) == 2 else [value]
+    return value is None or all(checks.is_whole(limit, 1) for limit in limits)
 
 
-N_NONZERO = p.Parameter(
-    None,
+N_NONZERO = Check(
     "None, an integer of 1 or more, or a pair of such integers for x and y",
     _is_limit,
-    """The most features that a component may use in each view, or a pair of such limits for x and
-    y. `None` is no limit. Sparse components come from a local search, may be correlated with one
-    another, and have no test of significance.""",
     mutable=True,
+    stored=lambda value: tuple(value) if isinstance(value, list) else value,
+    is_ordered=True,
 )
 
 
 @public
-@estimator
-class CCA(ExactTwoViewModel, Transformer, Centred):
+class CCA(ExplainedTransformer):
     """Exact streaming canonical correlation analysis.
 
     Finds the k pairs of directions along which two views of each event are most correlated. The
@@ -56,6 +50,59 @@ class CCA(ExactTwoViewModel, Transformer, Centred):
 
     With `n_nonzero`, each component uses only a few features. The answer is then a good one rather
     than the best, and one view's outputs are only roughly uncorrelated.
+
+    Parameters
+    ----------
+    n_components
+        The number of components, k. Each is one direction in each view. `None` is as many as the
+        smaller view has features.
+    x_features
+        The keys of the first view: a collection of names, a glob such as `"audio_*"`, or a
+        predicate. `None` takes every key that nothing else does.
+    y_features
+        The keys of the second view, likewise. `None` takes the second view from the target `y`.
+    l2
+        The ridge, which guards against chance correlations. `None` has the model choose it on
+        held-out events, and raise it for rare features. A float is constant, and 0 is classical
+        CCA. It can be changed later.
+    scale
+        Whether the ridge is relative to each feature's variance, so that units never matter.
+    absent
+        What an absent key means: `"zero"`, as in sparse data, or `"mean"` for a reading that did
+        not arrive. That counts as missing, as `None` and NaN always do.
+    fading_factor
+        The weight of the newest event, as in `river.stats.EWMean`. The model then remembers about 2
+        / `fading_factor` events. `None` never forgets. It can be changed later.
+    max_staleness
+        A read solves again once this share of the remembered events is newer than the last
+        solution. 0 is always current, and slow. It can be changed later.
+    max_features
+        The most features to accept, over all views and lags. `None` is 4,096. It can be changed
+        later.
+    window_size
+        Use only this many of the latest events. It excludes `fading_factor`.
+    prefix
+        What the output keys start with. Give each model in a union its own. It can be changed
+        later.
+    steady
+        Whether to rotate each new set of components to match the last, so that a learner downstream
+        is not thrown when close ones turn or swap. Keys then no longer follow the order of the
+        correlations. It can be changed later.
+    max_deviation
+        A value more than this many robust standard deviations from its feature's recent level
+        counts as missing. 6 suits most sensors. `None` learns every value as it is. It can be
+        changed later.
+    lags
+        The first view gains this many past events, of every view.
+    n_nonzero
+        The most features that a component may use in each view, or a pair of such limits for x and
+        y. `None` is no limit. Sparse components come from a local search, may be correlated with
+        one another, and have no test of significance. It can be changed later.
+    x_lags
+        The first view is its own keys at just these lags, such as `range(36)` or `[10]`. `None` is
+        `[0]`. An event whose past reaches before its sequence is not learned. It excludes `lags`.
+    y_lags
+        The same for the second view. Both views may select a key if they share no lag.
 
     Examples
     --------
@@ -72,7 +119,68 @@ class CCA(ExactTwoViewModel, Transformer, Centred):
 
     """
 
-    n_nonzero: int | tuple[int, int] | None = N_NONZERO.field()
+    _checks: ClassVar[dict[str, Check]] = {
+        "n_components": checks.integer(1, or_none=True),
+        "x_features": checks.SELECTOR,
+        "y_features": checks.SELECTOR,
+        "l2": checks.L2,
+        "scale": checks.flag(),
+        "absent": checks.one_of("zero", "mean"),
+        "fading_factor": checks.FADING_FACTOR,
+        "max_staleness": checks.MAX_STALENESS,
+        "max_features": checks.integer(2, or_none=True, mutable=True),
+        "window_size": checks.integer(2, or_none=True),
+        "prefix": checks.PREFIX,
+        "steady": checks.flag(mutable=True),
+        "max_deviation": checks.MAX_DEVIATION,
+        "lags": checks.integer(0),
+        "n_nonzero": N_NONZERO,
+        "x_lags": checks.VIEW_LAGS,
+        "y_lags": checks.VIEW_LAGS,
+    }
+
+    def __init__(
+        self,
+        n_components: int | None = 2,
+        x_features: Selector | None = None,
+        y_features: Selector | None = None,
+        l2: float | None = None,
+        scale: bool = True,
+        absent: str = "zero",
+        fading_factor: float | None = None,
+        max_staleness: float = 0.05,
+        max_features: int | None = None,
+        window_size: int | None = None,
+        *,
+        prefix: str = "cca",
+        steady: bool = False,
+        max_deviation: float | None = None,
+        lags: int = 0,
+        n_nonzero: int | tuple[int, int] | None = None,
+        x_lags: Collection[int] | None = None,
+        y_lags: Collection[int] | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.x_features = x_features
+        self.y_features = y_features
+        self.l2 = l2
+        self.scale = scale
+        self.absent = absent
+        self.fading_factor = fading_factor
+        self.max_staleness = max_staleness
+        self.max_features = max_features
+        self.window_size = window_size
+        self.prefix = prefix
+        self.steady = steady
+        self.max_deviation = max_deviation
+        self.lags = lags
+        self.n_nonzero = n_nonzero
+        self.x_lags = x_lags
+        self.y_lags = y_lags
+        self.__post_init__()
+
+    def _make_learner(self, settings: Settings) -> Learner:
+        return make_exact_learner(settings, self._make_solver(settings), self.window_size)
 
     def _make_solver(self, settings: Settings) -> MomentSolver:
         if self.n_nonzero is None:
@@ -80,107 +188,43 @@ class CCA(ExactTwoViewModel, Transformer, Centred):
         x_limit, y_limit = np.broadcast_to(self.n_nonzero, 2).tolist()
         return FewFeaturesSolver(settings.k, (x_limit, y_limit))
 
-    def _build(self) -> None:
-        if isinstance(self.n_nonzero, list | tuple):  # a list would be compared as a set of names
-            vars(self)["n_nonzero"] = tuple(map(int, self.n_nonzero))
-        super()._build()
+    @property
+    def held_out_correlations(self) -> list[float]:
+        """What to expect of each component's correlation on events that it has not learned.
 
-    def inverse_transform_one(self, scores: Mapping[Any, Any]) -> dict[Hashable, float]:
-        """The least-squares reconstruction of each view whose scores are given.
+        It comes from cross-validation, at the cost of a few solves. It is 0.0 until there are
+        enough events.
+        """
+        return exact_learner(self).held_out(self._read()).tolist()
 
-        Where both views are rebuilt and a target shares its name with a feature, the target is
-        listed as `("y", name)`. A feature that has never had a value is left out.
+    def merge(self, other: Self, *, exact: bool = True) -> None:
+        """Fold in another model, as if its events had followed this one's. `other` is unchanged.
 
         Parameters
         ----------
-        scores
-            Any of the outputs of `transform_one` and `transform_y_one`. The features are estimated
-            from the scores that are present. Other keys are ignored.
+        other
+            A model with the same parameters, and without fading or a window.
+        exact
+            Gaps, screening and lags make the result differ slightly from one pass. Such a merge
+            is refused unless `exact` is False.
 
         """
-        snapshot = self._read()
-        features: dict[Hashable, float] = {}
-        for view, values in self._given_scores(as_dict(scores), snapshot.k).items():
-            rebuilt = self._with_values(reconstruction(snapshot, view, values), view)
-            features |= {
-                ("y", name) if name in features else name: rebuilt[name] for name in rebuilt
-            }
-        return features
-
-    def _given_scores(self, scores: dict[Hashable, Any], k: int) -> dict[int, Floats]:
-        """The k scores of each view that has any, with NaN for those that are missing."""
-        keys = {view: output_keys(self.prefix, (name,), k) for view, name in enumerate("xy")}
-        given = {
-            view: np.array([as_number(key, scores.get(key)) for key in own])
-            for view, own in keys.items()
-            if not scores.keys().isdisjoint(own)
-        }
-        if scores and k and not given:
-            raise ValueError(
-                f"inverse_transform_one takes this model's outputs, such as {keys[X][0]!r} or "
-                f"{keys[Y][0]!r}, and there is none among the keys {shown(list(scores))}."
-            )
-        return given
-
-    @property
-    def x_means(self) -> dict[Hashable, float]:
-        """What x is centred on: `cca_xi` is the sum of `x_weights[f][i] * (x[f] - x_means[f])`.
-
-        A feature that has never had a value is left out. Its weights are 0.
-        """
-        return self._with_values(self._read().mean, X)
-
-    @property
-    def y_means(self) -> dict[Hashable, float]:
-        """What y is centred on: `cca_yi` is the sum of `y_weights[f][i] * (y[f] - y_means[f])`.
-
-        A feature that has never had a value is left out. Its weights are 0.
-        """
-        return self._with_values(self._read().mean, Y)
-
-    @property
-    def x_loadings(self) -> dict[Hashable, list[float]]:
-        """Each x feature's correlation with each `cca_xi`. Interpret these, not the weights."""
-        return self._by_feature(self._read().loadings(), X)
-
-    @property
-    def y_loadings(self) -> dict[Hashable, list[float]]:
-        """Each y feature's correlation with each `cca_yi`."""
-        return self._by_feature(self._read().loadings(), Y)
-
-    @property
-    def x_variance_explained(self) -> list[float]:
-        """The share of x's standardised variance that each `cca_xi` explains."""
-        return self._read().explained(X, cross=False).tolist()
-
-    @property
-    def y_variance_explained(self) -> list[float]:
-        """The share of y's standardised variance that each `cca_yi` explains."""
-        return self._read().explained(Y, cross=False).tolist()
-
-    @property
-    def x_redundancy(self) -> list[float]:
-        """The share of x's standardised variance that each `cca_yi` explains."""
-        return self._read().explained(X, cross=True).tolist()
-
-    @property
-    def y_redundancy(self) -> list[float]:
-        """The share of y's standardised variance that each `cca_xi` explains."""
-        return self._read().explained(Y, cross=True).tolist()
+        merging.merge(self, other, exact)
 
     def significance(self, autocorrelated: bool = False) -> list[Significance]:
-        """For each component, Wilks' test that it and all later ones have no correlation.
+        """For each component, a test that it and all later ones have no correlation.
 
-        Each row is a dict of `wilks_lambda`, `f_value` and `p_value`, in order of correlation. The
-        test ignores the ridge. Until there are more events than features, `p_value` is 1. It takes
-        O(d³), and brings the other reads up to date so that they agree with it. It is refused
-        under `n_nonzero`.
+        Each row is a dict of `wilks_lambda`, `f_value`, `p_value` and `test`, in order of
+        correlation. `test` is `"wilks"` where the events are complete, independent and more than
+        the features. Otherwise it is `"segments"`, which asks whether stretches of the stream
+        agree on the relation. Both ignore the ridge. It takes O(d³), and brings the other reads up
+        to date so that they agree with it. It is refused under `n_nonzero`.
 
         Parameters
         ----------
         autocorrelated
-            Whether to allow for events that resemble the ones before them. The default is the
-            textbook test, which assumes independent events and warns if they plainly are not.
+            Whether to allow for events that resemble the ones before them. Without it, Wilks'
+            test warns if they plainly do.
 
         """
         if self.n_nonzero is not None:
@@ -189,7 +233,7 @@ class CCA(ExactTwoViewModel, Transformer, Centred):
                 "picked for their correlation, so its p-values would be far too small. Use "
                 "held_out_correlations, or set n_nonzero=None to test the dense components."
             )
-        tests = self._exact.relation_tests(self._current().k, autocorrelated)
+        tests = exact_learner(self).relation_tests(self._current().k, autocorrelated)
         for caution in tests.cautions:
             warnings.warn(caution, stacklevel=2)
         return tests.rows
@@ -207,12 +251,9 @@ class CCA(ExactTwoViewModel, Transformer, Centred):
             Whether the test of significance allows for events that resemble the ones before them.
 
         """
-        snapshot = self._current()
-        is_dense = self.n_nonzero is None
-        tests = self._exact.relation_tests(snapshot.k, autocorrelated) if is_dense else None
-        return summary(self, snapshot, tests, top)
-
-    def _current(self) -> Snapshot:
-        if self._learner.unseen:
-            self.refresh()
-        return self._read()
+        findings = self._findings()
+        origin = "chosen on held-out events" if self.l2 is None else "as given"
+        if self.n_nonzero is not None:
+            return sparse_summary(findings, top, origin, self.n_nonzero)
+        tests = exact_learner(self).relation_tests(findings.snapshot.k, autocorrelated)
+        return tested_summary(findings, top, origin, tests, self.steady)

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
-from typing import Any
+from collections.abc import Collection, Hashable, Iterator
+from typing import Any, ClassVar, Self
 
-import numpy as np
 from river import base
 
-from river_cca.common.arrays import Floats
-from river_cca.estimators import parameters as p
-from river_cca.estimators.configurable import estimator, public
-from river_cca.estimators.exact import ExactTwoViewModel
-from river_cca.input.schema import Draft
+from river_cca.estimators import checks, detection, merging, scoring
+from river_cca.estimators.base import Event
+from river_cca.estimators.checks import Check
+from river_cca.estimators.exact import exact_learner, make_exact_learner
+from river_cca.estimators.pickling import public
+from river_cca.estimators.two_views import TwoViewModel
+from river_cca.input.selection import Selector
+from river_cca.learning.learner import Learner
 from river_cca.results import disagreement
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.exact.solver import MomentSolver
@@ -22,8 +24,7 @@ EVENTS_PER_FEATURE = 2  # before this many, any data looks almost perfectly corr
 
 
 @public
-@estimator
-class CCADetector(ExactTwoViewModel, base.AnomalyDetector):
+class CCADetector(TwoViewModel, base.AnomalyDetector):
     """Detects events whose two views no longer move together.
 
     With component scores u and v, the score is T² = Σ (vᵢ − ρᵢuᵢ)² / (1 − ρᵢ²). On Gaussian data
@@ -31,8 +32,51 @@ class CCADetector(ExactTwoViewModel, base.AnomalyDetector):
     on the values that it has, on the same scale. A value beyond `max_deviation` is scored, though
     not learned. Without `y_features`, pass the second view as `y` to every method.
 
-    The score is 0.0 until there have been twice as many events as features. Earlier, any data
-    looks almost perfectly correlated, and a protecting filter would block all further learning.
+    The score is 0.0 until there have been twice as many events with both views as features.
+    Earlier, any data looks almost perfectly correlated, and a protecting filter would block all
+    further learning.
+
+    Parameters
+    ----------
+    n_components
+        The number of components, k. Each is one direction in each view. `None` is as many as the
+        smaller view has features.
+    x_features
+        The keys of the first view: a collection of names, a glob such as `"audio_*"`, or a
+        predicate. `None` takes every key that nothing else does.
+    y_features
+        The keys of the second view, likewise. `None` takes the second view from the target `y`.
+    l2
+        The ridge, which guards against chance correlations. `None` has the model choose it on
+        held-out events, and raise it for rare features. A float is constant, and 0 is classical
+        CCA. It can be changed later.
+    scale
+        Whether the ridge is relative to each feature's variance, so that units never matter.
+    absent
+        What an absent key means: `"zero"`, as in sparse data, or `"mean"` for a reading that did
+        not arrive. That counts as missing, as `None` and NaN always do.
+    fading_factor
+        The weight of the newest event, as in `river.stats.EWMean`. The model then remembers about 2
+        / `fading_factor` events. `None` never forgets. It can be changed later.
+    max_staleness
+        A read solves again once this share of the remembered events is newer than the last
+        solution. 0 is always current, and slow. It can be changed later.
+    max_features
+        The most features to accept, over all views and lags. `None` is 4,096. It can be changed
+        later.
+    window_size
+        Use only this many of the latest events. It excludes `fading_factor`.
+    max_deviation
+        A value more than this many robust standard deviations from its feature's recent level
+        counts as missing. 6 suits most sensors. `None` learns every value as it is. It can be
+        changed later.
+    lags
+        The first view gains this many past events, of every view.
+    x_lags
+        The first view is its own keys at just these lags, such as `range(36)` or `[10]`. `None` is
+        `[0]`. An event whose past reaches before its sequence is not learned. It excludes `lags`.
+    y_lags
+        The same for the second view. Both views may select a key if they share no lag.
 
     Examples
     --------
@@ -52,21 +96,77 @@ class CCADetector(ExactTwoViewModel, base.AnomalyDetector):
 
     """
 
+    _checks: ClassVar[dict[str, Check]] = {
+        "n_components": checks.integer(1, or_none=True),
+        "x_features": checks.SELECTOR,
+        "y_features": checks.SELECTOR,
+        "l2": checks.L2,
+        "scale": checks.flag(),
+        "absent": checks.one_of("zero", "mean"),
+        "fading_factor": checks.FADING_FACTOR,
+        "max_staleness": checks.MAX_STALENESS,
+        "max_features": checks.integer(2, or_none=True, mutable=True),
+        "window_size": checks.integer(2, or_none=True),
+        "max_deviation": checks.MAX_DEVIATION,
+        "lags": checks.integer(0),
+        "x_lags": checks.VIEW_LAGS,
+        "y_lags": checks.VIEW_LAGS,
+    }
+
+    def __init__(
+        self,
+        n_components: int | None = 2,
+        x_features: Selector | None = None,
+        y_features: Selector | None = None,
+        l2: float | None = None,
+        scale: bool = True,
+        absent: str = "zero",
+        fading_factor: float | None = None,
+        max_staleness: float = 0.05,
+        max_features: int | None = None,
+        window_size: int | None = None,
+        *,
+        max_deviation: float | None = None,
+        lags: int = 0,
+        x_lags: Collection[int] | None = None,
+        y_lags: Collection[int] | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.x_features = x_features
+        self.y_features = y_features
+        self.l2 = l2
+        self.scale = scale
+        self.absent = absent
+        self.fading_factor = fading_factor
+        self.max_staleness = max_staleness
+        self.max_features = max_features
+        self.window_size = window_size
+        self.max_deviation = max_deviation
+        self.lags = lags
+        self.x_lags = x_lags
+        self.y_lags = y_lags
+        self.__post_init__()
+
+    def _make_learner(self, settings: Settings) -> Learner:
+        return make_exact_learner(settings, self._make_solver(settings), self.window_size)
+
     def _make_solver(self, settings: Settings) -> MomentSolver:
         return MomentSolver(settings.k, checks_residuals=True)
 
-    def score_one(self, x: Mapping[Any, Any], y: Any = None) -> float:
+    def score_one(self, x: Event, y: Any = None) -> float:
         """T² for the event."""
-        ready = self._outlet(x)
-        if ready is None:
-            snapshot, row = self._event(x, y)
+        engine = self._engine
+        scores = engine.outlet(x)
+        if not scores:
+            row, snapshot = detection.event_row(engine, x, y), engine.read()
             if not self._is_ready(snapshot):
                 return 0.0
-            if not self._schema.from_target:
-                self._open_outlet(snapshot, tuple(range(2 * snapshot.k)))
-            if (ready := self._outlet(x)) is None:
-                return disagreement.score(snapshot, row)
-        return disagreement.score_of_components(self._learner.snapshot, list(ready.values()))
+            detection.check_past_moves(engine, row, exact_learner(self).covariance)
+            if not (engine.schema.from_target or engine.history):
+                engine.outlet = scoring.outlet(engine, snapshot, scoring.numbered(2 * snapshot.k))
+            if not (scores := engine.outlet(x)):
+                return disagreement.score(snapshot, row[: len(snapshot.mean)])
+        return disagreement.score_of_components(engine.learner.snapshot, list(scores.values()))
 
     def threshold(self, alpha: float = 0.01) -> float:
         """The score that a share `alpha` of normal events exceed.
@@ -75,45 +175,51 @@ class CCADetector(ExactTwoViewModel, base.AnomalyDetector):
         law with a degree of freedom for each component. Before the detector is ready, it is that
         quantile.
         """
-        if not p.is_share(alpha):
+        if not checks.is_share(alpha):
             raise ValueError(f"alpha must be strictly between 0 and 1, not {alpha!r}.")
         snapshot = self._read()
         return disagreement.limit(snapshot, alpha, self._is_ready(snapshot))
 
-    def explain_one(self, x: Mapping[Any, Any], y: Any = None) -> dict[Hashable, float]:
+    def explain_one(self, x: Event, y: Any = None) -> dict[Hashable, float]:
         """How far the score would fall if each feature alone had the value that the others predict.
 
         The largest come first. Both sides of a broken relation stand out, so these do not sum to
         the score. It takes O(d³). Where a target shares its name with a feature, the target is
         listed as `("y", name)`.
         """
-        snapshot, row = self._event(x, y)
+        engine = self._engine
+        row, snapshot = detection.event_row(engine, x, y), engine.read()
+        names = engine.schema.slot_names(snapshot.all_slots, distinct=True)
         if not self._is_ready(snapshot):
-            falls = np.zeros(len(row))
-        else:
-            falls = disagreement.falls(snapshot, self._exact.covariance(), row)
-        return {
-            self._distinct_name(slot): float(falls[slot])
-            for slot in np.argsort(-falls, kind="stable")
-        }
+            return dict.fromkeys(names, 0.0) | detection.no_blame(engine, x, y)
+        covariance = exact_learner(self).covariance()
+        return detection.ranked(names, disagreement.falls(snapshot, covariance, row[: len(names)]))
 
-    def _distinct_name(self, slot: int) -> Hashable:
-        key, lag = divmod(slot, self.lags + 1)
-        name = self._name(slot)
-        return ("y", name) if not lag and self._schema.shares_name(key) else name
+    @property
+    def held_out_correlations(self) -> list[float]:
+        """What to expect of each component's correlation on events that it has not learned.
 
-    def _event(self, x: Any, y: Any) -> tuple[Snapshot, Floats]:
-        """The snapshot, and the event as a dense row of the same width."""
-        schema = self._schema
-        if schema.from_target:
-            entries = schema.known(Draft(schema).event_entries(x, y))
-        else:
-            entries = schema.entries(x)
-        snapshot = self._read()
-        return snapshot, self._row(entries, x)[0, : len(snapshot.mean)]
+        It comes from cross-validation, at the cost of a few solves. It is 0.0 until there are
+        enough events.
+        """
+        return exact_learner(self).held_out(self._read()).tolist()
+
+    def merge(self, other: Self, *, exact: bool = True) -> None:
+        """Fold in another model, as if its events had followed this one's. `other` is unchanged.
+
+        Parameters
+        ----------
+        other
+            A model with the same parameters, and without fading or a window.
+        exact
+            Gaps, screening and lags make the result differ slightly from one pass. Such a merge
+            is refused unless `exact` is False.
+
+        """
+        merging.merge(self, other, exact)
 
     def _is_ready(self, snapshot: Snapshot) -> bool:
-        return self.n_samples >= EVENTS_PER_FEATURE * snapshot.n_varying
+        return snapshot.n >= EVENTS_PER_FEATURE * snapshot.n_varying > 0
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:

@@ -2,32 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
-from typing import Any, NoReturn
+from collections.abc import Hashable
+from typing import Any, ClassVar, NoReturn, cast
 
-import numpy as np
 from river import base
 
-from river_cca.common.arrays import Floats
-from river_cca.estimators import parameters as p
-from river_cca.estimators.base import Model
-from river_cca.estimators.configurable import estimator, public
+from river_cca.common.arrays import padded
+from river_cca.estimators import checks, detection
+from river_cca.estimators.base import DENSE_LIMIT, Event, Model
+from river_cca.estimators.checks import Check
+from river_cca.estimators.pickling import public
+from river_cca.input.lags import Lags
 from river_cca.input.selection import Selection, Selector
 from river_cca.solvers.monitor.learner import MonitorLearner
 from river_cca.streaming.settings import Settings
 
-ALPHA = p.Parameter(
-    0.01,
-    "a number strictly between 0 and 1",
-    p.is_share,
-    "The share of normal events that may raise an alarm.",
-    mutable=True,
-    keyword_only=False,
-)
+ALPHA = Check("a number strictly between 0 and 1", checks.is_share, mutable=True)
 
 
 @public
-@estimator
 class ProcessMonitor(Model, base.AnomalyDetector):
     """An anomaly detector for a process, which sets its own limit and can be left running.
 
@@ -38,6 +31,35 @@ class ProcessMonitor(Model, base.AnomalyDetector):
     Alarms are not learned. But once over half of the last 200 events were alarms, the monitor takes
     the change to be lasting, and learns it. Memory and the time for an event are O(d²), where d is
     the number of readings times `lags + 1`.
+
+    Parameters
+    ----------
+    lags
+        How many past events are scored together with the present one.
+    alpha
+        The share of normal events that may raise an alarm. It can be changed later.
+    features
+        The keys to watch: a collection of names, a glob such as `"temp_*"`, or a predicate. `None`
+        takes every key.
+    l2
+        The ridge, as a share of each variance. `None` is a millionth of d/n. A larger one makes the
+        monitor less sensitive to readings that disagree. It can be changed later.
+    absent
+        What an absent key means: `"zero"`, as in sparse data, or `"mean"` for a reading that did
+        not arrive. That counts as missing, as `None` and NaN always do.
+    fading_factor
+        The weight of the newest event, as in `river.stats.EWMean`. The model then remembers about 2
+        / `fading_factor` events. `None` never forgets. It can be changed later.
+    max_staleness
+        A read solves again once this share of the remembered events is newer than the last
+        solution. 0 is always current, and slow. It can be changed later.
+    max_features
+        The most features to accept: readings times `lags + 1`. `None` is 4,096. It can be changed
+        later.
+    max_deviation
+        A value more than this many robust standard deviations from its feature's recent level
+        counts as missing. 6 suits most sensors. `None` learns every value as it is. It can be
+        changed later.
 
     Examples
     --------
@@ -57,41 +79,57 @@ class ProcessMonitor(Model, base.AnomalyDetector):
 
     """
 
-    lags: int = p.LAGS.field(
-        default=3,
-        explanation="How many past events are scored together with the present one.",
-        keyword_only=False,
-    )
-    alpha: float = ALPHA.field()
-    features: Selector | None = p.selector(
-        """The keys to watch: a collection of names, a glob such as `"temp_*"`, or a predicate.
-        `None` takes every key."""
-    ).field(keyword_only=True)
-    l2: float | None = p.L2.field(
-        explanation="""The ridge, as a share of each variance. `None` is a millionth of d/n. A
-        larger one makes the monitor less sensitive to readings that disagree.""",
-        keyword_only=True,
-    )
-    absent: str = p.ABSENT.field(default="mean", keyword_only=True)
-    fading_factor: float | None = p.FADING_FACTOR.field(keyword_only=True)
-    max_staleness: float = p.MAX_STALENESS.field(default=0.1, keyword_only=True)
-    max_features: int | None = p.MAX_FEATURES.field(keyword_only=True)
-    max_deviation: float | None = p.MAX_DEVIATION.field()
+    _checks: ClassVar[dict[str, Check]] = {
+        "lags": checks.integer(0),
+        "alpha": ALPHA,
+        "features": checks.SELECTOR,
+        "l2": checks.L2,
+        "absent": checks.one_of("zero", "mean"),
+        "fading_factor": checks.FADING_FACTOR,
+        "max_staleness": checks.MAX_STALENESS,
+        "max_features": checks.integer(2, or_none=True, mutable=True),
+        "max_deviation": checks.MAX_DEVIATION,
+    }
 
-    _derived = (*Model._derived, "_monitor")
+    def __init__(
+        self,
+        lags: int = 3,
+        alpha: float = 0.01,
+        *,
+        features: Selector | None = None,
+        l2: float | None = None,
+        absent: str = "mean",
+        fading_factor: float | None = None,
+        max_staleness: float = 0.1,
+        max_features: int | None = None,
+        max_deviation: float | None = None,
+    ) -> None:
+        self.lags = lags
+        self.alpha = alpha
+        self.features = features
+        self.l2 = l2
+        self.absent = absent
+        self.fading_factor = fading_factor
+        self.max_staleness = max_staleness
+        self.max_features = max_features
+        self.max_deviation = max_deviation
+        self.__post_init__()
 
-    def _selection(self) -> Selection:
-        return Selection({"features": self.features})
+    def _selection(self, lags: Lags) -> Selection:
+        return Selection({"features": self.features}, lags)
 
     def _make_learner(self, settings: Settings) -> MonitorLearner:
-        self._monitor = MonitorLearner(settings, self.alpha, self.lags)
-        return self._monitor
+        return MonitorLearner(settings, self.alpha, self.lags)
+
+    @property
+    def _monitor(self) -> MonitorLearner:
+        return cast(MonitorLearner, self._engine.learner)
 
     def _feature_limit(self) -> tuple[int, str]:
         way_out = " (memory grows with its square), or split the readings between monitors"
-        return p.DENSE_LIMIT, way_out
+        return DENSE_LIMIT, way_out
 
-    def learn_one(self, x: Mapping[Any, Any], w: float = 1.0) -> None:  # type: ignore[override]
+    def learn_one(self, x: Event, w: float = 1.0) -> None:  # type: ignore[override]
         """Take the next event. Pass every event, alarms too: the monitor decides what to learn.
 
         Parameters
@@ -102,11 +140,21 @@ class ProcessMonitor(Model, base.AnomalyDetector):
             The event's weight. With 0 it only becomes the past of the next event.
 
         """
+        self._check_weight(w)
         super().learn_one(x, None, w)
 
     def learn_many(self, X: Any, w: Any = None) -> None:  # type: ignore[override]
         """`learn_one` for each row of a data frame or a 2-D array, with one weight or one a row."""
+        self._check_weight(w)
         super().learn_many(X, None, w)
+
+    def _check_weight(self, w: Any) -> None:
+        if isinstance(w, bool) or str(getattr(w, "dtype", "")).lower() in ("bool", "boolean"):
+            self._engine.notices.warn_of_call(
+                "label",
+                "A monitor takes no label: its second argument is the weight w, and it was given "
+                "True or False. An event of weight False is not learned. Pass the readings alone.",
+            )
 
     @property
     def is_ready(self) -> bool:
@@ -123,10 +171,13 @@ class ProcessMonitor(Model, base.AnomalyDetector):
         """The number of alarms that were kept out of the model. `n_samples` counts the rest."""
         return self._monitor.n_refused
 
-    def score_one(self, x: Mapping[Any, Any]) -> float:
+    def score_one(self, x: Event) -> float:
         """How unusual the event is, after those before it. It is 0.0 until the monitor is ready."""
-        row = self._event(x)
-        return self._monitor.score(row) if self.is_ready else 0.0
+        row, monitor = detection.event_row(self._engine, x, None), self._monitor
+        if not monitor.is_ready:
+            return 0.0
+        detection.check_past_moves(self._engine, row, lambda: monitor.read().covariance)
+        return monitor.score(row)
 
     def threshold(self) -> float:
         """The present limit. It is infinite until the monitor is ready."""
@@ -136,18 +187,16 @@ class ProcessMonitor(Model, base.AnomalyDetector):
         """Whether a score is an alarm."""
         return bool(score > self.threshold())
 
-    def explain_one(self, x: Mapping[Any, Any]) -> dict[Hashable, float]:
+    def explain_one(self, x: Event) -> dict[Hashable, float]:
         """How far the score would fall if each reading had followed the others, the largest first.
 
         A reading's past values count towards it. Both sides of a broken relation stand out, so
         these do not sum to the score.
         """
-        row, names = self._event(x), self._schema.names
-        falls = np.zeros(len(names))
-        if self.is_ready:
-            known = self._monitor.contributions(row)
-            falls[: len(known)] = known
-        return {names[key]: float(falls[key]) for key in np.argsort(-falls, kind="stable")}
+        row, names = detection.event_row(self._engine, x, None), self._engine.schema.names
+        if not self.is_ready:
+            return detection.no_blame(self._engine, x, None)
+        return detection.ranked(names, padded(self._monitor.contributions(row), len(names)))
 
     def merge(self, other: Any, *, exact: bool = True) -> NoReturn:
         """Refused: what a monitor learns depends on the order of all events."""
@@ -155,6 +204,3 @@ class ProcessMonitor(Model, base.AnomalyDetector):
             "Cannot merge a ProcessMonitor: which events it learns depends on the order of all "
             "of them. CCADetector can be merged."
         )
-
-    def _event(self, x: Mapping[Any, Any]) -> Floats:
-        return self._row(self._schema.entries(x), x)[0]

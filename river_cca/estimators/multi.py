@@ -5,17 +5,23 @@ from __future__ import annotations
 import re
 from collections.abc import Hashable, Iterator, Mapping
 from itertools import combinations, permutations
-from typing import Any
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
+from river import base
 
 from river_cca.common.arrays import Floats
-from river_cca.estimators import parameters as p
-from river_cca.estimators.centred import Centred
-from river_cca.estimators.configurable import estimator, public
-from river_cca.estimators.exact import ExactModel
-from river_cca.estimators.transformer import Projecting
-from river_cca.input.selection import Selection, Selector, as_selector
+from river_cca.estimators import checks, merging, scoring
+from river_cca.estimators.base import DENSE_LIMIT, Event, Model
+from river_cca.estimators.checks import Check
+from river_cca.estimators.exact import exact_learner, make_exact_learner
+from river_cca.estimators.features import means
+from river_cca.estimators.pickling import public
+from river_cca.estimators.scoring import output_keys
+from river_cca.input.frames import table_like
+from river_cca.input.lags import Lags
+from river_cca.input.selection import Selection, Selector, as_collection
+from river_cca.learning.learner import Learner
 from river_cca.results.oblique import Scores
 from river_cca.solvers.exact.multi_view import MultiViewSolver
 from river_cca.solvers.exact.solver import MomentSolver
@@ -27,19 +33,26 @@ def _is_named_views(views: Any) -> bool:
     return has_several and all(isinstance(name, str) and name for name in views)
 
 
-VIEWS = p.Parameter(
-    None,
+def _with_plain_selectors(views: Any) -> Any:
+    if not isinstance(views, Mapping):
+        return views
+    return {name: as_collection(keys) for name, keys in views.items()}
+
+
+VIEWS = Check(
     'a dict of two or more named views, such as {"audio": "audio_*", "video": "video_*"}',
     _is_named_views,
-    """For each view, its name and its keys: a collection of names, a glob such as `"audio_*"`, or
-    a predicate. One view may be `None`, and takes every key that the others do not.""",
-    keyword_only=False,
+    stored=_with_plain_selectors,
 )
 
 
 @public
-@estimator
-class MultiCCA(ExactModel, Projecting, Centred):
+class MultiCCA(
+    Model,
+    base.MiniBatchSupervisedTransformer,  # all three for the reason given in `Transformer`
+    base.MiniBatchTransformer,
+    base.SupervisedTransformer,
+):
     """Streaming canonical correlation analysis of two or more views of each event.
 
     Each component is one direction in every view, chosen so that the views' scores agree as much
@@ -49,6 +62,48 @@ class MultiCCA(ExactModel, Projecting, Centred):
 
     Outputs are centred and have unit variance. They are 0.0 until every view has a feature that
     varies. With three or more views, one view's outputs may be correlated with one another.
+
+    Parameters
+    ----------
+    views
+        For each view, its name and its keys: a collection of names, a glob such as `"audio_*"`, or
+        a predicate. One view may be `None`, and takes every key that the others do not.
+    n_components
+        The number of components, k. Each is one direction in each view. `None` is as many as the
+        smallest view has features.
+    max_deviation
+        A value more than this many robust standard deviations from its feature's recent level
+        counts as missing. 6 suits most sensors. `None` learns every value as it is. It can be
+        changed later.
+    lags
+        The first view gains this many past events, of every view.
+    prefix
+        What the output keys start with. Give each model in a union its own. It can be changed
+        later.
+    steady
+        Whether to rotate each new set of components to match the last, so that a learner downstream
+        is not thrown when close ones turn or swap. Keys then no longer follow the order of the
+        correlations. It can be changed later.
+    l2
+        The ridge, which guards against chance correlations. `None` has the model choose it on
+        held-out events, and raise it for rare features. A float is constant, and 0 is classical
+        CCA. It can be changed later.
+    scale
+        Whether the ridge is relative to each feature's variance, so that units never matter.
+    absent
+        What an absent key means: `"zero"`, as in sparse data, or `"mean"` for a reading that did
+        not arrive. That counts as missing, as `None` and NaN always do.
+    fading_factor
+        The weight of the newest event, as in `river.stats.EWMean`. The model then remembers about 2
+        / `fading_factor` events. `None` never forgets. It can be changed later.
+    max_staleness
+        A read solves again once this share of the remembered events is newer than the last
+        solution. 0 is always current, and slow. It can be changed later.
+    max_features
+        The most features to accept, over all views and lags. `None` is 4,096. It can be changed
+        later.
+    window_size
+        Use only this many of the latest events. It excludes `fading_factor`.
 
     Examples
     --------
@@ -72,23 +127,56 @@ class MultiCCA(ExactModel, Projecting, Centred):
 
     """
 
-    views: Mapping[str, Selector | None] = VIEWS.field()
-    n_components: int | None = p.N_COMPONENTS_OR_ALL.field(
-        explanation=f"{p.N_COMPONENTS.explanation} `None` is as many as the smallest view has "
-        "features."
-    )
-    l2: float | None = p.CHOSEN_L2.field(keyword_only=True)
-    scale: bool = p.SCALE.field(keyword_only=True)
-    absent: str = p.ABSENT.field(keyword_only=True)
-    fading_factor: float | None = p.FADING_FACTOR.field(keyword_only=True)
-    max_staleness: float = p.MAX_STALENESS.field(keyword_only=True)
-    max_features: int | None = p.MAX_FEATURES.field(keyword_only=True)
-    window_size: int | None = p.WINDOW_SIZE.field(keyword_only=True)
+    _checks: ClassVar[dict[str, Check]] = {
+        "views": VIEWS,
+        "n_components": checks.integer(1, or_none=True),
+        "max_deviation": checks.MAX_DEVIATION,
+        "lags": checks.integer(0),
+        "prefix": checks.PREFIX,
+        "steady": checks.flag(mutable=True),
+        "l2": checks.L2,
+        "scale": checks.flag(),
+        "absent": checks.one_of("zero", "mean"),
+        "fading_factor": checks.FADING_FACTOR,
+        "max_staleness": checks.MAX_STALENESS,
+        "max_features": checks.integer(2, or_none=True, mutable=True),
+        "window_size": checks.integer(2, or_none=True),
+    }
 
-    def _build(self) -> None:
-        vars(self)["views"] = {name: as_selector(keys) for name, keys in self.views.items()}
-        self._check_output_keys()
-        super()._build()
+    def __init__(
+        self,
+        views: Mapping[str, Selector | None] | None = None,
+        n_components: int | None = 2,
+        *,
+        max_deviation: float | None = None,
+        lags: int = 0,
+        prefix: str = "cca",
+        steady: bool = False,
+        l2: float | None = None,
+        scale: bool = True,
+        absent: str = "zero",
+        fading_factor: float | None = None,
+        max_staleness: float = 0.05,
+        max_features: int | None = None,
+        window_size: int | None = None,
+    ) -> None:
+        self.views = cast(Mapping[str, Selector | None], views)  # None is refused
+        self.n_components = n_components
+        self.max_deviation = max_deviation
+        self.lags = lags
+        self.prefix = prefix
+        self.steady = steady
+        self.l2 = l2
+        self.scale = scale
+        self.absent = absent
+        self.fading_factor = fading_factor
+        self.max_staleness = max_staleness
+        self.max_features = max_features
+        self.window_size = window_size
+        self.__post_init__()
+
+    def _make_learner(self, settings: Settings) -> Learner:
+        return make_exact_learner(settings, self._make_solver(settings), self.window_size)
 
     def _check_output_keys(self) -> None:
         for short, long in permutations(self.views, 2):
@@ -99,24 +187,37 @@ class MultiCCA(ExactModel, Projecting, Centred):
                     f"{f'{self.prefix}_{long}0'!r}. Rename one, say to {f'{long}_'!r}."
                 )
 
-    def _selection(self) -> Selection:
+    def _selection(self, lags: Lags) -> Selection:
+        self._check_output_keys()
         rest = [name for name, keys in self.views.items() if keys is None]
         if len(rest) > 1:
             raise ValueError(
                 f"The views {rest[0]!r} and {rest[1]!r} overlap: both are None, which takes every "
                 "key that no other view does. Name the keys of one of them."
             )
-        return Selection({f"views[{name!r}]": keys for name, keys in self.views.items()})
+        return Selection({f"views[{name!r}]": keys for name, keys in self.views.items()}, lags)
 
     def _feature_limit(self) -> tuple[int, str]:
-        return p.DENSE_LIMIT, " (memory grows with its square)"
+        return DENSE_LIMIT, " (memory grows with its square)"
 
     def _make_solver(self, settings: Settings) -> MomentSolver:
         # Two views need only a singular value decomposition of half the size.
         return (MomentSolver if settings.n_views == 2 else MultiViewSolver)(settings.k)
 
-    def _output_views(self) -> tuple[str, ...]:
-        return tuple(self.views)
+    def transform_one(self, x: Event) -> dict[Any, float]:
+        """The scores of each view, such as `cca_audio0`, `cca_audio1`, …."""
+        return self._engine.outlet(x) or scoring.event_scores(self._engine, x, self._event_keys)
+
+    def transform_many(self, X: Any, y: Any = None) -> Any:
+        """`transform_one` for each row: an array for an array, else a frame of the same library.
+
+        Under `lags` the rows are consecutive events. `y` is not used.
+        """
+        snapshot, scores = scoring.table_scores(self._engine, X, y)
+        return table_like(X, self._event_keys(snapshot.k), scores)
+
+    def _event_keys(self, k: int) -> tuple[str, ...]:
+        return output_keys(self.prefix, tuple(self.views), k)
 
     @property
     def correlations(self) -> list[float]:
@@ -150,13 +251,36 @@ class MultiCCA(ExactModel, Projecting, Centred):
     @property
     def means(self) -> dict[str, dict[Hashable, float]]:
         """For each view, what its features are centred on. One without a value yet is left out."""
-        mean = self._read().mean
-        return {name: self._with_values(mean, view) for view, name in enumerate(self.views)}
+        schema, snapshot = self._engine.schema, self._read()
+        return {name: means(schema, snapshot, view) for view, name in enumerate(self.views)}
 
     @property
     def ridge(self) -> dict[str, float]:
         """The `l2` in use for each view. With `l2=None`, a rare feature gets more."""
         return dict(zip(self.views, self._read().l2.tolist(), strict=True))
+
+    @property
+    def held_out_correlations(self) -> list[float]:
+        """What to expect of each component's correlation on events that it has not learned.
+
+        It comes from cross-validation, at the cost of a few solves. It is 0.0 until there are
+        enough events.
+        """
+        return exact_learner(self).held_out(self._read()).tolist()
+
+    def merge(self, other: Self, *, exact: bool = True) -> None:
+        """Fold in another model, as if its events had followed this one's. `other` is unchanged.
+
+        Parameters
+        ----------
+        other
+            A model with the same parameters, and without fading or a window.
+        exact
+            Gaps, screening and lags make the result differ slightly from one pass. Such a merge
+            is refused unless `exact` is False.
+
+        """
+        merging.merge(self, other, exact)
 
     def _by_view(self, matrix: Floats) -> dict[str, dict[Hashable, list[float]]]:
         return {name: self._by_feature(matrix, view) for view, name in enumerate(self.views)}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 from river_cca.compat import version_1, version_2
 
@@ -16,6 +16,14 @@ MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
 }
 
 PUBLIC: dict[str, type] = {}
+
+T = TypeVar("T", bound=type)
+
+
+def public(cls: T) -> T:
+    """Have pickles refer to the class by its name alone, wherever it is defined."""
+    PUBLIC[cls.__name__] = cls
+    return cls
 
 
 def _blank(name: str) -> Any:

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
-from typing import Any
+from collections.abc import Collection, Hashable
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from river import base
 
 from river_cca.common.layout import X, Y
-from river_cca.estimators.configurable import estimator, public
-from river_cca.estimators.exact import ExactTwoViewModel
+from river_cca.estimators import checks, merging, scoring
+from river_cca.estimators.base import Event
+from river_cca.estimators.checks import Check
+from river_cca.estimators.exact import exact_learner, make_exact_learner
+from river_cca.estimators.pickling import public
+from river_cca.estimators.two_views import TwoViewModel
 from river_cca.input.frames import table_like
+from river_cca.input.selection import Selector
+from river_cca.learning.learner import Learner
 from river_cca.results.reconstruction import linear_form
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.exact.prediction import PredictionSolver
@@ -19,12 +25,51 @@ from river_cca.streaming.settings import Settings
 
 
 @public
-@estimator
-class CCARegressor(ExactTwoViewModel, base.MultiTargetRegressor):
+class CCARegressor(TwoViewModel, base.MultiTargetRegressor):
     """Reduced-rank regression of y on x, through the k canonical components of x.
 
     Predictions are in y's own units. With as many components as targets it is ridge regression,
     and with `l2=0` as well, least squares. Fewer components share strength between targets.
+
+    Parameters
+    ----------
+    n_components
+        The number of components, k. Each is one direction in each view. `None` is as many as the
+        smaller view has features.
+    x_features
+        The keys of the first view: a collection of names, a glob such as `"audio_*"`, or a
+        predicate. `None` takes every key that nothing else does.
+    y_features
+        The keys of the second view, likewise. `None` takes the second view from the target `y`.
+    l2
+        The ridge, which guards against chance correlations. `None` has the model choose it on
+        held-out events, and raise it for rare features. A float is constant, and 0 is classical
+        CCA. It can be changed later.
+    scale
+        Whether the ridge is relative to each feature's variance, so that units never matter.
+    absent
+        What an absent key means: `"zero"`, as in sparse data, or `"mean"` for a reading that did
+        not arrive. That counts as missing, as `None` and NaN always do.
+    fading_factor
+        The weight of the newest event, as in `river.stats.EWMean`. The model then remembers about 2
+        / `fading_factor` events. `None` never forgets. It can be changed later.
+    max_staleness
+        A read solves again once this share of the remembered events is newer than the last
+        solution. 0 is always current, and slow. It can be changed later.
+    max_features
+        The most features to accept, over all views and lags. `None` is 4,096. It can be changed
+        later.
+    window_size
+        Use only this many of the latest events. It excludes `fading_factor`.
+    max_deviation
+        A value more than this many robust standard deviations from its feature's recent level
+        counts as missing. 6 suits most sensors. `None` learns every value as it is. It can be
+        changed later.
+    lags
+        The first view gains this many past events, of every view.
+    x_lags
+        The first view is its own keys at just these lags, such as `range(36)` or `[10]`. `None` is
+        `[0]`. An event whose past reaches before its sequence is not learned. It excludes `lags`.
 
     Examples
     --------
@@ -40,35 +85,78 @@ class CCARegressor(ExactTwoViewModel, base.MultiTargetRegressor):
 
     """
 
-    _is_read_after_learning = False
-    learn_one = ExactTwoViewModel.learn_one  # type: ignore[assignment]
+    _checks: ClassVar[dict[str, Check]] = {
+        "n_components": checks.integer(1, or_none=True),
+        "x_features": checks.SELECTOR,
+        "y_features": checks.SELECTOR,
+        "l2": checks.L2,
+        "scale": checks.flag(),
+        "absent": checks.one_of("zero", "mean"),
+        "fading_factor": checks.FADING_FACTOR,
+        "max_staleness": checks.MAX_STALENESS,
+        "max_features": checks.integer(2, or_none=True, mutable=True),
+        "window_size": checks.integer(2, or_none=True),
+        "max_deviation": checks.MAX_DEVIATION,
+        "lags": checks.integer(0),
+        "x_lags": checks.VIEW_LAGS,
+    }
 
-    def _make_solver(self, settings: Settings) -> PredictionSolver:
-        return PredictionSolver(settings.k)
+    def __init__(
+        self,
+        n_components: int | None = 2,
+        x_features: Selector | None = None,
+        y_features: Selector | None = None,
+        l2: float | None = None,
+        scale: bool = True,
+        absent: str = "zero",
+        fading_factor: float | None = None,
+        max_staleness: float = 0.05,
+        max_features: int | None = None,
+        window_size: int | None = None,
+        *,
+        max_deviation: float | None = None,
+        lags: int = 0,
+        x_lags: Collection[int] | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.x_features = x_features
+        self.y_features = y_features
+        self.l2 = l2
+        self.scale = scale
+        self.absent = absent
+        self.fading_factor = fading_factor
+        self.max_staleness = max_staleness
+        self.max_features = max_features
+        self.window_size = window_size
+        self.max_deviation = max_deviation
+        self.lags = lags
+        self.x_lags = x_lags
+        self.__post_init__()
 
-    def predict_one(self, x: Mapping[Any, Any]) -> dict[Any, Any]:
+    learn_one = TwoViewModel.learn_one  # type: ignore[assignment]
+
+    def _make_learner(self, settings: Settings) -> Learner:
+        return make_exact_learner(settings, PredictionSolver(settings.k), self.window_size)
+
+    def predict_one(self, x: Event) -> dict[Any, Any]:
         """A value for every target that has had one."""
-        ready, snapshot = self._outlet(x), self._learner.snapshot
-        if ready is None:
-            entries, snapshot = self._schema.entries(x), self._read()
-            self._open_outlet(snapshot, tuple(range(snapshot.k)))
-            ready = self._outlet(x)
-        if ready is None:
-            scores = self._scores(snapshot, entries)[: snapshot.k]
-        else:
-            scores = list(ready.values())
+        scores = self._engine.outlet(x)
+        if not scores:
+            self._cover_new_targets()
+            scores = scoring.event_scores(self._engine, x, scoring.numbered)
+        snapshot = self._learner.snapshot
         _, mean, slopes = snapshot.regression
-        return dict(
-            zip(self._targets(snapshot), (mean + np.dot(scores, slopes)).tolist(), strict=True)
-        )
+        predictions = mean + np.dot(list(scores.values()), slopes)
+        return dict(zip(self._targets(snapshot), predictions.tolist(), strict=True))
 
     def predict_many(self, X: Any, y: Any = None) -> Any:
         """`predict_one` for each row: an array for an array, else a frame of the same library.
 
-        Under `lags` the rows are consecutive events. Pass their targets as `y`, or those of
-        earlier rows count as missing. No row's own target is used to predict it.
+        Under any lags the rows are consecutive events. Under `lags`, pass their targets as `y`, or
+        those of earlier rows count as missing. No row's own target is used to predict it.
         """
-        snapshot, scores = self._scores_many(X, y)
+        self._cover_new_targets()
+        snapshot, scores = scoring.table_scores(self._engine, X, y)
         _, mean, slopes = snapshot.regression
         return table_like(X, self._targets(snapshot), mean + scores[:, : snapshot.k] @ slopes)
 
@@ -77,7 +165,7 @@ class CCARegressor(ExactTwoViewModel, base.MultiTargetRegressor):
         """For each target, its slope on each feature, in their own units.
 
         A target's intercept plus the dot product of its slopes with an event is `predict_one`, if
-        the event has no missing values. Under `lags`, past values have `Lagged` names.
+        the event has no missing values. Past values have `Lagged` names.
         """
         snapshot = self._read()
         slopes, _ = linear_form(snapshot, len(self._learner.layout))
@@ -91,12 +179,38 @@ class CCARegressor(ExactTwoViewModel, base.MultiTargetRegressor):
         _, intercepts = linear_form(snapshot, len(self._learner.layout))
         return dict(zip(self._targets(snapshot), intercepts.tolist(), strict=True))
 
+    @property
+    def held_out_correlations(self) -> list[float]:
+        """What to expect of each component's correlation on events that it has not learned.
+
+        It comes from cross-validation, at the cost of a few solves. It is 0.0 until there are
+        enough events.
+        """
+        return exact_learner(self).held_out(self._read()).tolist()
+
+    def merge(self, other: Self, *, exact: bool = True) -> None:
+        """Fold in another model, as if its events had followed this one's. `other` is unchanged.
+
+        Parameters
+        ----------
+        other
+            A model with the same parameters, and without fading or a window.
+        exact
+            Gaps, screening and lags make the result differ slightly from one pass. Such a merge
+            is refused unless `exact` is False.
+
+        """
+        merging.merge(self, other, exact)
+
     def _targets(self, snapshot: Snapshot) -> list[Hashable]:
-        slots, names = snapshot.regression[0], self._schema.names
-        return list(map(self._name if self._history else names.__getitem__, slots))
+        schema = self._engine.schema
+        return [schema.names[key] for key in schema.layout.key[snapshot.regression[0]].tolist()]
 
     def _read(self) -> Snapshot:
-        snapshot = super()._read()
-        if Y in self._learner.layout.view[len(snapshot.layout) :]:
-            self.refresh()  # a new target has no mean in the old snapshot
-        return self._learner.snapshot
+        self._cover_new_targets()
+        return super()._read()
+
+    def _cover_new_targets(self) -> None:
+        """A target that is newer than the snapshot has no mean in it."""
+        if Y in self._learner.layout.view[len(self._learner.snapshot.layout) :]:
+            self.refresh()

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import abc
 import secrets
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Collection
+from typing import Any, ClassVar
 
 from river import optim
 
-from river_cca.estimators import parameters as p
-from river_cca.estimators.configurable import estimator, public
+from river_cca.estimators import checks
+from river_cca.estimators.checks import Check
+from river_cca.estimators.pickling import public
 from river_cca.estimators.transformer import Transformer
+from river_cca.input.selection import Selector
 from river_cca.learning.block_learner import BlockLearner
 from river_cca.learning.learner import Learner
 from river_cca.solvers.stochastic.full import FullSolver
@@ -28,88 +30,107 @@ LOW_RANK_LIMIT = 500_000  # features, where the state is O(dK)
 
 def _is_step_size(value: Any) -> bool:
     first = value.get(0) if isinstance(value, optim.base.Scheduler) else value
-    return p.is_real(first) and first > 0
+    return checks.is_real(first) and first > 0
 
 
-RANK = p.Parameter(
-    "auto",
+RANK = Check(
     '"auto", None or an integer',
-    lambda v: v is None or p.is_word(v, "auto") or p.is_whole(v, 1),
-    """The cap K on the iterate's rank. `"auto"` is 2k + 8 for MSG and 2k + 16 for MEG. `None` is
-    the uncapped algorithm, which takes O(d³) an event.""",
-    keyword_only=False,
+    lambda value: value is None or checks.is_word(value, "auto") or checks.is_whole(value, 1),
 )
-WHITENING_RANK = p.Parameter(
-    None,
-    "None or an integer, 1 or more",
-    lambda v: v is None or p.is_whole(v, 1),
-    """`None` whitens fully, by rank-one updates. An integer keeps that many principal directions
-    and one variance for all the others, which misses correlation in directions of low variance.""",
-    keyword_only=False,
-)
-LR = p.Parameter(
-    None,
+LR = Check(
     "None, a positive number up to 1e30, or a river.optim scheduler that gives one",
-    lambda v: v is None or _is_step_size(v),
-    """The step size: `None` to adapt it, a float, or a `river.optim` scheduler. The paper's is
-    `optim.schedulers.InverseScaling(0.1, 0.5)`.""",
+    lambda value: value is None or _is_step_size(value),
     mutable=True,
-    keyword_only=False,
 )
-WARM_UP = p.Parameter(
-    "auto",
+WARM_UP = Check(
     '"auto" or an integer, 0 or more',
-    lambda v: p.is_word(v, "auto") or p.is_whole(v, 0),
-    f'How many events feed only the covariances. `"auto"` is {AUTO_WARM_UP}.',
-    keyword_only=False,
-)
-ROUNDING = p.Parameter(
-    "top",
-    '"top" or "random"',
-    lambda v: p.is_word(v, "top", "random"),
-    """`"top"` keeps the k leading pairs of the averaged iterate. `"random"` is the paper's
-    rounding: a new draw of up to k pairs for each snapshot.""",
-    keyword_only=False,
-)
-SEED = p.Parameter(
-    None,
-    "None or an integer, 0 or more",
-    lambda v: v is None or p.is_whole(v, 0),
-    'For `rounding="random"`. Nothing else is random.',
-    keyword_only=False,
-)
-REFINE = p.Parameter(
-    True,
-    "True or False",
-    p.is_flag,
-    """Whether to polish each snapshot: solve exactly within the span of the averaged iterate, take
-    one power step, and solve again. `False` is the paper's rounding alone. With `whitening_rank`
-    there is no power step, and with `rounding="random"` the draw is left as it fell.""",
-    mutable=True,
+    lambda value: checks.is_word(value, "auto") or checks.is_whole(value, 0),
 )
 
 
-@estimator
 class StochasticModel(Transformer):
-    """What MSG and MEG share."""
+    """What MSG and MEG share. They document its parameters."""
 
-    n_components: int = p.N_COMPONENTS.field()
-    max_features: int | None = p.MAX_FEATURES.field(
-        explanation=f"{p.MAX_FEATURES.explanation} With `whitening_rank` it is {LOW_RANK_LIMIT:,}."
-    )
-    rank: int | str | None = RANK.field()
-    whitening_rank: int | None = WHITENING_RANK.field()
-    lr: float | optim.base.Scheduler | None = LR.field()
-    warm_up: int | str = WARM_UP.field()
-    rounding: str = ROUNDING.field()
-    seed: int | None = SEED.field()
-    refine: bool = REFINE.field()
-    max_deviation: float | None = p.MAX_DEVIATION.field()
-    lags: int = p.LAGS.field()
+    n_components: int
+
+    _checks: ClassVar[dict[str, Check]] = {
+        "n_components": checks.integer(1),
+        "x_features": checks.SELECTOR,
+        "y_features": checks.SELECTOR,
+        "l2": checks.L2,
+        "scale": checks.flag(),
+        "absent": checks.one_of("zero", "mean"),
+        "fading_factor": checks.FADING_FACTOR,
+        "max_staleness": checks.MAX_STALENESS,
+        "max_features": checks.integer(2, or_none=True, mutable=True),
+        "rank": RANK,
+        "whitening_rank": checks.integer(1, or_none=True),
+        "lr": LR,
+        "warm_up": WARM_UP,
+        "rounding": checks.one_of("top", "random"),
+        "seed": checks.integer(0, or_none=True),
+        "prefix": checks.PREFIX,
+        "steady": checks.flag(mutable=True),
+        "refine": checks.flag(mutable=True),
+        "max_deviation": checks.MAX_DEVIATION,
+        "lags": checks.integer(0),
+        "x_lags": checks.VIEW_LAGS,
+        "y_lags": checks.VIEW_LAGS,
+    }
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        x_features: Selector | None = None,
+        y_features: Selector | None = None,
+        l2: float | None = None,
+        scale: bool = True,
+        absent: str = "zero",
+        fading_factor: float | None = None,
+        max_staleness: float = 0.05,
+        max_features: int | None = None,
+        rank: int | str | None = "auto",
+        whitening_rank: int | None = None,
+        lr: float | optim.base.Scheduler | None = None,
+        warm_up: int | str = "auto",
+        rounding: str = "top",
+        seed: int | None = None,
+        *,
+        prefix: str = "cca",
+        steady: bool = False,
+        refine: bool = True,
+        max_deviation: float | None = None,
+        lags: int = 0,
+        x_lags: Collection[int] | None = None,
+        y_lags: Collection[int] | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.x_features = x_features
+        self.y_features = y_features
+        self.l2 = l2
+        self.scale = scale
+        self.absent = absent
+        self.fading_factor = fading_factor
+        self.max_staleness = max_staleness
+        self.max_features = max_features
+        self.rank = rank
+        self.whitening_rank = whitening_rank
+        self.lr = lr
+        self.warm_up = warm_up
+        self.rounding = rounding
+        self.seed = seed
+        self.prefix = prefix
+        self.steady = steady
+        self.refine = refine
+        self.max_deviation = max_deviation
+        self.lags = lags
+        self.x_lags = x_lags
+        self.y_lags = y_lags
+        self.__post_init__()
 
     def __post_init__(self) -> None:
         # Drawn once and pickled, so that a model without a seed also resumes to the same outputs.
-        is_unseeded = self.seed is None and p.is_word(self.rounding, "random")
+        is_unseeded = self.seed is None and checks.is_word(self.rounding, "random")
         self._entropy = secrets.randbits(64) if is_unseeded else 0
         super().__post_init__()
 
@@ -155,13 +176,79 @@ class StochasticModel(Transformer):
 
 
 @public
-@estimator
 class MSGCCA(StochasticModel):
     """Streaming CCA by matrix stochastic gradient: Algorithm 1 of Arora et al. (2017).
 
     Capped, it never solves a d × d problem. Time for an event and memory are O(d²), or O(dK²) and
     O(dK) with `whitening_rank`. A block's work is spread over the events that follow it, so
     there is no long pause. One pass typically finds over 99% of the correlation that `CCA` finds.
+
+    Parameters
+    ----------
+    n_components
+        The number of components, k. Each is one direction in each view.
+    x_features
+        The keys of the first view: a collection of names, a glob such as `"audio_*"`, or a
+        predicate. `None` takes every key that nothing else does.
+    y_features
+        The keys of the second view, likewise. `None` takes the second view from the target `y`.
+    l2
+        The ridge, which guards against chance correlations. `None` is d/n for a view of d features
+        after n events, and more for a rare feature. A float is constant, and 0 is classical CCA. It
+        can be changed later.
+    scale
+        Whether the ridge is relative to each feature's variance, so that units never matter.
+    absent
+        What an absent key means: `"zero"`, as in sparse data, or `"mean"` for a reading that did
+        not arrive. That counts as missing, as `None` and NaN always do.
+    fading_factor
+        The weight of the newest event, as in `river.stats.EWMean`. The model then remembers about 2
+        / `fading_factor` events. `None` never forgets. It can be changed later.
+    max_staleness
+        A read solves again once this share of the remembered events is newer than the last
+        solution. 0 is always current, and slow. It can be changed later.
+    max_features
+        The most features to accept, over all views and lags. `None` is 4,096, or 500,000 with
+        `whitening_rank`. It can be changed later.
+    rank
+        The cap K on the iterate's rank. `"auto"` is 2k + 8 for MSG and 2k + 16 for MEG. `None` is
+        the uncapped algorithm, which takes O(d³) an event.
+    whitening_rank
+        `None` whitens fully, by rank-one updates. An integer keeps that many principal directions
+        and one variance for all the others, which misses correlation in directions of low variance.
+    lr
+        The step size: `None` to adapt it, a float, or a `river.optim` scheduler. The paper's is
+        `optim.schedulers.InverseScaling(0.1, 0.5)`. It can be changed later.
+    warm_up
+        How many events feed only the covariances. `"auto"` is 16.
+    rounding
+        `"top"` keeps the k leading pairs of the averaged iterate. `"random"` is the paper's
+        rounding: a new draw of up to k pairs for each snapshot.
+    seed
+        For `rounding="random"`. Nothing else is random.
+    prefix
+        What the output keys start with. Give each model in a union its own. It can be changed
+        later.
+    steady
+        Whether to rotate each new set of components to match the last, so that a learner downstream
+        is not thrown when close ones turn or swap. Keys then no longer follow the order of the
+        correlations. It can be changed later.
+    refine
+        Whether to polish each snapshot: solve exactly within the span of the averaged iterate, take
+        one power step, and solve again. `False` is the paper's rounding alone. With
+        `whitening_rank` there is no power step, and with `rounding="random"` the draw is left as it
+        fell. It can be changed later.
+    max_deviation
+        A value more than this many robust standard deviations from its feature's recent level
+        counts as missing. 6 suits most sensors. `None` learns every value as it is. It can be
+        changed later.
+    lags
+        The first view gains this many past events, of every view.
+    x_lags
+        The first view is its own keys at just these lags, such as `range(36)` or `[10]`. `None` is
+        `[0]`. An event whose past reaches before its sequence is not learned. It excludes `lags`.
+    y_lags
+        The same for the second view. Both views may select a key if they share no lag.
 
     Examples
     --------
@@ -186,11 +273,77 @@ class MSGCCA(StochasticModel):
 
 
 @public
-@estimator
 class MEGCCA(StochasticModel):
     """Streaming CCA by matrix exponentiated gradient: Algorithm 2 of Arora et al. (2017).
 
     It differs from `MSGCCA` in its multiplicative step, and has the same costs at equal rank.
+
+    Parameters
+    ----------
+    n_components
+        The number of components, k. Each is one direction in each view.
+    x_features
+        The keys of the first view: a collection of names, a glob such as `"audio_*"`, or a
+        predicate. `None` takes every key that nothing else does.
+    y_features
+        The keys of the second view, likewise. `None` takes the second view from the target `y`.
+    l2
+        The ridge, which guards against chance correlations. `None` is d/n for a view of d features
+        after n events, and more for a rare feature. A float is constant, and 0 is classical CCA. It
+        can be changed later.
+    scale
+        Whether the ridge is relative to each feature's variance, so that units never matter.
+    absent
+        What an absent key means: `"zero"`, as in sparse data, or `"mean"` for a reading that did
+        not arrive. That counts as missing, as `None` and NaN always do.
+    fading_factor
+        The weight of the newest event, as in `river.stats.EWMean`. The model then remembers about 2
+        / `fading_factor` events. `None` never forgets. It can be changed later.
+    max_staleness
+        A read solves again once this share of the remembered events is newer than the last
+        solution. 0 is always current, and slow. It can be changed later.
+    max_features
+        The most features to accept, over all views and lags. `None` is 4,096, or 500,000 with
+        `whitening_rank`. It can be changed later.
+    rank
+        The cap K on the iterate's rank. `"auto"` is 2k + 8 for MSG and 2k + 16 for MEG. `None` is
+        the uncapped algorithm, which takes O(d³) an event.
+    whitening_rank
+        `None` whitens fully, by rank-one updates. An integer keeps that many principal directions
+        and one variance for all the others, which misses correlation in directions of low variance.
+    lr
+        The step size: `None` to adapt it, a float, or a `river.optim` scheduler. The paper's is
+        `optim.schedulers.InverseScaling(0.1, 0.5)`. It can be changed later.
+    warm_up
+        How many events feed only the covariances. `"auto"` is 16.
+    rounding
+        `"top"` keeps the k leading pairs of the averaged iterate. `"random"` is the paper's
+        rounding: a new draw of up to k pairs for each snapshot.
+    seed
+        For `rounding="random"`. Nothing else is random.
+    prefix
+        What the output keys start with. Give each model in a union its own. It can be changed
+        later.
+    steady
+        Whether to rotate each new set of components to match the last, so that a learner downstream
+        is not thrown when close ones turn or swap. Keys then no longer follow the order of the
+        correlations. It can be changed later.
+    refine
+        Whether to polish each snapshot: solve exactly within the span of the averaged iterate, take
+        one power step, and solve again. `False` is the paper's rounding alone. With
+        `whitening_rank` there is no power step, and with `rounding="random"` the draw is left as it
+        fell. It can be changed later.
+    max_deviation
+        A value more than this many robust standard deviations from its feature's recent level
+        counts as missing. 6 suits most sensors. `None` learns every value as it is. It can be
+        changed later.
+    lags
+        The first view gains this many past events, of every view.
+    x_lags
+        The first view is its own keys at just these lags, such as `range(36)` or `[10]`. `None` is
+        `[0]`. An event whose past reaches before its sequence is not learned. It excludes `lags`.
+    y_lags
+        The same for the second view. Both views may select a key if they share no lag.
 
     Examples
     --------

@@ -2,77 +2,137 @@
 
 from __future__ import annotations
 
-import abc
-from collections.abc import Mapping
-from functools import lru_cache
-from typing import Any
+from typing import Any, ClassVar
 
 from river import base
 
-from river_cca.estimators import parameters as p
-from river_cca.estimators.base import Model
-from river_cca.estimators.configurable import estimator
+from river_cca.estimators import checks, scoring
+from river_cca.estimators.base import Event
+from river_cca.estimators.checks import Check
+from river_cca.estimators.scoring import output_keys
 from river_cca.estimators.two_views import TwoViewModel
 from river_cca.input.frames import table_like
+from river_cca.input.selection import Selector
 
 
-@lru_cache(256)
-def output_keys(prefix: str, views: tuple[str, ...], k: int) -> tuple[str, ...]:
-    return tuple(f"{prefix}_{view}{i}" for view in views for i in range(k))
-
-
-@estimator
-class Projecting(
-    Model,
+class Transformer(
+    TwoViewModel,
     # river routes by class, and no one of these is enough. A pipeline transforms a frame only with
     # the second; a union passes y on only to the first (frames) and to the third (dicts).
     base.MiniBatchSupervisedTransformer,
     base.MiniBatchTransformer,
     base.SupervisedTransformer,
 ):
-    """A model whose outputs are the scores of an event's views."""
+    """A transformer of two views. A subclass only has to provide `_make_learner`.
 
-    prefix: str = p.PREFIX.field()
-    steady: bool = p.STEADY.field()
+    Parameters
+    ----------
+    n_components
+        The number of components, k. Each is one direction in each view.
+    x_features
+        The keys of the first view: a collection of names, a glob such as `"audio_*"`, or a
+        predicate. `None` takes every key that nothing else does.
+    y_features
+        The keys of the second view, likewise. `None` takes the second view from the target `y`.
+    l2
+        The ridge, which guards against chance correlations. `None` is d/n for a view of d features
+        after n events, and more for a rare feature. A float is constant, and 0 is classical CCA. It
+        can be changed later.
+    scale
+        Whether the ridge is relative to each feature's variance, so that units never matter.
+    absent
+        What an absent key means: `"zero"`, as in sparse data, or `"mean"` for a reading that did
+        not arrive. That counts as missing, as `None` and NaN always do.
+    fading_factor
+        The weight of the newest event, as in `river.stats.EWMean`. The model then remembers about 2
+        / `fading_factor` events. `None` never forgets. It can be changed later.
+    max_staleness
+        A read solves again once this share of the remembered events is newer than the last
+        solution. 0 is always current, and slow. It can be changed later.
+    max_features
+        The most features to accept, over all views and lags. `None` is 4,096. It can be changed
+        later.
+    prefix
+        What the output keys start with. Give each model in a union its own. It can be changed
+        later.
+    steady
+        Whether to rotate each new set of components to match the last, so that a learner downstream
+        is not thrown when close ones turn or swap. Keys then no longer follow the order of the
+        correlations. It can be changed later.
 
-    @abc.abstractmethod
-    def _output_views(self) -> tuple[str, ...]:
-        """The names of the views that come from the event."""
+    """
 
-    def transform_one(self, x: Mapping[Any, Any]) -> dict[Any, float]:
+    _checks: ClassVar[dict[str, Check]] = {
+        "n_components": checks.integer(1),
+        "x_features": checks.SELECTOR,
+        "y_features": checks.SELECTOR,
+        "l2": checks.L2,
+        "scale": checks.flag(),
+        "absent": checks.one_of("zero", "mean"),
+        "fading_factor": checks.FADING_FACTOR,
+        "max_staleness": checks.MAX_STALENESS,
+        "max_features": checks.integer(2, or_none=True, mutable=True),
+        "prefix": checks.PREFIX,
+        "steady": checks.flag(mutable=True),
+    }
+
+    def __init__(
+        self,
+        n_components: int | None = 2,
+        x_features: Selector | None = None,
+        y_features: Selector | None = None,
+        l2: float | None = None,
+        scale: bool = True,
+        absent: str = "zero",
+        fading_factor: float | None = None,
+        max_staleness: float = 0.05,
+        max_features: int | None = None,
+        *,
+        prefix: str = "cca",
+        steady: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.x_features = x_features
+        self.y_features = y_features
+        self.l2 = l2
+        self.scale = scale
+        self.absent = absent
+        self.fading_factor = fading_factor
+        self.max_staleness = max_staleness
+        self.max_features = max_features
+        self.prefix = prefix
+        self.steady = steady
+        self.__post_init__()
+
+    def transform_one(self, x: Event) -> dict[Any, float]:
         """The scores of each view that comes from the event, such as `cca_x0`, `cca_x1`, …."""
-        scores = self._outlet(x)
-        if scores is None:
-            entries, snapshot = self._schema.entries(x), self._read()
-            keys = output_keys(self.prefix, self._output_views(), snapshot.k)
-            self._open_outlet(snapshot, keys)
-            scores = self._outlet(x)
-            if scores is None:
-                scores = dict(zip(keys, self._scores(snapshot, entries, x), strict=False))
-        return scores
+        return self._engine.outlet(x) or scoring.event_scores(self._engine, x, self._event_keys)
+
+    def transform_y_one(self, y: Any) -> dict[Any, float]:
+        """The scores `cca_y0`, `cca_y1`, … of a target or, with `y_features`, of an event."""
+        return scoring.target_scores(self._engine, y, self._target_keys)
 
     def transform_many(self, X: Any, y: Any = None) -> Any:
         """`transform_one` for each row: an array for an array, else a frame of the same library.
 
-        Under `lags` the rows are consecutive events. If the second view is the target, pass it as
-        `y`, or the targets of earlier rows count as missing.
+        Under any lags the rows are consecutive events. Under `lags`, if the second view is the
+        target, pass it as `y`, or the targets of earlier rows count as missing.
         """
-        snapshot, scores = self._scores_many(X, y)
-        keys = output_keys(self.prefix, self._output_views(), snapshot.k)
+        snapshot, scores = scoring.table_scores(self._engine, X, y)
+        keys = self._event_keys(snapshot.k)
         return table_like(X, keys, scores[:, : len(keys)])
 
+    def transform_y_many(self, y: Any) -> Any:
+        """`transform_y_one` for each row of a table, a series or a list.
 
-@estimator
-class Transformer(Projecting, TwoViewModel):
-    """A transformer of two views. A subclass only has to provide `_make_learner`."""
+        A frame or a series gives a frame of the same library, and anything else an array. Under
+        `y_lags` the rows are consecutive events.
+        """
+        snapshot, scores = scoring.target_table_scores(self._engine, y)
+        return table_like(y, self._target_keys(snapshot.k), scores)
 
-    def _output_views(self) -> tuple[str, ...]:
-        return ("x",) if self.y_features is None else ("x", "y")
+    def _event_keys(self, k: int) -> tuple[str, ...]:
+        return output_keys(self.prefix, ("x",) if self.y_features is None else ("x", "y"), k)
 
-    def transform_y_one(self, y: Any) -> dict[Any, float]:
-        """The scores `cca_y0`, `cca_y1`, … of a target or, with `y_features`, of an event."""
-        schema = self._schema
-        entries = schema.target_entries(y) if schema.from_target else schema.entries(y)
-        snapshot = self._read()
-        scores = self._scores(snapshot, entries)[snapshot.k :]
-        return dict(zip(output_keys(self.prefix, ("y",), snapshot.k), scores, strict=True))
+    def _target_keys(self, k: int) -> tuple[str, ...]:
+        return output_keys(self.prefix, ("y",), k)

@@ -1,34 +1,26 @@
-"""What the estimators of two views share: their leading parameters, and their weights."""
+"""What the estimators of two views share: how they select them, and their weights."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable
 
 from river_cca.common.layout import X, Y
-from river_cca.estimators import parameters as p
 from river_cca.estimators.base import Model
-from river_cca.estimators.configurable import estimator
+from river_cca.input.lags import Lags
 from river_cca.input.selection import Selection, Selector
 
 
-@estimator
 class TwoViewModel(Model):
     """A model of a first view, x, and a second view, y."""
 
-    n_components: int | None = p.N_COMPONENTS.field()
-    x_features: Selector | None = p.X_FEATURES.field()
-    y_features: Selector | None = p.Y_FEATURES.field()
-    l2: float | None = p.L2.field()
-    scale: bool = p.SCALE.field()
-    absent: str = p.ABSENT.field()
-    fading_factor: float | None = p.FADING_FACTOR.field()
-    max_staleness: float = p.MAX_STALENESS.field()
-    max_features: int | None = p.MAX_FEATURES.field()
+    x_features: Selector | None
+    y_features: Selector | None
 
-    def _selection(self) -> Selection:
-        if self.y_features is None:
-            return Selection({"x_features": self.x_features}, from_target=True)
-        return Selection({"x_features": self.x_features, "y_features": self.y_features})
+    def _selection(self, lags: Lags) -> Selection:
+        selectors = {"x_features": self.x_features}
+        if self.y_features is not None:
+            selectors["y_features"] = self.y_features
+        return Selection(selectors, lags, from_target=self.y_features is None)
 
     @property
     def correlations(self) -> list[float]:

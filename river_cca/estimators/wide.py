@@ -2,38 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable
+from itertools import islice
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
-from river_cca.estimators import parameters as p
-from river_cca.estimators.configurable import estimator, public
-from river_cca.estimators.transformer import Transformer, output_keys
+from river_cca.common.arrays import Floats
+from river_cca.estimators import checks
+from river_cca.estimators.checks import Check
+from river_cca.estimators.pickling import public
+from river_cca.estimators.transformer import Transformer
+from river_cca.input.batch import check_order
+from river_cca.input.draft import Draft, Entries
 from river_cca.input.frames import table_like
-from river_cca.input.newcomers import Newcomers
-from river_cca.input.schema import Draft
-from river_cca.input.sparse import is_sparse, read_events, read_rows
-from river_cca.kernels.twins.events import plain_target
-from river_cca.learning.learner import Outlet, closed
+from river_cca.input.selection import Selector
+from river_cca.input.sparse import is_sparse, read_events, read_rows, read_target_rows
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.wide.learner import WideLearner
 from river_cca.streaming.settings import Settings
 
 WIDE_LIMIT = 5_000_000  # about 3 GB with four components, counting the keys
-_X_SCORE = "x"  # the key under which a target's outlet leaves the scores of the other view
-PRECONDITIONER_RANK = p.Parameter(
-    16,
-    "an integer, 1 or more",
-    lambda v: p.is_whole(v, 1),
-    """How many of each view's principal directions the steps allow for, on dense events. Raise it
-    for features that are strongly correlated with one another.""",
-    keyword_only=False,
-)
 
 
 @public
-@estimator
 class WideCCA(Transformer):
     """Streaming CCA for text, tags, and anything else too wide for a d × d matrix.
 
@@ -48,6 +40,43 @@ class WideCCA(Transformer):
     A missing value takes its feature's running mean. That leaves the directions much as they
     were, but weakens the correlations; `CCA` has no such bias. An event with no target, or with no
     value in one of the views, is counted and teaches nothing.
+
+    Parameters
+    ----------
+    n_components
+        The number of components, k. Each is one direction in each view.
+    x_features
+        The keys of the first view: a collection of names, a glob such as `"audio_*"`, or a
+        predicate. `None` takes every key that nothing else does.
+    y_features
+        The keys of the second view, likewise. `None` takes the second view from the target `y`.
+    l2
+        The ridge, which guards against chance correlations. `None` is d/n for a view of d features
+        after n events, and more for a rare feature. A float is constant, and 0 is classical CCA. It
+        can be changed later.
+    scale
+        Whether the ridge is relative to each feature's variance, so that units never matter.
+    absent
+        What an absent key means: `"zero"`, as in sparse data, or `"mean"` for a reading that did
+        not arrive. That counts as missing, as `None` and NaN always do.
+    fading_factor
+        The weight of the newest event, as in `river.stats.EWMean`. The model then remembers about 2
+        / `fading_factor` events. `None` never forgets. It can be changed later.
+    max_staleness
+        A read solves again once this share of the remembered events is newer than the last
+        solution. 0 is always current, and slow. It can be changed later.
+    max_features
+        The most features to accept, over both views. `None` is 5,000,000. It can be changed later.
+    preconditioner_rank
+        How many of each view's principal directions the steps allow for, on dense events. Raise it
+        for features that are strongly correlated with one another.
+    prefix
+        What the output keys start with. Give each model in a union its own. It can be changed
+        later.
+    steady
+        Whether to rotate each new set of components to match the last, so that a learner downstream
+        is not thrown when close ones turn or swap. Keys then no longer follow the order of the
+        correlations. It can be changed later.
 
     Examples
     --------
@@ -64,52 +93,56 @@ class WideCCA(Transformer):
 
     """
 
-    n_components: int = p.N_COMPONENTS.field()
-    max_features: int | None = p.MAX_FEATURES.field(
-        explanation=f"The most features to accept, over both views. `None` is {WIDE_LIMIT:,}."
-    )
-    preconditioner_rank: int = PRECONDITIONER_RANK.field()
+    _checks: ClassVar[dict[str, Check]] = {
+        "n_components": checks.integer(1),
+        "x_features": checks.SELECTOR,
+        "y_features": checks.SELECTOR,
+        "l2": checks.L2,
+        "scale": checks.flag(),
+        "absent": checks.one_of("zero", "mean"),
+        "fading_factor": checks.FADING_FACTOR,
+        "max_staleness": checks.MAX_STALENESS,
+        "max_features": checks.integer(2, or_none=True, mutable=True),
+        "preconditioner_rank": checks.integer(1),
+        "prefix": checks.PREFIX,
+        "steady": checks.flag(mutable=True),
+    }
 
-    _derived = (*Transformer._derived, "_target_outlet")
-
-    def _build(self) -> None:
-        super()._build()
-        self._learner: WideLearner
-        self._target_outlet: Outlet = closed
+    def __init__(
+        self,
+        n_components: int = 2,
+        x_features: Selector | None = None,
+        y_features: Selector | None = None,
+        l2: float | None = None,
+        scale: bool = True,
+        absent: str = "zero",
+        fading_factor: float | None = None,
+        max_staleness: float = 0.05,
+        max_features: int | None = None,
+        preconditioner_rank: int = 16,
+        *,
+        prefix: str = "cca",
+        steady: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.x_features = x_features
+        self.y_features = y_features
+        self.l2 = l2
+        self.scale = scale
+        self.absent = absent
+        self.fading_factor = fading_factor
+        self.max_staleness = max_staleness
+        self.max_features = max_features
+        self.preconditioner_rank = preconditioner_rank
+        self.prefix = prefix
+        self.steady = steady
+        self.__post_init__()
 
     def _make_learner(self, settings: Settings) -> WideLearner:
         return WideLearner(settings, self.preconditioner_rank)
 
     def _feature_limit(self) -> tuple[int, str]:
         return WIDE_LIMIT, ", or hash the keys with river.preprocessing.FeatureHasher"
-
-    def learn_one(self, x: Mapping[Any, Any], y: Any = None, w: float = 1.0) -> None:
-        if not (self._intake(x, y, w) or self._take_with_new_keys(x, y, w)):
-            super().learn_one(x, y, w)
-
-    def _take_with_new_keys(self, x: Any, y: Any, w: Any) -> bool:
-        """The careful path's checkpoint would cost several times as much as learning the event."""
-        learner = self._learner.sparse()
-        if learner is None:
-            return False
-        newcomers, n_samples = Newcomers(self._schema, x, y), learner.n_samples
-        if not newcomers.are_ordinary:
-            return False
-        try:
-            newcomers.admit()
-            learner.grow(self._schema.layout)
-            if self._intake(x, y, w):
-                return True
-            self._withdraw(newcomers)
-        except BaseException:
-            if learner.n_samples == n_samples:
-                self._withdraw(newcomers)
-            raise
-        return False
-
-    def _withdraw(self, newcomers: Newcomers) -> None:
-        newcomers.withdraw()
-        self._learner.grow(self._schema.layout)
 
     def learn_many(self, X: Any, y: Any = None, w: Any = None) -> None:
         """Learn the rows of a table, as `learn_one` would.
@@ -129,48 +162,51 @@ class WideCCA(Transformer):
             One weight for each row, or one for all. Rows are matched by position.
 
         """
-        if not (self._learner.is_sparse or is_sparse(X) or is_sparse(y)):
-            return super().learn_many(X, y, w)
-        checked = Draft(self._schema)
-        rows = read_events(checked, X, y, w)
-        for row in rows:
-            if self._schema.target_kind is None and checked.target_kind == "label":
-                self._learn_first_label(*row)
-            else:
-                self.learn_one(*row)
-        return None
-
-    def _learn_first_label(self, x: Any, y: Any, weight: float) -> None:
-        """Only the table knew that its numbers are classes."""
-        draft = Draft(self._schema)
-        draft.target_kind = "label"
-        self._change(draft, self._learn_entries, draft, draft.event_entries(x, y), weight, x)
-
-    def _open_outlet(self, snapshot: Snapshot, keys: tuple[Any, ...]) -> None:
-        """A second outlet serves targets, for as long as the first is open."""
-        if self._schema.from_target:
-            y_keys = (_X_SCORE,) * snapshot.k + output_keys(self.prefix, ("y",), snapshot.k)
-            self._target_outlet = self._learner.outlet(self._schema.target_reader, y_keys, 0)
-        super()._open_outlet(snapshot, keys)
-
-    def transform_y_one(self, y: Any) -> dict[Any, float]:
-        if self._outlet is not closed:
-            scores = self._target_outlet(plain_target(y, self._schema.target_kind))
-            if scores is not None:
-                del scores[_X_SCORE]
-                return scores
-        return super().transform_y_one(y)
+        if not self._goes_by_events(X, y):
+            super().learn_many(X, y, w)
+            return
+        engine, checked = self._engine, Draft(self._engine.schema)
+        events = read_events(checked, X, y, w)
+        check_order(checked, X=X, y=y, w=w)
+        engine.warn_of(checked)
+        # Some things only the table knew, such as that its numbers are classes.
+        for event in islice(events, 1):
+            engine.learn_one(*event, draft=checked.without_keys())
+        for event in events:
+            self.learn_one(*event)
 
     def transform_many(self, X: Any, y: Any = None) -> Any:
         """`transform_one` for each row: an array for an array or a sparse matrix, else a frame.
 
         Sparse input is never made dense. `y` is not used.
         """
-        if not (self._learner.is_sparse or is_sparse(X)):
+        if not self._goes_by_events(X):
             return super().transform_many(X)
-        rows, snapshot = read_rows(Draft(self._schema), X, False, learning=False), self._read()
-        keys = output_keys(self.prefix, self._output_views(), snapshot.k)
-        scores = np.empty((len(rows), len(keys)))
-        for row, entries in zip(scores, rows.entries(), strict=True):
-            row[:] = snapshot.scores(*entries)[: len(keys)]
-        return table_like(X, keys, scores)
+        draft = Draft(self._engine.schema)
+        rows = read_rows(draft, X, False, learning=False)
+        self._engine.warn_of(draft)
+        snapshot, scores = self._scores(rows.entries())
+        keys = self._event_keys(snapshot.k)
+        return table_like(X, keys, scores[:, : len(keys)])
+
+    def transform_y_many(self, y: Any) -> Any:
+        """`transform_y_one` for each row of a table, a series or a list.
+
+        Sparse input is never made dense.
+        """
+        if not self._goes_by_events(y):
+            return super().transform_y_many(y)
+        draft = Draft(self._engine.schema)
+        entries = read_target_rows(draft, y)
+        self._engine.warn_of(draft)
+        snapshot, scores = self._scores(entries)
+        return table_like(y, self._target_keys(snapshot.k), scores[:, snapshot.k :])
+
+    def _goes_by_events(self, *tables: Any) -> bool:
+        """A dense row would take time and memory for every feature that the model has."""
+        return cast(WideLearner, self._learner).is_sparse or any(map(is_sparse, tables))
+
+    def _scores(self, events: Iterable[Entries]) -> tuple[Snapshot, Floats]:
+        snapshot = self._engine.read()
+        scores = [snapshot.scores(*entries) for entries in events]
+        return snapshot, np.reshape(scores, (len(scores), 2 * snapshot.k))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -12,57 +13,60 @@ import numpy as np
 
 from river_cca.common.arrays import Flags, Floats
 from river_cca.common.limits import LARGEST_WEIGHT, SMALLEST_WEIGHT
-from river_cca.input.frames import CHUNK_VALUES, Columns, as_list, is_array, read_table
-from river_cca.input.schema import Draft
+from river_cca.input.draft import Draft
+from river_cca.input.frames import CHUNK_VALUES, Columns, as_list, is_array, read_table, refuse_dask
 from river_cca.input.values import as_target, as_weight, is_missing, required
-from river_cca.kernels.twins.events import TARGET_KEY
+from river_cca.kernels.conventions.events import TARGET_KEY
 
 
 @dataclass(frozen=True)
-class Chunk:
-    rows: Floats  # dense
-    weights: Floats
-    has_target: Flags
+class Targets:
+    columns: Columns
+    is_given: Flags  # for each row
+    arrivals: dict[int, int]  # for the rows that bring a new key, how many keys there are by then
 
 
 class Batch:
-    """Read against a draft, and checked whole before any of it is used."""
+    """Tables of equal length, read against a draft and checked whole before any row is used."""
 
-    def __init__(self, draft: Draft, X: Any, y: Any, w: Any, learning: bool = True) -> None:
-        """When only reading, the target may be left out."""
-        self.parts = [read_table(draft, X, False, learning)]
-        size = len(self.parts[0])
-        self.has_target: Flags = np.ones(size, bool)
-        if draft.schema.from_target and (learning or y is not None):
-            targets, self.has_target = _read_targets(draft, required(y), learning)
-            self.parts.append(targets)
-        self.weights = read_weights(w, size)
-        check_lengths(size, len(self.parts[-1]), len(self.weights))
+    def __init__(self, events: Columns | None, targets: Targets | None) -> None:
+        self.parts = [] if events is None else [events]
+        self.parts += [] if targets is None else [targets.columns]
+        self.size = len(self.parts[0])
+        self.has_target = np.ones(self.size, bool) if targets is None else targets.is_given
+        self.arrivals = {} if targets is None else targets.arrivals
+        check_lengths(self.size, len(self.parts[-1]), self.size)
         for part in self.parts:
             part.check()
 
-    def __len__(self) -> int:
-        return len(self.weights)
-
-    def rows(self, blank: Floats, start: int = 0, end: int | None = None) -> Floats:
-        """Dense rows as wide as `blank`, which fills in for the features without a column."""
-        rows = np.empty((len(self.weights[start:end]), len(blank)))
-        lacks_column = np.ones(len(blank), bool)
-        for part in self.parts:
-            lacks_column[part.slots[(part.slots >= 0) & (part.slots < len(blank))]] = False
-        if lacks_column.any():
+    def rows(self, blank: Floats, span: slice) -> Floats:
+        """Dense rows as wide as `blank`, which fills in for the keys without a column."""
+        rows = np.empty((span.stop - span.start, len(blank)))
+        if sum(part.n_below(len(blank)) for part in self.parts) < len(blank):
             rows[:] = blank
         for part in self.parts:
-            part.write(rows, start)
+            part.write(rows, span.start)
         return rows
 
-    def chunks(self, blank: Floats) -> Iterator[Chunk]:
-        step = 2 ** max(0, int(math.log2(CHUNK_VALUES / (1 + len(blank)))))  # whole blocks, mostly
-        for start in range(0, len(self), step):
-            span = slice(start, start + step)
-            yield Chunk(
-                self.rows(blank, start, span.stop), self.weights[span], self.has_target[span]
-            )
+    def spans(self, width: int, cuts: Any = ()) -> Iterator[slice]:
+        """The rows in runs that fit the cache. A run also starts at each of `cuts`."""
+        step = 2 ** max(0, int(math.log2(CHUNK_VALUES / (1 + width))))  # whole blocks, mostly
+        edges = sorted({*range(0, self.size, step), *cuts, self.size})
+        return (slice(start, end) for start, end in pairwise(edges))
+
+
+def learning_batch(draft: Draft, X: Any, y: Any, w: Any) -> tuple[Batch, Floats]:
+    """With each row's weight. Rows of weight 0 need no target."""
+    events = read_table(draft, X, False)
+    weights, targets = read_weights(w, len(events)), None
+    if draft.schema.from_target:
+        if y is None and len(weights) and not weights.any():
+            y = [math.nan] * len(events)
+        targets = read_targets(draft, required(y))
+    batch = Batch(events, targets)
+    check_lengths(batch.size, batch.size, len(weights))
+    check_order(draft, X=X, y=y if targets else None, w=w)
+    return batch, weights
 
 
 def check_lengths(n_rows: int, n_targets: int, n_weights: int) -> None:
@@ -71,7 +75,24 @@ def check_lengths(n_rows: int, n_targets: int, n_weights: int) -> None:
             raise ValueError(f"X has {n_rows} rows, but {name} has {length}.")
 
 
+def check_order(draft: Draft, **tables: Any) -> None:
+    """pandas matches rows by their labels, so its users may expect that here."""
+    is_pandas = nw.dependencies.is_pandas_dataframe, nw.dependencies.is_pandas_series
+    labels = {
+        name: table.index
+        for name, table in tables.items()
+        if hasattr(table, "iloc") and any(test(table) for test in is_pandas)
+    }
+    for (name, first), (other, second) in pairwise(labels.items()):
+        if not first.equals(second) and set(first) == set(second):
+            draft.doubts["order"] = (
+                f"{name} and {other} have the same index labels in different orders, but rows are "
+                f"matched by position. To match them by label, pass {other}.loc[{name}.index]."
+            )
+
+
 def read_weights(w: Any, size: int) -> Floats:
+    refuse_dask(w)
     if isinstance(w, str) or not hasattr(w, "__len__") or getattr(w, "ndim", 1) == 0:
         return np.full(size, 1.0 if w is None else as_weight(w))
     numbers = _plain_numbers(w)
@@ -84,6 +105,8 @@ def _plain_numbers(values: Any) -> Any:
     """A series of numbers as an array, without a loop in Python. None for anything else."""
     if not hasattr(values, "dtype") or np.ma.isMaskedArray(values):
         return None
+    if nw.dependencies.is_polars_series(values) and "Int128" in str(values.dtype):
+        return None  # NumPy has no such type
     array = np.asarray(values)
     return array.astype(float) if array.dtype.kind in "biuf" and array.ndim == 1 else None
 
@@ -95,28 +118,44 @@ def is_categorical(y: Any) -> bool:
     return hasattr(y, "categories") or hasattr(y, "dictionary")  # a pandas or an Arrow array
 
 
-def _read_targets(draft: Draft, y: Any, learning: bool) -> tuple[Columns, Flags]:
-    """The second view, and which rows have one."""
+def unwrapped_classes(y: Any, known: str | None) -> Any:
+    """A frame whose one column holds classes, as that series. Anything else as it is."""
+    refuse_dask(y)
+    if known != "dict" and nw.dependencies.is_into_dataframe(y) and y.shape[1] == 1:
+        column = nw.from_native(y, eager_only=True)[:, 0]
+        if column.dtype in (nw.Categorical, nw.Enum, nw.String):
+            return column.to_native()
+    return y
+
+
+def read_targets(draft: Draft, y: Any, learning: bool = True) -> Targets:
+    y = unwrapped_classes(y, draft.target_kind)
     if nw.dependencies.is_into_dataframe(y) or (is_array(y) and y.ndim != 1):
         draft.target_kind = as_target({}, draft.target_kind)[1]
         columns = read_table(draft, y, True, learning)
-        return columns, np.ones(len(columns), bool)
+        return Targets(columns, np.ones(len(columns), bool), {})
     if draft.target_kind is None and is_categorical(y) and not all(map(is_missing, as_list(y))):
         draft.target_kind = "label"
     numbers = _plain_numbers(y) if draft.target_kind in (None, "number") else None
-    if numbers is not None and not np.isnan(numbers).all():
-        draft.target_kind, draft.target_is_integer = "number", np.asarray(y).dtype.kind in "iu"
-        slots = draft.slots([TARGET_KEY], True)
-        return Columns([TARGET_KEY], slots, numbers[:, None]), ~np.isnan(numbers)
+    if numbers is None or np.isnan(numbers).all():
+        return _targets_one_by_one(draft, as_list(y), learning)
+    draft.target_kind, draft.target_is_integer = "number", np.asarray(y).dtype.kind in "iu"
+    columns = Columns([TARGET_KEY], draft.indices([TARGET_KEY], True), numbers[:, None])
+    return Targets(columns, ~np.isnan(numbers), {})
 
-    given = as_list(y)
-    has_target = np.array([not is_missing(target) for target in given], bool)
-    targets = [draft.target_entries(given[row]) for row in has_target.nonzero()[0]]
+
+def _targets_one_by_one(draft: Draft, targets: list[Any], learning: bool) -> Targets:
+    is_given = np.array([not is_missing(target) for target in targets], bool)
+    entries, arrivals = {}, {0: draft.n_keys}
+    for row in is_given.nonzero()[0].tolist():
+        n_keys = draft.n_keys
+        entries[row] = draft.target_entries(targets[row])
+        if draft.n_keys > n_keys:
+            arrivals[row] = draft.n_keys
     if learning:
         draft.check_limit()
-    slots = draft.second_view()
-    values = np.where(has_target[:, None], draft.blank()[slots], math.nan)
-    for row, (target_slots, target_values) in zip(has_target.nonzero()[0], targets, strict=True):
-        values[row, np.searchsorted(slots, target_slots)] = target_values
-    names = draft.schema.names + draft.names
-    return Columns([names[slot] for slot in slots], slots, values), has_target
+    indices, names = draft.target_indices(), draft.names()
+    values = np.where(is_given[:, None], draft.blank()[indices], math.nan)
+    for row, (own_indices, own_values) in entries.items():
+        values[row, np.searchsorted(indices, own_indices)] = own_values
+    return Targets(Columns([names[i] for i in indices], indices, values), is_given, arrivals)

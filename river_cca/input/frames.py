@@ -13,9 +13,9 @@ from scipy import sparse
 
 from river_cca.common.arrays import Floats, Ints, Rows
 from river_cca.common.limits import LARGEST_VALUE
-from river_cca.input.schema import Draft
+from river_cca.input.draft import Draft
 from river_cca.input.values import NotANumberError, as_number
-from river_cca.kernels.twins.events import IGNORED
+from river_cca.kernels.conventions.events import IGNORED
 
 CHUNK_VALUES = 2**19  # converted at a time: few enough for the cache, and enough to hide Python
 
@@ -42,18 +42,21 @@ class Densified:
 
 @dataclass(frozen=True)
 class Columns:
-    """Numeric columns, with the name and the slot of each. `values` may be the user's memory."""
+    """Numeric columns, with each one's name and key index. `values` may be the user's memory."""
 
     names: Sequence[Hashable]
-    slots: Ints
+    indices: Ints
     values: Rows
 
     def __len__(self) -> int:
         return self.values.shape[0]
 
+    def n_below(self, n_keys: int) -> int:
+        return int(np.count_nonzero(self.indices < n_keys))
+
     def slices(self) -> Iterator[Floats]:
         """The values, a few rows at a time."""
-        step = 1 + CHUNK_VALUES // (1 + len(self.slots))
+        step = 1 + CHUNK_VALUES // (1 + len(self.indices))
         return (self.values[start : start + step] for start in range(0, len(self), step))
 
     def check(self) -> None:
@@ -65,36 +68,67 @@ class Columns:
                 as_number(self.names[column], float(values[row, column]))
 
     def write(self, rows: Floats, start: int) -> None:
-        """Copy rows from `start` on into their slots of dense `rows`."""
-        slots, values = self.slots, self.values[start : start + len(rows)]
-        known = (slots >= 0) & (slots < rows.shape[1])
+        """Copy rows from `start` on into dense `rows`, but for the keys that lie beyond them."""
+        indices, values = self.indices, self.values[start : start + len(rows)]
+        known = indices < rows.shape[1]
         if not known.all():
-            rows[:, slots[known]] = values[:, known]
-        elif len(slots) and (np.diff(slots) == 1).all():  # a slice is copied twice as fast
-            rows[:, slots[0] : slots[-1] + 1] = values
+            rows[:, indices[known]] = values[:, known]
+        elif len(indices) and (indices[1:] - indices[:-1] == 1).all():  # twice as fast
+            rows[:, indices[0] : indices[-1] + 1] = values
         else:
-            rows[:, slots] = values
+            rows[:, indices] = values
 
 
 def is_array(X: Any) -> bool:
     return isinstance(X, np.ndarray) or sparse.issparse(X)
 
 
+def refuse_dask(table: Any) -> None:
+    if hasattr(type(table), "__dask_graph__"):
+        raise NotANumberError(
+            f"This is a Dask {type(table).__name__}, which is not in memory. Learn from it with "
+            "river_cca.distributed.fit(model, data), or call its compute() first."
+        )
+
+
+def as_table(X: Any) -> tuple[Any, list[Any]]:
+    """A matrix or a narwhals frame, and its columns' names. An array's are their positions."""
+    if is_array(X):
+        return _as_matrix(X), list(range(X.shape[1]))
+    frame = _as_frame(X)
+    return frame, frame.columns
+
+
+def table_values(table: Any, names: Sequence[Hashable]) -> Rows:
+    return _array_values(table, names) if is_array(table) else _frame_values(table, names)
+
+
 def read_table(draft: Draft, X: Any, in_target: bool, learning: bool = True) -> Columns:
-    """The columns of an array are named by their positions."""
-    table = _as_matrix(X) if is_array(X) else _as_frame(X)
-    names: list[Any] = list(range(table.shape[1])) if is_array(X) else table.columns
-    slots = draft.slots(names, in_target)
+    table, names = as_table(X)
+    if isinstance(X, np.ndarray):
+        draft.note_width(len(names), in_target)
+    n_keys = draft.n_keys
+    indices = draft.column_indices(names, in_target, is_dense=not _has_sparse_columns(X))
     if learning:
         draft.check_limit()
-    used = np.flatnonzero(slots != IGNORED).tolist()
+    used = np.flatnonzero(indices != IGNORED).tolist()
     if not used:
-        return Columns([], slots[used], np.zeros((table.shape[0], 0)))
+        return Columns([], indices[used], np.zeros((table.shape[0], 0)))
     if len(used) < len(names):
-        table, names = table[:, used], [names[i] for i in used]
-    return Columns(
-        names, slots[used], (_array_values if is_array(X) else _frame_values)(table, names)
-    )
+        table, names, indices = table[:, used], [names[i] for i in used], indices[used]
+    columns = Columns(names, indices, table_values(table, names))
+    if learning and draft.n_keys > n_keys and _is_mostly_zeros(columns):
+        draft.mark_sparse(in_target)
+    return columns
+
+
+def _has_sparse_columns(X: Any) -> bool:
+    return nw.dependencies.is_pandas_dataframe(X) and hasattr(X, "sparse")
+
+
+def _is_mostly_zeros(columns: Columns) -> bool:
+    first = next(columns.slices(), np.zeros(0))
+    return bool(2 * np.count_nonzero(first) < first.size)
 
 
 def _as_matrix(X: Any) -> Any:
@@ -107,6 +141,7 @@ def _as_matrix(X: Any) -> Any:
 
 
 def _as_frame(X: Any) -> nw.DataFrame[Any]:
+    refuse_dask(X)
     frame = nw.from_native(X, eager_only=True, pass_through=True)
     if not isinstance(frame, nw.DataFrame):
         raise NotANumberError(
@@ -135,8 +170,13 @@ def _frame_values(frame: nw.DataFrame[Any], names: Sequence[Hashable]) -> Rows:
             return native.to_numpy(dtype=np.float64, na_value=math.nan)
     elif all(dtype.is_numeric() or dtype == nw.Boolean for dtype in frame.schema.values()):
         # Views, mostly. NumPy does the cast, since Arrow refuses one that rounds an integer.
-        return Sliced([column.to_numpy() for column in frame.iter_columns()])
+        return Sliced([_as_numpy(column) for column in frame.iter_columns()])
     return _one_by_one(names, frame.iter_columns())
+
+
+def _as_numpy(column: Any) -> Any:
+    is_too_wide = column.dtype in (nw.Int128, nw.UInt128)  # NumPy has no such type
+    return (column.cast(nw.Float64) if is_too_wide else column).to_numpy()
 
 
 def _one_by_one(names: Sequence[Hashable], columns: Any) -> Floats:
@@ -155,10 +195,12 @@ def as_list(values: Any) -> list[Any]:
 
 
 def table_like(X: Any, names: Sequence[Hashable], values: Floats) -> Any:
-    """An array for an array. Otherwise a frame of the same library, with the index of `X`."""
-    if is_array(X):
+    """For a frame or a series, a frame of the same library with its index. Otherwise an array."""
+    like = X if is_array(X) else nw.from_native(X, allow_series=True, pass_through=True)
+    if isinstance(like, nw.Series):
+        like = like.to_frame()
+    if not isinstance(like, nw.DataFrame):
         return np.ascontiguousarray(values)
-    like = _as_frame(X)
     if not names:  # its rows, and no columns
         native = like.to_native()
         if like.implementation.is_pandas_like():

@@ -1,23 +1,13 @@
-"""Lags: the last few events as further features of the first view.
-
-Key number b has slot b·(lags + 1), and its past values have the slots that follow it.
-"""
+"""Which past values of a key are features, and what they are called."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 
-import numpy as np
+from river_cca.common.layout import X, Y
 
-from river_cca.common.arrays import Floats, Ints, widened
-from river_cca.common.layout import Layout, X
-from river_cca.common.state import Stateful, Value
-from river_cca.kernels import events
-
-# If more events than this share repeat the one before, equal values do not mark the same event.
-RARE_REPEATS = 0.01
+LARGEST_PAST = 2**27  # the values that the latest events may hold between them: 1 GiB
 
 
 @dataclass(frozen=True)
@@ -45,89 +35,41 @@ class Lagged:
         return f"{'y.' if self.of_target else ''}{self.key}[t-{self.lag}]"
 
 
-class Past(Value):
-    """The latest events, oldest first."""
+class Lags:
+    """The parameters `lags`, `x_lags` and `y_lags`, as the slots that they give a key."""
 
-    saved = ("rows", "is_whole")
-    with_gaps = ("rows",)
+    def __init__(
+        self, shared: int, x_lags: Collection[int] | None, y_lags: Collection[int] | None
+    ) -> None:
+        self.shared = shared  # the first view also holds this many past events, of every view
+        given = {X: x_lags, Y: y_lags}
+        self.by_view = {view: _ascending(lags) for view, lags in given.items() if lags is not None}
+        if shared and self.by_view:
+            raise ValueError(
+                f"lags={shared} cannot be combined with x_lags or y_lags. With lags, the first "
+                "view gains the past of both; x_lags and y_lags give each view its own."
+            )
+        self.longest = max([shared, *(lags[-1] for lags in self.by_view.values())])
 
-    def __init__(self, rows: Floats, is_whole: list[bool]) -> None:
-        self.rows = rows
-        # Whether a feature that comes later was surely absent from the event, rather than unknown.
-        self.is_whole = is_whole
+    def of(self, role: int) -> list[int] | range:
+        """The lags at which a key has this role."""
+        return self.by_view.get(role, [0])
 
-    def as_wide_as(self, blank: Floats) -> Floats:
-        rows = widened(self.rows, blank)
-        if rows is not self.rows:
-            rows[np.logical_not(self.is_whole), self.rows.shape[1] :] = math.nan
-        return rows
+    def count(self, role: int) -> int:
+        """`len(self.places(role))`, without making a list that may not fit in memory."""
+        return len(self.of(role)) + self.shared
+
+    def places(self, role: int) -> list[tuple[int, int]]:
+        """The lag and the role of each slot of a key that was selected for this role."""
+        own = [(lag, role) for lag in self.of(role)]
+        return own + [(lag, X) for lag in range(1, self.shared + 1)]
+
+    def in_both_views(self) -> int | None:
+        """The least lag that both views have."""
+        return min(set(self.of(X)).intersection(self.of(Y)), default=None)
 
 
-class History(Stateful):
-    """Expands rows by the events before them.
-
-    A river pipeline has an unsupervised step learn an event and then transform it, but transforms
-    first when it predicts. For both to give the same scores, the events just learned are expanded
-    by the past that they were learned with.
-    """
-
-    saved = ("past", "earlier", "first", "length", "n_events", "n_repeats")
-    with_gaps = ("first",)
-
-    def __init__(self, lags: int) -> None:
-        self.lags = lags
-        # Now, and before the last call that learned.
-        self.past = self.earlier = Past(np.zeros((lags, 0)), [False] * lags)
-        self.first, self.length = np.zeros(0), 0  # that call's first row, and how many it had
-        self.source: object = None  # and its input
-        self.n_events = self.n_repeats = 0
-
-    def extended(self, layout: Layout, base: Layout) -> Layout:
-        """`layout` with the keys that only `base` has yet."""
-        start = len(layout) // (self.lags + 1)
-        view = np.full((len(base) - start, self.lags + 1), X)
-        view[:, 0] = base.view[start:]
-        zero_filled = base.zero_filled[start:].repeat(self.lags + 1)
-        return layout.extended(view.ravel().tolist(), zero_filled.tolist())
-
-    def slots(self, keys: Ints) -> Ints:
-        return (keys[:, None] * (self.lags + 1) + np.arange(self.lags + 1)).ravel()
-
-    def begin(self, source: object) -> None:
-        """Start a call that learns, which may `advance` several times."""
-        self.earlier, self.source, self.length = self.past, source, 0
-
-    def advance(self, rows: Floats, is_whole: list[bool], blank: Floats) -> Floats:
-        """Add the rows to the history, and return them expanded."""
-        expanded, latest, n_repeats = events.lagged(self.past.as_wide_as(blank), rows)
-        self.n_repeats += n_repeats
-        self.n_events += len(rows)
-        self.first = self.first if self.length else rows[0].copy()
-        self.length += len(rows)
-        self.past = Past(latest, (self.past.is_whole + is_whole)[-self.lags :])
-        return expanded
-
-    def expanded(self, rows: Floats, blank: Floats, source: object = None) -> Floats:
-        """Consecutive rows to read. With their `source`, they may be the ones just learned."""
-        is_replay = source is not None and self._is_replay(rows, source)
-        return events.lagged((self.earlier if is_replay else self.past).as_wide_as(blank), rows)[0]
-
-    def _is_replay(self, rows: Floats, source: object) -> bool:
-        if not len(rows) or rows.shape != (self.length, len(self.first)):
-            return False
-        if (
-            rows[0].tobytes() != self.first.tobytes()
-            or rows[-1].tobytes() != self.past.rows[-1].tobytes()
-        ):
-            return False
-        # Steps before this one make a new dict for each call, so identity cannot always be asked.
-        return (
-            source is self.source or len(rows) > 1 or self.n_repeats <= RARE_REPEATS * self.n_events
-        )
-
-    def continue_from(self, other: History, slots: Ints, blank: Floats) -> None:
-        """Take over the past of a model whose keys are at `slots` here."""
-        rows = np.where(np.array(other.past.is_whole)[:, None], blank, math.nan)
-        rows[:, slots[: other.past.rows.shape[1]]] = other.past.rows
-        self.past = other.past.but(rows=rows)
-        self.begin(None)
+def _ascending(lags: Collection[int]) -> list[int] | range:
+    if isinstance(lags, range):
+        return lags if lags.step > 0 else lags[::-1]
+    return sorted(set(map(int, lags)))

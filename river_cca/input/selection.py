@@ -7,77 +7,110 @@ from collections.abc import Callable, Collection, Hashable, Mapping
 from fnmatch import fnmatchcase
 from typing import Any, TypeAlias
 
+from river_cca.common.layout import X, Y
+from river_cca.input.lags import Lagged, Lags
+
 Selector: TypeAlias = str | Collection[Hashable] | Callable[[Any], bool]
 
 
-def as_selector(selector: Any) -> Any:
-    """Any other collection of names as a list, which compares, copies and pickles plainly."""
-    if isinstance(selector, str | list | tuple | set | frozenset) or callable(selector):
-        return selector
+def as_collection(names: Any) -> Any:
+    """Any unusual collection as a list, which compares, copies, prints and pickles plainly."""
+    if isinstance(names, set | frozenset) and len(set(map(type, names))) > 1:
+        return sorted(names, key=key_order)  # river's repr sorts a set, and fails on mixed types
+    if isinstance(names, str | list | tuple | set | frozenset | range) or callable(names):
+        return names
     for method in ("to_pylist", "to_list", "tolist"):
-        if hasattr(selector, method):
-            return getattr(selector, method)()
-    return list(selector) if isinstance(selector, Collection) else selector
+        if hasattr(names, method):
+            return getattr(names, method)()
+    return list(names) if isinstance(names, Collection) else names
 
 
 class Selection:
-    """Sorts an event's keys into views."""
+    """Gives each key of an event its roles."""
 
-    def __init__(self, selectors: Mapping[str, Selector | None], from_target: bool = False) -> None:
+    def __init__(
+        self, selectors: Mapping[str, Selector | None], lags: Lags, from_target: bool = False
+    ) -> None:
         """`selectors` has one for each view of the event, under the name that messages give it.
 
         None takes the keys that no other does. With `from_target`, the target is one more view.
         """
-        self.selectors, self.from_target = dict(selectors), from_target
+        self.lags, self.from_target = lags, from_target
         self.n_views = len(selectors) + from_target
-        predicates = [_predicate(name, selector) for name, selector in selectors.items()]
-        self._predicates = [(view, test) for view, test in enumerate(predicates) if test]
-        self._rest = predicates.index(None) if None in predicates else None
-        texts = [selector for selector in selectors.values() if isinstance(selector, str)]
-        for selector in selectors.values():  # find an overlap now, where names are given
+        self.names = dict(enumerate(selectors))  # by role, as are the next two
+        self.selectors = dict(enumerate(selectors.values()))
+        self._predicates = {
+            role: _predicate(self.names[role], selector)
+            for role, selector in self.selectors.items()
+            if selector is not None
+        }
+        self._rest = tuple(role for role in self.selectors if role not in self._predicates)[:1]
+
+    def check_overlap(self) -> None:
+        """Find an overlap before any event comes, where keys are given by name."""
+        given = list(self.selectors.values())
+        texts = [selector for selector in given if isinstance(selector, str)]
+        for selector in given:
             if isinstance(selector, str):
                 if texts.count(selector) > 1 or not set(selector) & set("*?["):
-                    self.view_of(selector)
+                    self.roles(selector)
             elif isinstance(selector, Collection):
                 for key in selector:
-                    self.view_of(key)
+                    self.roles(key)
 
-    def view_of(self, key: Hashable) -> int | None:
-        """None if the key is in no view."""
+    def roles(self, key: Hashable) -> tuple[int, ...]:
+        """Empty if the key is in no view. It is in two only if they share no lag."""
         if not self._predicates:
             return self._rest
-        views = [view for view, matches in self._predicates if matches(key)]
-        if len(views) > 1:
-            first, second = (list(self.selectors)[view] for view in views[:2])
-            advice = " Leave x_features out to take every key that y_features does not."
-            raise ValueError(
-                f"{first} and {second} overlap: both match {key!r}. A feature can be in one "
-                f"view only.{advice if first == 'x_features' else ''}"
+        roles = tuple(role for role, matches in self._predicates.items() if matches(key))
+        if len(roles) > 1 and not (roles == (X, Y) and self.lags.in_both_views() is None):
+            raise ValueError(self._overlap(key, roles))
+        return roles or self._rest
+
+    def _overlap(self, key: Hashable, roles: tuple[int, ...]) -> str:
+        first, second = self.names[roles[0]], self.names[roles[-1]]
+        problem = f"{first} and {second} overlap: both match {key!r}."
+        if self.lags.by_view and roles == (X, Y):
+            return (
+                f"{problem} Both views would hold it at lag {self.lags.in_both_views()}. They may "
+                "share a key only if x_lags and y_lags share no lag."
             )
-        return views[0] if views else self._rest
+        advice = " Leave x_features out to take every key that nothing else does."
+        return f"{problem} A feature can be in one view only.{advice * (first == 'x_features')}"
 
-    def why_empty(self, view: int) -> str | None:
-        """Why a view got no key of an event. None if no selector is to blame."""
-        given = {name: s for name, s in self.selectors.items() if s is not None}
-        if view >= len(self.selectors) or not given:
+    def why_empty(self, role: int) -> str | None:
+        """Why a role got no key of an event. None if no selector is to blame."""
+        given = {role: f"{self.names[role]}={self.selectors[role]!r}" for role in self._predicates}
+        if role not in self.selectors or not given:
             return None
-        name = list(self.selectors)[view]
-        if name in given:
-            return f"{name}={given[name]!r} matches no key"
-        return " and ".join(f"{k}={v!r}" for k, v in given.items()) + f" leaves {name} no key"
+        if role in given:
+            return f"{given[role]} matches no key"
+        return f"{' and '.join(given.values())} leaves {self.names[role]} no key"
 
 
-def _predicate(name: str, selector: Selector | None) -> Callable[[Any], bool] | None:
-    if selector is None or callable(selector):
+def _predicate(name: str, selector: Selector) -> Callable[[Any], bool]:
+    if callable(selector):
         return selector
     if isinstance(selector, str):
-        return lambda key: key == selector or (isinstance(key, str) and fnmatchcase(key, selector))
+        return lambda key: _matches(key, selector)
+    keys = selector if isinstance(selector, Collection) else [selector]
+    for key in keys:
+        if isinstance(key, Lagged):
+            raise ValueError(
+                f"{name} has {key!r}, but a selector takes an event's own keys. Select "
+                f"{key.key!r}, and give the view its lags with x_lags or y_lags."
+            )
     if not isinstance(selector, Collection) or not len(selector):
         raise ValueError(
             f"{name} must be a non-empty collection of names, a glob string or a predicate, "
             f"not {selector!r}."
         )
     return frozenset(selector).__contains__
+
+
+def _matches(key: Hashable, glob: str) -> bool:
+    """A lone star also matches the keys that are not strings, such as an array's columns."""
+    return glob in ("*", key) or (isinstance(key, str) and fnmatchcase(key, glob))
 
 
 def key_order(key: Hashable) -> tuple[Any, ...]:

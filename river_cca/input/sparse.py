@@ -13,11 +13,11 @@ from scipy import sparse
 
 from river_cca.common.arrays import Floats, Ints
 from river_cca.common.limits import LARGEST_VALUE
-from river_cca.input.batch import check_lengths, is_categorical, read_weights
+from river_cca.input.batch import check_lengths, is_categorical, read_weights, unwrapped_classes
+from river_cca.input.draft import Draft, Entries
 from river_cca.input.frames import Columns, as_list, is_array, read_table
-from river_cca.input.schema import Draft, Entries
 from river_cca.input.values import NotANumberError, as_number, as_target, is_missing, required
-from river_cca.kernels.twins.events import IGNORED
+from river_cca.kernels.conventions.events import IGNORED
 
 
 def is_sparse(table: Any) -> bool:
@@ -66,7 +66,7 @@ class DenseEventRows:
     def entries(self) -> Iterator[Entries]:
         for rows in self.table.slices():
             for row in np.ascontiguousarray(rows):
-                yield self.table.slots, row
+                yield self.table.indices, row
 
     def __iter__(self) -> Iterator[dict[Hashable, float]]:
         for _, row in self.entries():
@@ -88,7 +88,7 @@ def read_rows(
         names, (rows, positions, values) = _frame_entries(draft, table, in_target)
     used, positions = np.unique(positions, return_inverse=True)
     used_names = [names[position] for position in used.tolist()]
-    slots = draft.slots(used_names, in_target)
+    slots = draft.indices(used_names, in_target)
     if learning:
         draft.check_limit()
     kept = np.flatnonzero(slots[positions] != IGNORED)
@@ -158,7 +158,8 @@ def read_events(draft: Draft, X: Any, y: Any, w: Any) -> Iterator[tuple[Any, Any
 
 
 def _read_targets(draft: Draft, y: Any) -> EventRows | DenseEventRows | list[Any]:
-    if nw.dependencies.is_into_dataframe(y) or (is_array(y) and (y.ndim != 1 or is_sparse(y))):
+    y = unwrapped_classes(y, draft.target_kind)
+    if _is_table(y):
         draft.target_kind = as_target({}, draft.target_kind)[1]
         return read_rows(draft, y, True)
     targets = [np.nan if is_missing(target) else target for target in as_list(y)]
@@ -169,3 +170,14 @@ def _read_targets(draft: Draft, y: Any) -> EventRows | DenseEventRows | list[Any
         draft.target_entries(target)
     draft.check_limit()
     return targets
+
+
+def read_target_rows(draft: Draft, y: Any) -> list[Entries]:
+    """Of targets or, if the second view comes from the event, of a table of events."""
+    if not draft.schema.from_target or _is_table(y := unwrapped_classes(y, draft.target_kind)):
+        return list(read_rows(draft, y, draft.schema.from_target, learning=False).entries())
+    return [draft.target_entries(target) for target in as_list(y)]
+
+
+def _is_table(y: Any) -> bool:
+    return nw.dependencies.is_into_dataframe(y) or (is_array(y) and (y.ndim != 1 or is_sparse(y)))

@@ -13,7 +13,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from river_cca.common.limits import LARGEST_VALUE, LARGEST_WEIGHT, SMALLEST_WEIGHT
-from river_cca.kernels.twins.events import TARGET_KEY
+from river_cca.kernels.conventions.events import TARGET_KEY
 
 TargetKind: TypeAlias = Literal["dict", "number", "label"]
 
@@ -25,8 +25,8 @@ def is_number(value: object) -> bool:
 
 
 def is_missing(value: Any) -> bool:
-    """None, NaN, or pandas' NA."""
-    if value is None or type(value).__name__ == "NAType":
+    """None, NaN, or pandas' NA or NaT."""
+    if value is None or type(value).__name__ in ("NAType", "NaTType"):
         return True
     if isinstance(value, Decimal):
         return value.is_nan()
@@ -34,10 +34,13 @@ def is_missing(value: Any) -> bool:
 
 
 def shown(value: object) -> str:
+    """A value in a message, abridged."""
+    if isinstance(value, int) and math.isinf(_as_float(value)):
+        return "a huge integer"  # Python may refuse to print it
     try:
         return reprlib.repr(value) if isinstance(value, list | str | int | dict) else repr(value)
-    except ValueError:  # Python refuses to print very long integers
-        return "a huge integer"
+    except ValueError:
+        return f"a {type(value).__name__} with a huge integer"
 
 
 def as_number(key: Hashable, value: Any) -> float:
@@ -85,6 +88,14 @@ def as_weight(value: Any) -> float:
 def as_dict(event: Any) -> dict[Hashable, Any]:
     if type(event) is dict:
         return event
+    if isinstance(event, np.ndarray):
+        if event.ndim != 1:
+            raise NotANumberError(
+                f"An array that is one event must have one dimension, but this one has the shape "
+                f"{event.shape}. For a table, use a method that ends in _many."
+            )
+        # `tolist` would turn dates into integers.
+        return dict(enumerate(event if event.dtype.kind in "mM" else event.tolist()))
     if not hasattr(event, "items"):
         raise NotANumberError(
             f"An event must map feature names to numbers, but this one is {shown(event)}. "
@@ -93,19 +104,28 @@ def as_dict(event: Any) -> dict[Hashable, Any]:
     return dict(event.items())
 
 
-def as_target(
-    y: Any, known: TargetKind | None
-) -> tuple[dict[Hashable, Any] | None, TargetKind | None]:
-    """The target as a dict (None if all of it is missing), and its kind.
+def has_features(y: Any) -> bool:
+    """Whether a target is a whole view, rather than one number or class."""
+    return hasattr(y, "items") or (isinstance(y, np.ndarray) and y.ndim > 0)
+
+
+def _is_class(y: Any, known: TargetKind | None) -> bool:
+    if isinstance(y, str | bytes | enum.Enum) or type(y).__name__ == "Interval":  # of `pandas.cut`
+        return True
+    return known == "label" and isinstance(y, Hashable)
+
+
+def as_target(y: Any, known: TargetKind | None) -> tuple[Any, TargetKind | None]:
+    """The target in the form of an event (None if all of it is missing), and its kind.
 
     The first target fixes the kind. Otherwise a stray "3.5" among numbers would become a class.
     """
     kind: TargetKind
-    if hasattr(y, "items"):
-        kind, view = "dict", as_dict(y)
+    if has_features(y):
+        kind, view = "dict", y
     elif is_missing(y):
         return None, known
-    elif isinstance(y, str | bytes | enum.Enum) or (known == "label" and is_number(y)):
+    elif _is_class(y, known):
         kind, view = "label", {y: 1.0}
     else:
         kind, view = "number", {TARGET_KEY: as_number(TARGET_KEY, y)}

@@ -20,7 +20,6 @@ TOPICS = (
     "moments",
     "pursuit",
     "refinement",
-    "rollback",
     "sparse",
     "whitening",
 )
@@ -51,7 +50,6 @@ if TYPE_CHECKING:
     from river_cca.kernels.twins import moments as moments
     from river_cca.kernels.twins import pursuit as pursuit
     from river_cca.kernels.twins import refinement as refinement
-    from river_cca.kernels.twins import rollback as rollback
     from river_cca.kernels.twins import sparse as sparse
     from river_cca.kernels.twins import whitening as whitening
 else:

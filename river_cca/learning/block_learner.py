@@ -11,7 +11,7 @@ from river_cca.common.arrays import Floats
 from river_cca.common.layout import Layout
 from river_cca.common.state import atomically
 from river_cca.kernels import events, moments
-from river_cca.kernels.twins.events import Reader
+from river_cca.kernels.conventions.events import Reader
 from river_cca.learning.learner import NO_BOUNDS, Intake, Learner, Outlet, closed
 from river_cca.learning.pending import Pending
 from river_cca.learning.solver import Solver

@@ -12,7 +12,7 @@ from river_cca.common.arrays import Floats, Ints
 from river_cca.common.layout import Layout
 from river_cca.common.state import Stateful
 from river_cca.kernels import events
-from river_cca.kernels.twins.events import Reader
+from river_cca.kernels.conventions.events import Reader
 from river_cca.results.snapshot import Snapshot
 from river_cca.streaming.settings import Settings
 

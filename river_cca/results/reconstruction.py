@@ -11,15 +11,17 @@ from river_cca.results.snapshot import Snapshot
 
 
 def reconstruction(snapshot: Snapshot, view: int, scores: Floats) -> Floats:
-    """The regression of a view's features on those of its scores that are not NaN.
-
-    The result has an entry for every slot. Those of other views hold their means.
-    """
-    given = ~np.isnan(scores)
-    covariances = snapshot.own[:, given] * snapshot.layout.members[view, :, None]
-    # The scores' own covariance is not the identity if the components are sparse, or some are 0.
-    root = inverse_root(snapshot.weights[:, given].T @ covariances)[0]
-    return snapshot.mean + covariances @ (root @ (root.T @ scores[given]))
+    """For each row of scores, the regression of a view's features on those that are not NaN."""
+    slots = snapshot.layout.slots[view]
+    own, weights = snapshot.own[slots], snapshot.weights[slots]
+    rows = np.tile(snapshot.mean[slots], (len(scores), 1))
+    patterns, pattern_of_row = np.unique(~np.isnan(scores), axis=0, return_inverse=True)
+    for pattern, given in enumerate(patterns):
+        # The scores' covariance is not the identity if the components are sparse, or some are 0.
+        root = inverse_root(weights[:, given].T @ own[:, given])[0]
+        alike = pattern_of_row == pattern
+        rows[alike] += scores[np.ix_(alike, given)] @ root @ (own[:, given] @ root).T
+    return rows
 
 
 def linear_form(snapshot: Snapshot, n_slots: int) -> tuple[Floats, Floats]:

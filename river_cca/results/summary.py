@@ -1,16 +1,15 @@
-"""The tables of `CCA.summary`."""
+"""The tables of an estimator's `summary`."""
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+from dataclasses import dataclass
 from itertools import zip_longest
-from typing import TYPE_CHECKING
 
+from river_cca.common.layout import X, Y
 from river_cca.results.report import Report, Table, strongest
 from river_cca.results.significance import Tests
 from river_cca.results.snapshot import Snapshot
-
-if TYPE_CHECKING:
-    from river_cca.estimators.cca import CCA
 
 TEST_NOTES = {
     "wilks": "Test: Wilks', which assumes independent events.",
@@ -18,40 +17,62 @@ TEST_NOTES = {
 }
 
 
-def summary(model: CCA, snapshot: Snapshot, tests: Tests | None, top: int) -> Report:
-    """Sparse components have no `tests`."""
+@dataclass(frozen=True)
+class Findings:
+    title: str
+    n_samples: int
+    prefix: str  # of the output keys
+    snapshot: Snapshot
+    names: list[Hashable]  # of its slots
+    held_out: list[float]
+
+
+def summary(
+    findings: Findings,
+    top: int,
+    ridge_origin: str,
+    notes: list[str],
+    test_rows: dict[str, list[str]] | None = None,
+    is_sparse: bool = False,
+) -> Report:
+    snapshot = findings.snapshot
     rows = {
-        "correlation": [f"{r:.3f}" for r in model.correlations],
-        "held-out correlation": [f"{r:.3f}" for r in model.held_out_correlations],
-        **(_test_rows(tests) if tests else {}),
-        "x variance explained": [f"{v:.1%}" for v in model.x_variance_explained],
-        "y variance explained": [f"{v:.1%}" for v in model.y_variance_explained],
-        "x redundancy": [f"{v:.1%}" for v in model.x_redundancy],
-        "y redundancy": [f"{v:.1%}" for v in model.y_redundancy],
+        "correlation": [f"{r:.3f}" for r in snapshot.correlations],
+        "held-out correlation": [f"{r:.3f}" for r in findings.held_out],
+        **(test_rows or {}),
+        "x variance explained": [f"{v:.1%}" for v in snapshot.explained(X, cross=False)],
+        "y variance explained": [f"{v:.1%}" for v in snapshot.explained(Y, cross=False)],
+        "x redundancy": [f"{v:.1%}" for v in snapshot.explained(X, cross=True)],
+        "y redundancy": [f"{v:.1%}" for v in snapshot.explained(Y, cross=True)],
     }
     header = ["component", *map(str, range(snapshot.k))]
     tables: list[Table] = [[header, *([name, *cells] for name, cells in rows.items())]]
-    tables += [_loadings(model, i, top) for i, r in enumerate(model.correlations) if r]
+    for component in snapshot.correlations.nonzero()[0].tolist():
+        tables.append(_loadings(findings, component, top, is_sparse))
 
-    origin = "chosen on held-out events" if model.l2 is None else "as given"
-    notes = ["Ridge: l2 = {x:.3g} for x and {y:.3g} for y, ".format(**model.ridge) + f"{origin}."]
-    notes += _test_notes(tests, model.steady) if tests else _sparse_notes(model)
-    sizes = f"{len(model.x_weights)} + {len(model.y_weights)}"
-    return Report.of(f"CCA of {sizes} features, {model.n_samples:,} events", notes, tables)
+    sizes = " + ".join(str(len(slots)) for slots in snapshot.layout.slots)
+    title = f"{findings.title} of {sizes} features, {findings.n_samples:,} events"
+    ridge = (
+        f"Ridge: l2 = {snapshot.l2[X]:.3g} for x and {snapshot.l2[Y]:.3g} for y, {ridge_origin}."
+    )
+    return Report.of(title, [ridge, *notes], tables)
 
 
-def _test_notes(tests: Tests, steady: bool) -> list[str]:
+def sparse_summary(findings: Findings, top: int, ridge_origin: str, n_nonzero: object) -> Report:
+    notes = [
+        f"With n_nonzero={n_nonzero!r} there are no tests: see the held-out correlation.",
+        "Each list has only features that the component uses. The shares of variance may overlap.",
+    ]
+    return summary(findings, top, ridge_origin, notes, is_sparse=True)
+
+
+def tested_summary(
+    findings: Findings, top: int, ridge_origin: str, tests: Tests, steady: bool
+) -> Report:
     notes = [TEST_NOTES[tests.name], *tests.cautions]
     if steady:
         notes.append("The tests are of the components in order of correlation, before steady=True.")
-    return notes
-
-
-def _sparse_notes(model: CCA) -> list[str]:
-    return [
-        f"With n_nonzero={model.n_nonzero!r} there are no tests: see the held-out correlation.",
-        "Each list has only features that the component uses. The shares of variance may overlap.",
-    ]
+    return summary(findings, top, ridge_origin, notes, _test_rows(tests))
 
 
 def _test_rows(tests: Tests) -> dict[str, list[str]]:
@@ -66,16 +87,12 @@ def _test_rows(tests: Tests) -> dict[str, list[str]]:
     }
 
 
-def _loadings(model: CCA, component: int, top: int) -> Table:
-    views = [model.x_loadings, model.y_loadings]
-    if model.n_nonzero is not None:
-        views = [
-            {name: loadings[name] for name in loadings if weights[name][component]}
-            for loadings, weights in zip(views, (model.x_weights, model.y_weights), strict=True)
-        ]
-    x_cells, y_cells = (
-        [(name, f"{value:+.2f}") for name, value in strongest(loadings, component, top)]
-        for loadings in views
-    )
-    header = [f"{model.prefix}_x{component}", "loading", f"{model.prefix}_y{component}", "loading"]
-    return [header, *([*x, *y] for x, y in zip_longest(x_cells, y_cells, fillvalue=("", "")))]
+def _loadings(findings: Findings, component: int, top: int, is_sparse: bool) -> Table:
+    snapshot, prefix = findings.snapshot, findings.prefix
+    loadings, cells = snapshot.loadings(), []
+    for slots in snapshot.layout.slots:
+        used = slots[snapshot.weights[slots, component] != 0] if is_sparse else slots
+        named = {findings.names[slot]: loadings[slot].tolist() for slot in used}
+        cells.append([(name, f"{value:+.2f}") for name, value in strongest(named, component, top)])
+    header = [f"{prefix}_x{component}", "loading", f"{prefix}_y{component}", "loading"]
+    return [header, *([*x, *y] for x, y in zip_longest(*cells, fillvalue=("", "")))]

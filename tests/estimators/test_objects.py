@@ -77,9 +77,9 @@ def test_the_source_and_the_help_are_there(kind):
     assert f"class {kind.__name__}(" in inspect.getsource(kind)
     text = pydoc.render_doc(kind, renderer=pydoc.plaintext)
     for name in inspect.signature(kind).parameters:
-        assert f"\n{name}\n    " in kind.__doc__
+        assert f"\n{name}\n    " in inspect.getdoc(kind)
     assert "Parameters" in text
-    assert "As in" not in kind.__doc__
+    assert "As in" not in inspect.getdoc(kind)
     assert not dataclasses.is_dataclass(kind)
 
 

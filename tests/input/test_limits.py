@@ -41,7 +41,7 @@ def test_ids_outside_both_views_are_not_hoarded():
     model = CCA(x_features="a", y_features="b")
     for t in range(5000):
         model.learn_one({"a": t % 3, "b": t % 3, f"id{t}": "text"})
-    assert len(model._schema.index(False)) < 1100
+    assert len(model._engine.schema.index(False)) < 1100
     assert model.correlations[0] == pytest.approx(1)
 
 

@@ -77,13 +77,9 @@ def test_project(kernels, rng, width, k):
 @given(rng=generators, lags=st.integers(1, 4), height=st.integers(0, 6), width=st.integers(0, 3))
 def test_lagged(kernels, rng, lags, height, width):
     series = rng.choice([0.0, 1.0, math.nan], (lags + height, width))
-    expanded, latest, n_repeats = kernels.lagged(series[:lags], series[lags:])
-    for t, row in enumerate(expanded):
-        assert_array_equal(row, series[t : t + lags + 1][::-1].T.ravel())
-    assert_array_equal(latest, series[-lags:])
-    assert n_repeats == sum(
-        series[t - 1].tobytes() == series[t].tobytes() for t in range(lags, len(series))
-    )
+    key, lag = rng.permutation(np.indices((width, lags + 1)).reshape(2, -1), axis=1).copy()
+    for t, row in enumerate(kernels.lagged(series[:lags], series[lags:], key, lag), lags):
+        assert_array_equal(row, [series[t - ago, j] for j, ago in zip(key, lag, strict=True)])
 
 
 @needs_compiler

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from numpy.testing import assert_allclose, assert_array_equal
 
-from river_cca.common.layout import Layout
+from river_cca.common.layout import Layout, Slot
 from tests.kernels.support import generators, needs_compiler, topic
 
 twins, compiled, both = topic("sparse")
@@ -120,7 +120,8 @@ def test_both_versions_agree_on_gaps_and_on_features_that_are_not_zero_filled(rn
 
 @both
 def test_the_intake_takes_only_ordinary_events(kernels):
-    owner = SimpleNamespace(layout=Layout().extended([0, 0, 1], [True, False, True]))
+    slots = [Slot(0, 0, 0, True), Slot(1, 0, 0, False), Slot(2, 0, 1, True)]
+    owner = SimpleNamespace(layout=Layout().extended(slots))
     table, tally = np.zeros((2, LENGTH)), np.zeros(3)
     table[0, [twins.MAGNITUDE, twins.WEIGHTS]] = 1.0
     stores = np.zeros(6, np.intp), np.zeros(6), np.zeros(3, np.intp), np.zeros(3)

@@ -70,7 +70,9 @@ def migrated(state: State) -> State:
 
 
 def _layout(old: State) -> State:
-    return {"n_views": 2, "view": old["in_y"].astype(np.intp), "zero_filled": old["zero_filled"]}
+    view = old["in_y"].astype(np.intp)
+    layout = {"n_views": 2, "view": view, "zero_filled": old["zero_filled"]}
+    return layout | {"key": np.arange(len(view)), "lag": np.zeros_like(view)}
 
 
 def _screen() -> State:

@@ -17,9 +17,9 @@ cdef extern from "Python.h":  # on borrowed pointers, so that reading a value do
     int PyUnicode_KIND(PyObject*)
     char* PyUnicode_DATA(PyObject*)
 
-from river_cca.kernels.twins import events as twins
+from river_cca.kernels.conventions import events as conventions
 
-cdef cnp.npy_intp UNKNOWN = twins.UNKNOWN
+cdef cnp.npy_intp UNKNOWN = conventions.UNKNOWN
 cdef tuple NUMBERS = (int, np.floating, np.integer, np.bool_)
 cdef object TIMEDELTA = np.timedelta64
 cdef object ZERO = 0, NO = False
@@ -138,32 +138,35 @@ def filled(cnp.ndarray blank not None, cnp.ndarray slots not None, cnp.ndarray v
     return row
 
 
-def lagged(cnp.ndarray past not None, cnp.ndarray rows not None):
-    cdef Py_ssize_t t, j, lag, n_repeats = 0
-    cdef Py_ssize_t lags = past.shape[0], height = rows.shape[0], width = rows.shape[1]
-    cdef cnp.ndarray expanded = matrix(height, width * (lags + 1), False)
-    cdef cnp.ndarray latest = matrix(lags, width, False)
-    cdef double* old = doubles(past, lags * width)
+def lagged(
+    cnp.ndarray past not None, cnp.ndarray rows not None, cnp.ndarray key not None,
+    cnp.ndarray lag not None,
+):
+    cdef Py_ssize_t t, j, time, n_slots = size_of(key)
+    cdef Py_ssize_t depth = past.shape[0], height = rows.shape[0], width = rows.shape[1]
+    cdef cnp.ndarray result = matrix(height, n_slots, False)
+    cdef double* old = doubles(past, depth * width)
     cdef double* new = doubles(rows, height * width)
-    cdef double* out = doubles(expanded, 0)
-    cdef double* source
-    cdef bint is_repeat
+    cdef double* out = doubles(result, 0)
+    cdef cnp.npy_intp* keys = integers(key, n_slots)
+    cdef cnp.npy_intp* lags = integers(lag, n_slots)
+    check_slots(keys, lags, n_slots, width, depth)
     for t in range(height):
-        for lag in range(lags + 1):
-            source = new + (t - lag) * width if t >= lag else old + (lags + t - lag) * width
-            for j in range(width):
-                out[j * (lags + 1) + lag] = source[j]
-        is_repeat = True
-        for j in range(0, width * (lags + 1), lags + 1):
-            if not (out[j] == out[j + 1] or (isnan(out[j]) and isnan(out[j + 1]))):
-                is_repeat = False
-                break
-        n_repeats += is_repeat
-        out += width * (lags + 1)
-    for t in range(height - lags, height):
-        source = new + t * width if t >= 0 else old + (lags + t) * width
-        memcpy(doubles(latest, 0) + (t - height + lags) * width, source, width * sizeof(double))
-    return expanded, latest, n_repeats
+        for j in range(n_slots):
+            time = t - lags[j]
+            out[j] = (new + time * width if time >= 0 else old + (depth + time) * width)[keys[j]]
+        out += n_slots
+    return result
+
+
+cdef int check_slots(
+    cnp.npy_intp* keys, cnp.npy_intp* lags, Py_ssize_t n_slots, Py_ssize_t width, Py_ssize_t depth
+) except -1:
+    cdef Py_ssize_t j
+    for j in range(n_slots):
+        if not (0 <= keys[j] < width and 0 <= lags[j] <= depth):
+            raise IndexError("a slot is beyond the past")
+    return 0
 
 
 cdef class Projector:

@@ -1,7 +1,7 @@
 # One call for the whole of an ordinary `learn_one`, and one for `transform_one`.
 
 cdef double SMALLEST_WEIGHT = limits.SMALLEST_WEIGHT, LARGEST_WEIGHT = limits.LARGEST_WEIGHT
-cdef object TARGET_KEY = twins.TARGET_KEY
+cdef object TARGET_KEY = conventions.TARGET_KEY
 
 
 cdef enum:

@@ -3,18 +3,13 @@
 from __future__ import annotations
 
 from itertools import repeat
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from river_cca.common.arrays import Flags, Floats, Ints
 from river_cca.common.limits import LARGEST_VALUE, LARGEST_WEIGHT, SMALLEST_WEIGHT
-
-IGNORED = -1  # the slot of a key that is in no view
-UNKNOWN = -2  # the slot of a key that the index lacks
-TARGET_KEY = "y"  # the name of a target that is a single number
-
-Reader: TypeAlias = tuple[dict[Any, int], list[Any]]  # the `index` and the `memo` of `read`
+from river_cca.kernels.conventions.events import IGNORED, UNKNOWN, Reader, plain_target
 
 _PLAIN = (float, int, np.floating, np.integer, np.bool_, type(None))
 
@@ -52,18 +47,13 @@ def filled(blank: Floats, slots: Ints, values: Floats) -> Floats:
     return row
 
 
-def lagged(past: Floats, rows: Floats) -> tuple[Floats, Floats, int]:
-    """Consecutive rows, in which each value is followed by those before it, the latest first.
+def lagged(past: Floats, rows: Floats, key: Ints, lag: Ints) -> Floats:
+    """For each of the consecutive `rows`, each slot's `key` as it was `lag` rows earlier.
 
-    `past` holds the rows before them, one for each lag. Also returns the past that they leave, and
-    how many of them repeat the row before.
+    `past` holds the rows before them, as many as the longest lag.
     """
-    lags, series = len(past), np.concatenate([past, rows])
-    copies = np.stack([series[lags - lag : len(series) - lag] for lag in range(lags + 1)], axis=2)
-    now, before = copies[:, :, 0], copies[:, :, 1]
-    repeats = ((now == before) | (np.isnan(now) & np.isnan(before))).all(axis=1)
-    expanded = copies.reshape(len(rows), rows.shape[1] * (lags + 1))
-    return expanded, series[-lags:].copy(), int(repeats.sum())
+    times = len(past) + np.arange(len(rows))[:, None] - lag
+    return np.concatenate([past, rows])[times, key]
 
 
 class Projector:
@@ -136,14 +126,6 @@ class Intake:
         self.rows[at, : len(row)], self.weights[at] = row, w
         self.tally += (1.0, w)
         return True
-
-
-def plain_target(y: Any, kind: str | None) -> Any:
-    if kind == "number" and isinstance(y, float | int) and y == y:
-        return {TARGET_KEY: y}
-    if kind == "label" and type(y) in (str, int):
-        return {y: 1.0}
-    return y if kind == "dict" else None
 
 
 class Outlet:

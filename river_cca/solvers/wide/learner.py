@@ -6,7 +6,7 @@ from typing import Any
 
 from river_cca.common.arrays import Floats, Ints
 from river_cca.common.layout import Layout
-from river_cca.kernels.twins.events import Reader
+from river_cca.kernels.conventions.events import Reader
 from river_cca.learning.learner import Intake, Learner, Outlet
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.wide import handover

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from river_cca.common.layout import Layout
+from river_cca.common.layout import Layout, Slot
 from river_cca.solvers.stochastic.sketched_whitening import SketchedWhitener
 from river_cca.solvers.stochastic.whitening import FullWhitener
 from river_cca.streaming.settings import Ridge, Settings
@@ -16,7 +16,7 @@ def fed(whitener, rows, ridge, fading=None, size=16):
     """WᵀW after these rows, and the last block."""
     width, stream = rows.shape[1], Stream()
     layout, settings = (
-        Layout().extended([0] * width, [True] * width),
+        Layout().extended([Slot(key, 0, 0, True) for key in range(width)]),
         Settings(ridge=ridge, fading=fading),
     )
     for part in np.split(rows, len(rows) // size):

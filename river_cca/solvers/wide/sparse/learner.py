@@ -8,7 +8,7 @@ import numpy as np
 
 from river_cca.common.arrays import Flags, Floats, Ints
 from river_cca.kernels import sparse
-from river_cca.kernels.twins.events import Reader
+from river_cca.kernels.conventions.events import Reader
 from river_cca.learning.learner import Intake, Learner, Outlet
 from river_cca.learning.solver import stepping_block_size
 from river_cca.results.snapshot import Snapshot

@@ -1,0 +1,34 @@
+"""Warnings that a model gives once, however often their cause recurs."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+
+from river_cca.common.state import Stateful
+
+
+def outside_caller() -> tuple[str, int]:
+    """The module that called into the package, and its `stacklevel` for whoever asks."""
+    frame, level = sys._getframe(1), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("river_cca."):
+        frame, level = frame.f_back, level + 1
+    return frame.f_globals.get("__name__", ""), level
+
+
+class Notices(Stateful):
+    saved = ("about_data",)
+
+    def __init__(self) -> None:
+        self.about_data: list[str] = []  # the topics of those about what was learned
+        self.about_calls: list[str] = []  # a pickle may go to another program, so it omits these
+
+    def warn_of_data(self, topic: str, message: str) -> None:
+        if topic not in self.about_data:
+            self.about_data.append(topic)
+            warnings.warn(message, stacklevel=outside_caller()[1])
+
+    def warn_of_call(self, topic: str, message: str) -> None:
+        if topic not in self.about_calls:
+            self.about_calls.append(topic)
+            warnings.warn(message, stacklevel=outside_caller()[1])

@@ -1,0 +1,119 @@
+"""The values that parameters may take. Each estimator has a table of these, by name."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from river import base
+
+from river_cca.input.lags import LARGEST_PAST
+from river_cca.input.selection import as_collection
+from river_cca.input.values import shown
+
+LARGEST_NUMBER = 1e30  # no product with a parameter overflows below this
+
+
+def unchanged(value: Any) -> Any:
+    return value
+
+
+@dataclass(frozen=True)
+class Check:
+    expected: str  # completes "must be …"
+    is_valid: Callable[[Any], bool]
+    mutable: bool = False  # whether the parameter can change once the model has been made
+    stored: Callable[[Any], Any] = unchanged  # the form in which the model keeps a value
+    is_ordered: bool = False  # whether the order within a collection matters
+
+    def accepted(self, name: str, value: Any) -> Any:
+        value = self.stored(value)
+        if not self.is_valid(value):
+            raise ValueError(f"{name} must be {self.expected}, not {shown(value)}.")
+        return value
+
+    def same(self, first: Any, second: Any) -> bool:
+        first, second = self.stored(first), self.stored(second)
+        return bool(first == second) if self.is_ordered else _same(first, second)
+
+
+def _same(first: Any, second: Any) -> bool:
+    if isinstance(first, base.Base) and type(first) is type(second):
+        return first._get_params() == second._get_params()
+    if isinstance(first, Mapping) and isinstance(second, Mapping):
+        return list(first) == list(second) and all(_same(first[k], second[k]) for k in first)
+    if all(isinstance(value, list | tuple | set | frozenset | range) for value in (first, second)):
+        return set(first) == set(second)
+    return isinstance(first, bool) == isinstance(second, bool) and bool(first == second)
+
+
+def is_whole(value: Any, least: int) -> bool:
+    is_integer = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    return is_integer and int(value) >= least
+
+
+def is_real(value: Any) -> bool:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return is_number and bool(0 <= value <= LARGEST_NUMBER)
+
+
+def is_word(value: Any, *words: str) -> bool:
+    return isinstance(value, str) and value in words
+
+
+def is_share(value: Any) -> bool:
+    return is_real(value) and 1 / LARGEST_NUMBER < value < 1
+
+
+def _are_lags(lags: Any) -> bool:
+    if isinstance(lags, str) or not isinstance(lags, Collection) or not lags:
+        return False
+    extremes = (lags[0], lags[-1]) if isinstance(lags, range) else lags
+    return all(is_whole(lag, 0) and lag <= LARGEST_PAST for lag in extremes)
+
+
+def integer(least: int, *, or_none: bool = False, mutable: bool = False) -> Check:
+    return Check(
+        f"{'None or ' if or_none else ''}an integer, {least} or more",
+        lambda value: (or_none and value is None) or is_whole(value, least),
+        mutable,
+    )
+
+
+def one_of(*words: str) -> Check:
+    return Check(" or ".join(f'"{word}"' for word in words), lambda value: is_word(value, *words))
+
+
+def flag(*, mutable: bool = False) -> Check:
+    return Check("True or False", lambda value: isinstance(value, bool), mutable)
+
+
+# `Selection` checks a selector, since it has to take it apart anyway.
+SELECTOR = Check("a selector", lambda _: True, stored=as_collection)
+VIEW_LAGS = Check(
+    "None or a collection of whole numbers, such as [10] or range(5), none of them negative or "
+    f"too long for memory (over {LARGEST_PAST:,})",
+    lambda value: value is None or _are_lags(value),
+    stored=as_collection,
+)
+L2 = Check(
+    "None or a number from 0 to 1e30", lambda value: value is None or is_real(value), mutable=True
+)
+FADING_FACTOR = Check(
+    "None or a number strictly between 0 and 1",
+    lambda value: value is None or is_share(value),
+    mutable=True,
+)
+MAX_STALENESS = Check(
+    "a number from 0 to 1", lambda value: is_real(value) and value <= 1, mutable=True
+)
+MAX_DEVIATION = Check(
+    "None or a number, 2 or more",
+    lambda value: value is None or (is_real(value) and value >= 2),
+    mutable=True,
+)
+PREFIX = Check(
+    "a string that is not empty", lambda value: isinstance(value, str) and bool(value), mutable=True
+)

@@ -1,0 +1,178 @@
+"""How input reaches a learner: checked whole, given its past, and learned in one transaction."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from river_cca.common.arrays import Flags, Floats
+from river_cca.common.layout import Y
+from river_cca.common.notices import Notices
+from river_cca.common.state import Stateful, atomically
+from river_cca.estimators import advice
+from river_cca.input.batch import Batch, learning_batch
+from river_cca.input.draft import Draft, Entries
+from river_cca.input.history import History
+from river_cca.input.schema import Schema
+from river_cca.input.values import as_weight, has_features, required
+from river_cca.kernels import events
+from river_cca.learning.learner import Intake, Learner, Outlet, closed
+from river_cca.results.snapshot import Snapshot
+
+
+class Engine:
+    """A `Schema` turns input into rows, a `History` adds their lags, and a `Learner` learns them.
+
+    An ordinary event takes a compiled shortcut: `intake`, or an outlet. All other input takes the
+    careful path here, which closes the shortcuts before it changes anything.
+    """
+
+    def __init__(self, schema: Schema, learner: Learner, replays: bool, can_screen: bool) -> None:
+        self.schema, self.learner, self.notices = schema, learner, Notices()
+        self.history = History(schema.lags.longest) if schema.lags.longest else None
+        self.replays = replays  # whether what was just learned is read with its own past
+        self.can_screen = can_screen  # whether the estimator has `max_deviation`
+        self.intake: Intake = closed
+        self.outlet: Outlet = closed
+        self.target_outlet: Outlet = closed
+
+    def parts(self) -> dict[str, Stateful]:
+        """What a pickle holds, under its names there."""
+        parts = {"schema": self.schema, "learner": self.learner, "notices": self.notices}
+        return parts | {"history": self.history} if self.history else parts
+
+    # Learning
+
+    def learn_one(self, x: Any, y: Any, w: Any, draft: Draft | None = None) -> None:
+        weight, draft = as_weight(w), draft or Draft(self.schema)
+        if self.schema.from_target and y is None:
+            y = required(y) if weight else math.nan
+        entries = draft.event_entries(x, y)
+        draft.check_limit()
+        self.warn_of(draft)
+        if weight or self.history:
+            self.change(draft, self._learn_entries, draft, entries, weight, x, y)
+
+    def _learn_entries(self, draft: Draft, entries: Entries, weight: float, x: Any, y: Any) -> None:
+        self.commit(draft, draft.n_keys)
+        if not self.history and not draft.target_is_missing:
+            self.learner.push(*entries, weight)  # which spares a sparse event its dense row
+            return
+        if self.history:
+            self.history.begin(*self._sources(x, y))
+        row = events.filled(self.schema.blank(), *entries)
+        self._learn_rows(row[None], np.array([weight]), np.array([not draft.target_is_missing]))
+
+    def learn_many(self, X: Any, y: Any, w: Any) -> None:
+        draft = Draft(self.schema)
+        batch, weights = learning_batch(draft, X, y, w)
+        self.warn_of(draft)
+        if not (self.history or weights.any()):
+            return
+        # A key's unknown past counts as missing only once the key has arrived. So a model with a
+        # past takes up each new target at the row where `learn_one` would.
+        arrivals = batch.arrivals if self.history else {}
+        width = len(self.schema.layout) + draft.n_new_slots
+        n_keys = draft.n_keys
+        for span in batch.spans(width, cuts=arrivals):
+            n_keys = arrivals.get(span.start, n_keys)
+            self.change(draft, self._learn_span, draft, n_keys, batch, span, weights[span], X, y)
+
+    def _learn_span(
+        self, draft: Draft, n_keys: int, batch: Batch, span: slice, weights: Floats, X: Any, y: Any
+    ) -> None:
+        self.commit(draft, n_keys)
+        if self.history and not span.start:
+            self.history.begin(*self._sources(X, y, is_table=True), batch.size)
+        self._learn_rows(batch.rows(self.schema.blank(), span), weights, batch.has_target[span])
+
+    def _learn_rows(self, rows: Floats, weights: Floats, has_target: Flags) -> None:
+        """`rows` are consecutive events, with a value for each key."""
+        counts, lags = weights > 0, self.schema.lags
+        if self.history:
+            if lags.by_view:  # an event whose past reaches before its sequence is not learned
+                counts[: max(0, lags.longest - self.history.length)] = False
+            rows = self.history.advance(rows, self.schema.layout)
+        # An event without a target relates nothing, but it still moves the screen's levels, and
+        # its second view may hold earlier targets.
+        is_always_needed = self.learner.settings.max_deviation or lags.of(Y)[-1]
+        used = counts if is_always_needed else counts & has_target
+        if not used.all():
+            self.learner.skip(int(np.count_nonzero(counts) - np.count_nonzero(used)))
+            rows, weights = rows[used], weights[used]
+        self.learner.push_many(rows, weights)
+
+    def _sources(self, x: Any, y: Any, is_table: bool = False) -> tuple[Any, Any]:
+        """The objects by which the history will know this input, if it is read next.
+
+        A target that the model has no use for comes from a pipeline, which reads before it learns.
+        """
+        if not self.replays or (y is not None and not self.schema.from_target):
+            return None, None
+        return x, (y if is_table or has_features(y) else None)
+
+    def end_sequence(self) -> None:
+        if self.history:
+            self.check_sequences()
+            self.change(Draft(self.schema), self.history.restart)
+
+    # The transaction
+
+    def change(self, draft: Draft, action: Callable[..., None], *arguments: Any) -> None:
+        """Run an action that learns: all of it, or none. It may commit the draft."""
+        schema, learner = self.schema, self.learner
+        is_first, kind = not learner.n_samples, schema.target_kind
+        self.intake = self.outlet = self.target_outlet = closed
+        parts: tuple[Stateful, ...] = (learner, schema) if draft.changes_schema else (learner,)
+        atomically((*parts, self.history) if self.history else parts, action, *arguments)
+        self._open_intake()
+        if is_first and learner.n_samples:
+            advice.check_views(self.notices, schema)
+        if kind != schema.target_kind and draft.target_is_integer:
+            advice.check_integer_target(self.notices, learner.settings.k or 1)
+        if learner.swamped >= 0:
+            advice.warn_of_wild_value(self.notices, schema, learner.swamped, self.can_screen)
+
+    def commit(self, draft: Draft, n_keys: int) -> None:
+        schema, layout = self.schema, self.schema.layout
+        draft.commit(n_keys)
+        if schema.layout is not layout:
+            self.learner.grow(schema.layout)
+            if self.history:
+                self.history.widen(schema.blank(), schema.in_target)
+
+    def _open_intake(self) -> None:
+        schema = self.schema
+        if not self.history:
+            reader, target_reader = schema.readers
+            self.intake = self.learner.intake(
+                reader, target_reader if schema.from_target else None, schema.target_kind
+            )
+
+    # Warnings
+
+    def warn_of(self, draft: Draft) -> None:
+        if draft.doubts:
+            advice.check_input(self.notices, draft.doubts, self.learner.n_samples)
+
+    def check_sequences(self) -> None:
+        if self.history and self.schema.lags.by_view and not self.learner.n_samples:
+            advice.check_sequence(self.notices, self.history.length, self.history.depth)
+
+    # The snapshot
+
+    def read(self) -> Snapshot:
+        """The snapshot, renewed first if it is stale. The outlets last only as long as it does."""
+        before, outlets = self.learner.snapshot, (self.outlet, self.target_outlet)
+        self.outlet = self.target_outlet = closed
+        snapshot = self.learner.read()
+        if snapshot is before:
+            self.outlet, self.target_outlet = outlets
+        return snapshot
+
+    def refresh(self) -> None:
+        self.outlet = self.target_outlet = closed
+        self.learner.renew()

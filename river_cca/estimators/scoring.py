@@ -1,0 +1,178 @@
+"""From input to scores, by the careful path. Reading changes nothing that was learned."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from functools import lru_cache
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from river_cca.common.arrays import Floats
+from river_cca.common.notices import outside_caller
+from river_cca.estimators.engine import Engine
+from river_cca.input.batch import Batch, check_order, read_targets
+from river_cca.input.draft import Draft, Entries
+from river_cca.input.frames import read_table
+from river_cca.input.values import has_features
+from river_cca.kernels import events
+from river_cca.kernels.conventions.events import plain_target
+from river_cca.learning.learner import Outlet, closed
+from river_cca.results.snapshot import Snapshot
+from river_cca.streaming.outliers import screened
+
+Keys: TypeAlias = Callable[[int], tuple[Hashable, ...]]  # the names of the outputs, given k
+
+
+@lru_cache(256)
+def output_keys(prefix: str, views: tuple[str, ...], k: int) -> tuple[str, ...]:
+    return tuple(f"{prefix}_{view}{i}" for view in views for i in range(k))
+
+
+def numbered(count: int) -> tuple[int, ...]:
+    """Keys for scores that the user does not see."""
+    return tuple(range(count))
+
+
+# Events
+#
+# An outlet sums in another order than `_scores` may. So it is tried on the very event that opens
+# it, and a model that was just unpickled then agrees with its original to the last bit.
+
+
+def event_scores(engine: Engine, x: Any, keys: Keys) -> dict[Any, float]:
+    """The leading scores of an event: k of each view in turn, as far as there are keys."""
+    draft = Draft(engine.schema)
+    entries, snapshot = draft.known(draft.entries(x, False)), engine.read()
+    engine.warn_of(draft)
+    names = keys(snapshot.k)
+    engine.outlet = outlet(engine, snapshot, names)
+    return engine.outlet(x) or dict(
+        zip(names, _scores(engine, snapshot, entries, x, has_target=False), strict=False)
+    )
+
+
+def target_scores(engine: Engine, y: Any, keys: Keys) -> dict[Any, float]:
+    """The second view's scores, of a target or, if that view comes from the event, of an event."""
+    schema = engine.schema
+    plain = plain_target(y, schema.target_kind) if schema.from_target else y
+    if not (scores := engine.target_outlet(plain)):
+        draft = Draft(schema)
+        given = draft.target_entries(y) if schema.from_target else draft.entries(y, False)
+        entries, snapshot = draft.known(given), engine.read()
+        engine.warn_of(draft)
+        names = (None,) * snapshot.k + keys(snapshot.k)  # None takes the first view's scores
+        engine.target_outlet = outlet(engine, snapshot, names, schema.from_target)
+        if not (scores := engine.target_outlet(plain)):
+            source = y if has_features(y) else None
+            values = _scores(engine, snapshot, entries, source, has_event=not schema.from_target)
+            scores = dict(zip(names, values, strict=True))
+    scores.pop(None, None)
+    return scores
+
+
+def outlet(
+    engine: Engine, snapshot: Snapshot, keys: tuple[Any, ...], in_target: bool = False
+) -> Outlet:
+    """A shortcut that gives the leading scores of an ordinary event, or target, under `keys`."""
+    schema = engine.schema
+    if engine.history:
+        return closed
+    n_needed = 0 if schema.is_sparse[in_target] else 1  # or its names may be wrong
+    if snapshot.fills_gaps and not schema.absent_is_zero:
+        n_needed = schema.n_keys(in_target)
+    return engine.learner.outlet(schema.readers[in_target], keys, n_needed)
+
+
+def event_row(
+    engine: Engine,
+    entries: Entries,
+    source: object,
+    has_event: bool = True,
+    has_target: bool = True,
+) -> Floats:
+    """An event as a matrix of one row, with a value for each slot."""
+    layout = engine.schema.layout
+    row = events.filled(engine.schema.blank(has_event, has_target), *entries)
+    if not engine.history:
+        return row[None]
+    past = engine.history.past_of_event(row, source)
+    return events.lagged(past, row[None], layout.key, layout.lag)
+
+
+def _scores(
+    engine: Engine,
+    snapshot: Snapshot,
+    entries: Entries,
+    source: object,
+    has_event: bool = True,
+    has_target: bool = True,
+) -> list[float]:
+    may_have_gaps = not engine.schema.absent_is_zero or np.isnan(entries[1]).any()
+    if engine.history or engine.learner.bounds.size or (snapshot.fills_gaps and may_have_gaps):
+        row = event_row(engine, entries, source, has_event, has_target)
+        entries = np.arange(row.shape[1]), _imputed(engine, snapshot, row)[0]
+    return snapshot.scores(*entries)
+
+
+def _imputed(engine: Engine, snapshot: Snapshot, rows: Floats) -> Floats:
+    """Rows without their wild values, and with their gaps filled if the snapshot can."""
+    bounds = engine.learner.bounds
+    if size := bounds.shape[1]:
+        rows = np.hstack([screened(rows[:, :size], bounds), rows[:, size:]])
+    return snapshot.filled(rows) if snapshot.fills_gaps else rows
+
+
+# Tables. Under lags, their rows are consecutive events.
+
+
+def table_scores(engine: Engine, X: Any, y: Any) -> tuple[Snapshot, Floats]:
+    """For each row, the k scores of each view in turn. The targets may be left out."""
+    schema, draft = engine.schema, Draft(engine.schema)
+    rows, targets = read_table(draft, X, False, learning=False), None
+    if schema.from_target and y is not None:
+        targets = read_targets(draft, y, learning=False)
+        check_order(draft, X=X, y=y)
+    elif schema.from_target and schema.lags.shared and len(rows) > 1:
+        _refuse_pipelines(schema.lags.shared)
+    engine.warn_of(draft)
+    return _batch_scores(engine, Batch(rows, targets), schema.blank(True, bool(targets)), X)
+
+
+def target_table_scores(engine: Engine, y: Any) -> tuple[Snapshot, Floats]:
+    """For each target, or each event if the second view comes from it, that view's scores."""
+    if engine.schema.from_target:
+        draft = Draft(engine.schema)
+        batch = Batch(None, read_targets(draft, y, learning=False))
+        engine.warn_of(draft)
+        snapshot, scores = _batch_scores(engine, batch, engine.schema.blank(has_event=False), y)
+    else:
+        snapshot, scores = table_scores(engine, y, None)
+    return snapshot, scores[:, snapshot.k :]
+
+
+def _batch_scores(
+    engine: Engine, batch: Batch, blank: Floats, source: object
+) -> tuple[Snapshot, Floats]:
+    snapshot, layout, history = engine.read(), engine.schema.layout, engine.history
+    scores, slots = np.empty((batch.size, snapshot.k * layout.n_views)), np.arange(len(layout))
+    if history and batch.size:
+        last_row = batch.rows(blank, slice(batch.size - 1, batch.size))[0]
+        past = history.past_of_table(batch.size, last_row, source)
+    for span in batch.spans(len(layout)):
+        rows = batch.rows(blank, span)
+        if history:
+            later_past = np.concatenate([past, rows])[-history.depth :]
+            rows, past = events.lagged(past, rows, layout.key, layout.lag), later_past
+        scores[span] = snapshot.scores_many(slots, _imputed(engine, snapshot, rows))
+    return snapshot, scores
+
+
+def _refuse_pipelines(lags: int) -> None:
+    """Whoever calls directly can choose to leave the targets out. A pipeline always does."""
+    if outside_caller()[0].startswith("river.compose"):
+        raise ValueError(
+            f"With lags={lags}, each row needs the targets of the rows before it, and a pipeline "
+            "passes no targets when it reads a table. Use its learn_one and predict_one, or call "
+            "this model directly with y, or use x_lags, which need no targets."
+        )
