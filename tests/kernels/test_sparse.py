@@ -1,19 +1,18 @@
 """The sparse kernels against dense arithmetic, and against their twins."""
 
 import math
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from numpy.testing import assert_allclose, assert_array_equal
 
-from river_cca.common.layout import Layout, Slot
+from river_cca.kernels.conventions import sparse as column
 from tests.kernels.support import generators, needs_compiler, topic
 
 twins, compiled, both = topic("sparse")
 SIZE, WIDTH = 3, 12
-LENGTH = twins.WEIGHTS + 2 * SIZE
+LENGTH = column.WEIGHTS + 2 * SIZE
 NO_SLOTS = np.zeros(0, np.intp)
 examples = settings(max_examples=25)
 
@@ -56,8 +55,8 @@ def test_rows_written_now_and_then_hold_the_whole_streams_statistics(kernels, de
         table[slots] = rows
     rows, stream = kernels.catch_up(table, zero_filled, now), np.vstack(blocks)
     mean = np.average(stream, axis=0, weights=weights)
-    assert_allclose(rows[:, twins.MEAN], mean, atol=1e-12)
-    assert_allclose(rows[:, twins.SQUARES], weights @ (stream - mean) ** 2, atol=1e-9)
+    assert_allclose(rows[:, column.MEAN], mean, atol=1e-12)
+    assert_allclose(rows[:, column.SQUARES], weights @ (stream - mean) ** 2, atol=1e-9)
 
 
 @both
@@ -65,11 +64,11 @@ def test_magnitude_is_the_square_of_a_rare_value_and_zero_for_a_constant(kernels
     block = np.zeros((200, WIDTH))
     block[7, 0], block[:, 1], block[:, 2] = 5.0, 1e9 + 0.1, [0.3, 0.1 + 0.2] * 100
     rows = np.zeros((3, LENGTH))
-    rows[:, twins.WEIGHTS :] = 1.0
+    rows[:, column.WEIGHTS :] = 1.0
     columns, now = columns_of(kernels, block)[1], [200.0, 0.0, 0.0]
     kernels.observe(rows, columns, np.ones(3, bool), np.ones(200), 1.0, now)
-    assert rows[:, twins.MAGNITUDE] == pytest.approx([25, 0, 0], rel=0.02, abs=0)
-    assert rows[:, twins.IS_RARE].tolist() == rows[:, -1].tolist() == [1, 0, 0]
+    assert rows[:, column.MAGNITUDE] == pytest.approx([25, 0, 0], rel=0.02, abs=0)
+    assert rows[:, column.IS_RARE].tolist() == rows[:, -1].tolist() == [1, 0, 0]
 
 
 @both
@@ -78,8 +77,8 @@ def test_magnitude_is_the_square_of_a_rare_value_and_zero_for_a_constant(kernels
 def test_the_step_is_the_dense_least_squares_solution(kernels, rng):
     block, rows = random_block(rng), rng.normal(size=(WIDTH, LENGTH))
     columns, shifts = columns_of(kernels, block, extra=np.arange(WIDTH))[1], rng.normal(size=WIDTH)
-    iterate, lag = np.hsplit(rows[:, twins.WEIGHTS :].copy(), 2)
-    expected = (block - shifts) @ rows[:, twins.WEIGHTS :]
+    iterate, lag = np.hsplit(rows[:, column.WEIGHTS :].copy(), 2)
+    expected = (block - shifts) @ rows[:, column.WEIGHTS :]
     assert_allclose(kernels.times(columns, shifts, rows, 9), expected, atol=1e-11)
 
     roots, (gains, ridges) = rng.random(9), rng.random((2, WIDTH)) + 0.01
@@ -91,7 +90,7 @@ def test_the_step_is_the_dense_least_squares_solution(kernels, rng):
     step = np.linalg.lstsq(design, wanted)[0]
     kernels.regress(rows, columns, shifts, roots, errors, excess, gains, ridges, 0.7)
     expected = np.hstack([iterate + step, 0.7 * (lag - step)])
-    assert_allclose(rows[:, twins.WEIGHTS :], expected, atol=1e-9)
+    assert_allclose(rows[:, column.WEIGHTS :], expected, atol=1e-9)
 
 
 @needs_compiler
@@ -99,7 +98,7 @@ def test_the_step_is_the_dense_least_squares_solution(kernels, rng):
 @given(rng=generators)
 def test_both_versions_agree_on_gaps_and_on_features_that_are_not_zero_filled(rng):
     zero_filled, view = rng.random(WIDTH) < 0.5, rng.integers(2, size=WIDTH)
-    start = np.hstack([np.zeros((WIDTH, twins.WEIGHTS)), rng.normal(size=(WIDTH, 2 * SIZE))])
+    start = np.hstack([np.zeros((WIDTH, column.WEIGHTS)), rng.normal(size=(WIDTH, 2 * SIZE))])
     blocks = [np.where(rng.random((9, WIDTH)) < 0.1, np.nan, random_block(rng)) for _ in range(3)]
     mixes, baseline, results = rng.normal(size=(2, SIZE, 2)), rng.normal(size=(2, 2)), []
     for kernels in (twins, compiled):
@@ -120,13 +119,12 @@ def test_both_versions_agree_on_gaps_and_on_features_that_are_not_zero_filled(rn
 
 @both
 def test_the_intake_takes_only_ordinary_events(kernels):
-    slots = [Slot(0, 0, 0, True), Slot(1, 0, 0, False), Slot(2, 0, 1, True)]
-    owner = SimpleNamespace(layout=Layout().extended(slots))
+    zero_filled = np.array([True, False, True])
     table, tally = np.zeros((2, LENGTH)), np.zeros(3)
-    table[0, [twins.MAGNITUDE, twins.WEIGHTS]] = 1.0
+    table[0, [column.MAGNITUDE, column.WEIGHTS]] = 1.0
     stores = np.zeros(6, np.intp), np.zeros(6), np.zeros(3, np.intp), np.zeros(3)
     readers = ({"a": 0, "b": 1, "id": -1}, []), ({"cat": 2}, [])
-    take = kernels.Intake(*readers, "label", owner, table, stores, tally, 2).take
+    take = kernels.Intake(*readers, "label", zero_filled, table, stores, tally, 2).take
     for event in [
         ({"new": 1.0}, "cat", 1.0),
         ({"a": 1.0}, "dog", 1.0),
@@ -142,9 +140,7 @@ def test_the_intake_takes_only_ordinary_events(kernels):
     assert tally.tolist() == [2, 2.5, 4]
     assert_array_equal([stores[0][:4], stores[1][:4]], [[1, 2, 0, 2], [0, 1, 3, 1]])
     assert_array_equal([stores[2][:2], stores[3][:2]], [[2, 4], [2, 0.5]])
-    assert (
-        kernels.stage(np.arange(3), np.ones(3), owner.layout.zero_filled, table, stores, 4)[0] < 0
-    )
+    assert kernels.stage(np.arange(3), np.ones(3), zero_filled, table, stores, 4)[0] < 0
 
 
 @both
@@ -155,9 +151,3 @@ def test_the_outlet_closes_when_the_snapshot_is_stale(kernels):
     assert give({"a": "2"}) is None
     tally[1] = 1.0
     assert give({"a": 2}) is None
-
-
-@both
-def test_unknown_keys(kernels):
-    assert kernels.unknown_keys({"b": 1, "a": 1, 3: 1}, {"a": 0}) == ["b", 3]
-    assert kernels.unknown_keys(None, {}) == []

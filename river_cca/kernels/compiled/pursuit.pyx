@@ -6,20 +6,20 @@ include "pointers.pxi"
 
 from libc.string cimport memcpy
 
-from river_cca.kernels.twins import pursuit as twins
+from river_cca.kernels.conventions import pursuit as conventions
 
-cdef double SMALLEST_NOVELTY = twins.SMALLEST_NOVELTY
-cdef double SMALLEST_GAIN = twins.SMALLEST_GAIN
-cdef double CLEARLY_MORE = twins.CLEARLY_MORE
+cdef double COLLINEARITY_TOLERANCE = conventions.COLLINEARITY_TOLERANCE
+cdef double SMALLEST_GAIN = conventions.SMALLEST_GAIN
+cdef double CLEARLY_MORE = conventions.CLEARLY_MORE
 
 
 cdef Py_ssize_t best_feature(
-    double* residual, double* novelty, double* least, double* gains, Py_ssize_t size
+    double* residual, double* unexplained, double* least, double* gains, Py_ssize_t size
 ) noexcept nogil:
     cdef Py_ssize_t j
     cdef double largest = 0.0
     for j in range(size):
-        gains[j] = residual[j] * residual[j] / novelty[j] if novelty[j] > least[j] else 0.0
+        gains[j] = residual[j] * residual[j] / unexplained[j] if unexplained[j] > least[j] else 0.0
         if gains[j] > largest:
             largest = gains[j]
     for j in range(size):
@@ -29,7 +29,7 @@ cdef Py_ssize_t best_feature(
 
 
 cdef VECTORISED eliminate(
-    double* factor, Py_ssize_t count, Py_ssize_t pivot, double root, double* novelty, Py_ssize_t size
+    double* factor, Py_ssize_t count, Py_ssize_t pivot, double root, double* unexplained, Py_ssize_t size
 ) noexcept nogil:
     """Turn row `count` of `factor` from the pivot's row of the Gram matrix into Cholesky's."""
     cdef Py_ssize_t i, j
@@ -39,8 +39,8 @@ cdef VECTORISED eliminate(
         add_scaled(row, -factor[i * size + pivot], factor + i * size, size)
     for j in range(size):
         row[j] *= scale
-        novelty[j] -= row[j] * row[j]
-    novelty[pivot] = 0.0
+        unexplained[j] -= row[j] * row[j]
+    unexplained[pivot] = 0.0
 
 
 def forward_selection(cnp.ndarray gram, cnp.ndarray target, Py_ssize_t most):
@@ -52,8 +52,8 @@ def forward_selection(cnp.ndarray gram, cnp.ndarray target, Py_ssize_t most):
     cdef double* given = doubles(target, size)
     cdef double* out = doubles(weights, 0)
     cdef double* residual = doubles(scratch, 0)
-    cdef double* novelty = residual + size
-    cdef double* least = novelty + size
+    cdef double* unexplained = residual + size
+    cdef double* least = unexplained + size
     cdef double* gains = least + size
     cdef double* whitened = gains + size
     cdef double* factor = whitened + size
@@ -61,17 +61,17 @@ def forward_selection(cnp.ndarray gram, cnp.ndarray target, Py_ssize_t most):
     cdef double root, explained = 0.0
     with nogil:
         for j in range(size):
-            residual[j], novelty[j] = given[j], entries[j * size + j]
-            least[j] = SMALLEST_NOVELTY * fabs(novelty[j])
+            residual[j], unexplained[j] = given[j], entries[j * size + j]
+            least[j] = COLLINEARITY_TOLERANCE * fabs(unexplained[j])
         while count < most:
-            best = best_feature(residual, novelty, least, gains, size)
+            best = best_feature(residual, unexplained, least, gains, size)
             if not gains[best] > SMALLEST_GAIN * explained:
                 break
             explained += gains[best]
-            root = sqrt(novelty[best])
+            root = sqrt(unexplained[best])
             chosen[count], whitened[count] = best, residual[best] / root
             memcpy(factor + count * size, entries + best * size, size * sizeof(double))
-            eliminate(factor, count, best, root, novelty, size)
+            eliminate(factor, count, best, root, unexplained, size)
             add_scaled(residual, -whitened[count], factor + count * size, size)
             count += 1
         for i in range(count - 1, -1, -1):

@@ -8,7 +8,7 @@ from libc.math cimport exp, hypot
 from libc.string cimport memcpy, memset
 
 from river_cca.kernels.compiled.events import read
-from river_cca.kernels.twins import sparse as twins
+from river_cca.kernels.conventions import moments, sparse
 from river_cca.kernels.twins.events import plain_target
 
 cdef extern from *:
@@ -22,21 +22,21 @@ cdef extern from *:
     void prefetch(void*) nogil
 
 cdef enum:
-    TOTAL, MEAN, SQUARES, MAGNITUDE, NEWS, IS_RARE, FADED_AT, AVERAGED_AT, WEIGHTS
+    TOTAL, MEAN, SQUARES, MAGNITUDE, BLOCK_SQUARES, IS_RARE, FADED_AT, AVERAGED_AT, WEIGHTS
 
 cdef enum:
     LINE = 8  # doubles in a cache line
     POSITION_BITS = 32  # a sort key is a slot above an entry's position
 
-cdef double LEAP = twins.LEAP, LOUD = twins.LOUD
-cdef double JITTER = twins.JITTER
+cdef double OUTLIER_RATIO = sparse.OUTLIER_RATIO, LARGE_SCORE = sparse.LARGE_SCORE
+cdef double JITTER = moments.JITTER
 cdef double LEAST_VARIANCE = limits.SMALLEST_VARIANCE
 cdef object SMALLEST_WEIGHT = limits.SMALLEST_WEIGHT, LARGEST_WEIGHT = limits.LARGEST_WEIGHT
 
 ctypedef cnp.npy_intp index
 
 
-cdef struct Moment:
+cdef struct Clocks:
     double weight, faded, averaged
 
 
@@ -57,8 +57,8 @@ cdef inline Py_ssize_t row_length(cnp.ndarray table) except -1:
     return table.shape[1]
 
 
-cdef Moment as_moment(list now) except *:
-    return Moment(now[0], now[1], now[2])
+cdef Clocks as_clocks(list now) except *:
+    return Clocks(now[0], now[1], now[2])
 
 
 cdef Block as_block(tuple columns, Py_ssize_t height, Py_ssize_t width) except *:

@@ -9,7 +9,7 @@ cdef class Projector:
     cdef index* view
     cdef cnp.npy_bool* zero_filled
     cdef Py_ssize_t width, length, size, k
-    cdef Moment now
+    cdef Clocks now
 
     def __cinit__(
         self,
@@ -20,7 +20,7 @@ cdef class Projector:
         cnp.ndarray mixes not None,
         cnp.ndarray baseline not None,
     ):
-        self.arrays, self.now = (table, view, zero_filled, mixes, baseline), as_moment(now)
+        self.arrays, self.now = (table, view, zero_filled, mixes, baseline), as_clocks(now)
         self.width, self.length = size_of(view), row_length(table)
         self.size, self.k = (self.length - WEIGHTS) // 2, size_of(baseline) // 2
         self.table = doubles(table, self.width * self.length)
@@ -69,16 +69,17 @@ cdef class Projector:
 
 cdef class Intake:
     cdef tuple reader, target_reader, stores
-    cdef object target_kind, owner
-    cdef cnp.ndarray table, tally
+    cdef object target_kind
+    cdef cnp.ndarray zero_filled, table, tally
     cdef Py_ssize_t room
 
     def __cinit__(
-        self, tuple reader not None, target_reader, target_kind, owner, cnp.ndarray table not None,
-        tuple stores not None, cnp.ndarray tally not None, room,
+        self, tuple reader not None, target_reader, target_kind, cnp.ndarray zero_filled not None,
+        cnp.ndarray table not None, tuple stores not None, cnp.ndarray tally not None, room,
     ):
         self.reader, self.target_reader, self.target_kind = reader, target_reader, target_kind
-        self.owner, self.table, self.stores, self.tally, self.room = owner, table, stores, tally, room
+        self.zero_filled, self.table = zero_filled, table
+        self.stores, self.tally, self.room = stores, tally, room
 
     def take(self, x, y, w):
         cdef double* tally = doubles(self.tally, 3)
@@ -101,14 +102,14 @@ cdef class Intake:
         return True
 
     cdef Py_ssize_t write(self, object event, tuple reader, Py_ssize_t at) except -2:
-        cdef bint leaps = False
+        cdef bint has_outlier = False
         cdef tuple entries = read(event, reader[0], reader[1]) if type(event) is dict else None
         if entries is None or entries[2]:
             return -1
         at = stage_entries(
-            entries[0], entries[1], self.owner.layout.zero_filled, self.table, self.stores, at, &leaps
+            entries[0], entries[1], self.zero_filled, self.table, self.stores, at, &has_outlier
         )
-        return -1 if leaps else at
+        return -1 if has_outlier else at
 
 
 cdef class Outlet:
@@ -131,7 +132,3 @@ cdef class Outlet:
         cdef list scores = self.scores(entries[0], entries[1])
         cdef Py_ssize_t i
         return {self.keys[i]: scores[i] for i in range(min(len(self.keys), len(scores)))}
-
-
-def unknown_keys(event, dict index not None):
-    return [key for key in <dict> event if key not in index] if type(event) is dict else []

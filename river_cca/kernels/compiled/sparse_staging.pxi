@@ -8,7 +8,7 @@ cdef Py_ssize_t stage_entries(
     cnp.ndarray table,
     tuple stores,
     Py_ssize_t at,
-    bint* leaps,
+    bint* has_outlier,
 ) except -2:
     cdef Py_ssize_t i, j, size = len(slots), room = len(stores[0])
     cdef Py_ssize_t width = len(zero_filled), length = row_length(table)
@@ -33,18 +33,18 @@ cdef Py_ssize_t stage_entries(
         if j < table.shape[0]:
             row = rows + j * length
             deviation = value[i] - row[MEAN]
-            if deviation * deviation > LEAP * row[MAGNITUDE] > 0:
+            if deviation * deviation > OUTLIER_RATIO * row[MAGNITUDE] > 0:
                 reach = 0.0
                 for j in range(WEIGHTS, (WEIGHTS + length) // 2):
                     reach = hypot(reach, row[j])
-                leaps[0] |= fabs(deviation) * reach > LOUD
+                has_outlier[0] |= fabs(deviation) * reach > LARGE_SCORE
     return at
 
 
 def stage(slots, values, zero_filled, cnp.ndarray table not None, tuple stores not None, at):
-    cdef bint leaps = False
-    cdef Py_ssize_t end = stage_entries(slots, values, zero_filled, table, stores, at, &leaps)
-    return end, leaps
+    cdef bint has_outlier = False
+    cdef Py_ssize_t end = stage_entries(slots, values, zero_filled, table, stores, at, &has_outlier)
+    return end, has_outlier
 
 
 def by_column(

@@ -1,7 +1,7 @@
 # Each feature's running statistics, brought up to date when it occurs.
 
 
-cdef inline void catch_up_stats(double* row, bint zero_filled, Moment now) noexcept nogil:
+cdef inline void catch_up_stats(double* row, bint zero_filled, Clocks now) noexcept nogil:
     cdef double decay = left(now.faded - row[FADED_AT])
     cdef double total = row[TOTAL] * decay, squares = row[SQUARES] * decay
     cdef double absent, present, gained, size, square = row[MEAN] * row[MEAN]
@@ -22,16 +22,16 @@ def catch_up(cnp.ndarray rows not None, cnp.ndarray zero_filled not None, list n
     cdef double* source = doubles(rows, width * length)
     cdef double* row = doubles(result, 0)
     cdef cnp.npy_bool* zeroed = flags(zero_filled, width)
-    cdef Moment moment = as_moment(now)
+    cdef Clocks clocks = as_clocks(now)
     cdef double share
     with nogil:
         memcpy(row, source, width * length * sizeof(double))
         for j in range(width):
-            catch_up_stats(row, zeroed[j], moment)
-            share = left(moment.averaged - row[AVERAGED_AT])
+            catch_up_stats(row, zeroed[j], clocks)
+            share = left(clocks.averaged - row[AVERAGED_AT])
             for c in range((WEIGHTS + length) // 2, length):
                 row[c] *= share
-            row[FADED_AT], row[AVERAGED_AT] = moment.faded, moment.averaged
+            row[FADED_AT], row[AVERAGED_AT] = clocks.faded, clocks.averaged
             row += length
     return result
 
@@ -48,7 +48,7 @@ cdef inline void observe_column(
 ) noexcept nogil:
     """`unlisted` is the weight of the block's zeros, which have no entries."""
     cdef double past = decay * row[TOTAL], old = row[MEAN], origin = old
-    cdef double total = past + unlisted, moved, news, mean, square, magnitude, per_square
+    cdef double total = past + unlisted, moved, in_block, mean, square, magnitude, per_square
     cdef Py_ssize_t i
     if not past > 0:
         origin = 0.0
@@ -61,12 +61,12 @@ cdef inline void observe_column(
             moved += weights[events[i]] * (values[i] - origin)
     mean = origin + moved / total if total > 0 else origin
     moved = (mean - old) * (mean - old) if past > 0 else 0.0
-    news = unlisted * mean * mean
+    in_block = unlisted * mean * mean
     for i in range(count):
         if not isnan(values[i]):
-            news += weights[events[i]] * (values[i] - mean) * (values[i] - mean)
+            in_block += weights[events[i]] * (values[i] - mean) * (values[i] - mean)
     square = decay * row[SQUARES]
-    row[TOTAL], row[MEAN], row[NEWS], row[SQUARES] = total, mean, news, news + past * moved + square
+    row[TOTAL], row[MEAN], row[BLOCK_SQUARES], row[SQUARES] = total, mean, in_block, in_block + past * moved + square
     if not row[SQUARES] / weight > max(LEAST_VARIANCE, JITTER * mean * JITTER * mean):
         row[MAGNITUDE] = 0.0
         return
@@ -97,7 +97,7 @@ def observe(
     cdef double* row = doubles(rows, block.width * length)
     cdef double* weight = doubles(weights, block.height)
     cdef cnp.npy_bool* zeroed = flags(zero_filled, block.width)
-    cdef Moment moment = as_moment(now)
+    cdef Clocks clocks = as_clocks(now)
     cdef double unlisted, whole = 0.0
     with nogil:
         for i in range(block.height):
@@ -110,12 +110,12 @@ def observe(
                 unlisted = max(whole - unlisted, 0.0)
             observe_column(
                 row, block.events + start, block.values + start, end - start,
-                weight, unlisted, decay, moment.weight,
+                weight, unlisted, decay, clocks.weight,
             )
             if zeroed[j]:
-                row[TOTAL] = moment.weight
-            row[IS_RARE] = zeroed[j] and row[MEAN] * row[MEAN] <= row[SQUARES] / moment.weight
-            row[FADED_AT], row[AVERAGED_AT] = moment.faded, moment.averaged
+                row[TOTAL] = clocks.weight
+            row[IS_RARE] = zeroed[j] and row[MEAN] * row[MEAN] <= row[SQUARES] / clocks.weight
+            row[FADED_AT], row[AVERAGED_AT] = clocks.faded, clocks.averaged
             if row[MAGNITUDE] == 0:
                 memset(row + WEIGHTS, 0, (length - WEIGHTS) * sizeof(double))
             shift[j] = row[MEAN] if zeroed[j] and end - start < block.height else 0.0

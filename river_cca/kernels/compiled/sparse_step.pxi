@@ -108,7 +108,7 @@ cdef VECTORISED move(
     Block block,
     double* shift,
     double* gain,
-    double* pull,
+    double* shrinkage,
     double* excess,
     double* duals,
     double kept,
@@ -116,7 +116,7 @@ cdef VECTORISED move(
     Py_ssize_t stride,
     Py_ssize_t size,
 ) noexcept nogil:
-    """Each step is gain · Xᵀ duals + pull · excess. `duals` has two spare rows."""
+    """Each step is gain · Xᵀ duals + shrinkage · excess. `duals` has two spare rows."""
     cdef double* total = duals + block.height * size
     cdef double* step = total + size
     cdef Py_ssize_t i, j, c
@@ -125,7 +125,7 @@ cdef VECTORISED move(
     for i in range(block.height):
         add_scaled(total, 1.0, duals + i * size, size)
     for j in range(block.width):
-        own, shared = pull[j], gain[j] * shift[j]
+        own, shared = shrinkage[j], gain[j] * shift[j]
         for c in range(size):
             step[c] = own * excess[j * size + c] - shared * total[c]
         for i in range(block.starts[j], block.starts[j + 1]):
@@ -152,8 +152,8 @@ def regress(
     cdef Block block = as_block(columns, n, width)
     cdef cnp.ndarray scratch = matrix(1, 2 * width + (n + 2) * size + (n + 1) * n, True)
     cdef double* gain = doubles(scratch, 0)
-    cdef double* pull = gain + width
-    cdef double* duals = pull + width
+    cdef double* shrinkage = gain + width
+    cdef double* duals = shrinkage + width
     cdef double* system = duals + (n + 2) * size
     cdef double* weights = doubles(rows, width * length) + WEIGHTS
     cdef double* shift = doubles(shifts, width)
@@ -165,8 +165,8 @@ def regress(
     with nogil:
         for j in range(width):
             gain[j] = free_gain[j] / (1 + free_gain[j] * ridge[j])
-            pull[j] = -gain[j] * ridge[j]
-        add_product(block, shift, pull, surplus, size, size, duals)
+            shrinkage[j] = -gain[j] * ridge[j]
+        add_product(block, shift, shrinkage, surplus, size, size, duals)
         for i in range(n):
             for c in range(i * size, (i + 1) * size):
                 duals[c] = error[c] - root[i] * duals[c]
@@ -175,4 +175,4 @@ def regress(
         for i in range(n):
             for c in range(i * size, (i + 1) * size):
                 duals[c] *= root[i]
-        move(block, shift, gain, pull, surplus, duals, kept, weights, length, size)
+        move(block, shift, gain, shrinkage, surplus, duals, kept, weights, length, size)

@@ -6,12 +6,11 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from river_cca.common.arrays import Floats
-
-# A feature that the chosen ones explain but for this share of its variance is a copy of them.
-SMALLEST_NOVELTY = 1e-9
-SMALLEST_GAIN = 1e-14  # as a share of what is explained so far; less is rounding error
-# A later feature must gain this many times as much, so that rounding error never settles a tie.
-CLEARLY_MORE = 1 + 1e-9
+from river_cca.kernels.conventions.pursuit import (
+    CLEARLY_MORE,
+    COLLINEARITY_TOLERANCE,
+    SMALLEST_GAIN,
+)
 
 
 def forward_selection(gram: Floats, target: Floats, most: int) -> Floats:
@@ -21,22 +20,22 @@ def forward_selection(gram: Floats, target: Floats, most: int) -> Floats:
     Cholesky factorisation with chosen pivots, in O(most² · d).
     """
     factor = np.zeros((min(most, len(target)), len(target)))
-    novelty, residual = gram.diagonal().copy(), target.copy()
+    unexplained, residual = gram.diagonal().copy(), target.copy()
     chosen: list[int] = []
     whitened: list[float] = []
     for row in factor:
-        is_new = novelty > SMALLEST_NOVELTY * np.abs(gram.diagonal())
-        gains = np.divide(residual**2, novelty, out=np.zeros(len(target)), where=is_new)
+        is_new = unexplained > COLLINEARITY_TOLERANCE * np.abs(gram.diagonal())
+        gains = np.divide(residual**2, unexplained, out=np.zeros(len(target)), where=is_new)
         best = int((gains * CLEARLY_MORE >= gains.max()).argmax())
         if gains[best] <= SMALLEST_GAIN * np.dot(whitened, whitened):
             break
-        root = np.sqrt(novelty[best])
+        root = np.sqrt(unexplained[best])
         row[:] = (gram[best] - factor[:, best] @ factor) / root
         chosen.append(best)
         whitened.append(residual[best] / root)
         residual -= whitened[-1] * row
-        novelty -= row**2
-        novelty[best] = 0.0
+        unexplained -= row**2
+        unexplained[best] = 0.0
     weights = np.zeros(len(target))
     if chosen:
         weights[chosen] = solve_triangular(factor[: len(chosen), chosen], whitened)

@@ -1,48 +1,33 @@
-"""The kernels of the sparse step, whose cost follows the non-zeros and not the width.
-
-They share a table with a row for each feature. A row is written only when its feature occurs, and
-holds the clocks of that moment, from which `catch_up` works out what has happened to it since.
-"""
+"""The kernels of the sparse step, whose cost follows the non-zeros and not the width."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from river_cca.common.arrays import Flags, Floats, Ints, inverse_or_zero
 from river_cca.common.limits import LARGEST_WEIGHT, NEGLIGIBLE, SMALLEST_VARIANCE, SMALLEST_WEIGHT
 from river_cca.kernels.conventions.moments import JITTER
+from river_cca.kernels.conventions.sparse import (
+    AVERAGED_AT,
+    BLOCK_SQUARES,
+    FADED_AT,
+    IS_RARE,
+    LARGE_SCORE,
+    MAGNITUDE,
+    MEAN,
+    OUTLIER_RATIO,
+    SQUARES,
+    TOTAL,
+    WEIGHTS,
+    Clocks,
+    Columns,
+    Stores,
+    weight_lengths,
+)
 from river_cca.kernels.twins.events import Reader, plain_target, read
-
-if TYPE_CHECKING:
-    from river_cca.common.layout import Layout
-
-# The columns of the table.
-TOTAL = 0  # the weight behind the mean
-MEAN = 1
-SQUARES = 2  # the weighted sum of squared deviations
-MAGNITUDE = 3  # Σ deviation⁴ / Σ deviation²: the square of a typical non-zero; 0 for a constant
-NEWS = 4  # the part of SQUARES that came from the feature's latest block
-IS_RARE = 5  # 1 if absence means 0, and the feature is absent from most events
-FADED_AT = 6  # the two clocks, when the row was written
-AVERAGED_AT = 7
-WEIGHTS = 8  # from here: K weights of the iterate, then K of the average less the iterate
-
-# A value is a leap if its squared deviation is this many times MAGNITUDE: six standard deviations
-# of a Gaussian, or over three times the usual count of a word.
-LEAP = 12.0
-# It must also move the scores this far: about three of their standard deviations in one view.
-LOUD = 2.0
-
-# The stream's weight; the log of what fading has left of the first event; and the log of what is
-# left of the first iterate in the average.
-Moment: TypeAlias = list[float]
-# A sparse matrix by columns: where each starts, and each entry's event and value.
-Columns: TypeAlias = tuple[Ints, Ints, Floats]
-# Of pending events: each entry's slot and value, and each event's end and weight.
-Stores: TypeAlias = tuple[Ints, Floats, Ints, Floats]
 
 
 def stage(
@@ -50,7 +35,7 @@ def stage(
 ) -> tuple[int, bool]:
     """Copy the entries that differ from absence into the stores, from `at`.
 
-    Returns where they end, and whether one is a leap. The end is −1 if there may be no room.
+    Returns where they end, and whether one is an outlier. The end is −1 if there may be no room.
     """
     if at + len(slots) > len(stores[0]):
         return -1, False
@@ -62,13 +47,8 @@ def stage(
     known = slots < len(table)
     rows = table[slots[known]]
     sizes, magnitude = np.abs(values[known] - rows[:, MEAN]), rows[:, MAGNITUDE]
-    is_far = (magnitude > 0) & (sizes**2 > LEAP * magnitude)
-    return end, bool((is_far & (sizes * weight_lengths(rows) > LOUD)).any())
-
-
-def weight_lengths(rows: Floats) -> Floats:
-    """The length of each feature's K weights in the iterate."""
-    return np.hypot.reduce(rows[:, WEIGHTS : (WEIGHTS + rows.shape[1]) // 2], axis=1)
+    is_far = (magnitude > 0) & (sizes**2 > OUTLIER_RATIO * magnitude)
+    return end, bool((is_far & (sizes * weight_lengths(rows) > LARGE_SCORE)).any())
 
 
 def by_column(
@@ -86,7 +66,7 @@ def by_column(
     return distinct, (starts, events[chosen], values[chosen])
 
 
-def catch_up(rows: Floats, zero_filled: Flags, now: Moment) -> Floats:
+def catch_up(rows: Floats, zero_filled: Flags, now: Clocks) -> Floats:
     """The rows as of `now`: faded, with the zeros of the events that they missed, and averaged."""
     weight, faded, averaged = now
     rows = rows.copy()
@@ -112,7 +92,7 @@ def _left(exponents: Floats) -> Floats:
 
 
 def observe(
-    rows: Floats, columns: Columns, zero_filled: Flags, weights: Floats, decay: float, now: Moment
+    rows: Floats, columns: Columns, zero_filled: Flags, weights: Floats, decay: float, now: Clocks
 ) -> tuple[Columns, Floats]:
     """Add a block to the statistics in `rows`, which were up to date before it.
 
@@ -138,7 +118,7 @@ def observe(
     is_live = variance > np.maximum(SMALLEST_VARIANCE, (JITTER * mean) ** 2)
     rows[:, MAGNITUDE] = (parts * inverse_or_zero(squares * is_live) * sizes).sum(axis=0)
     rows[:, TOTAL], rows[:, MEAN] = np.where(zero_filled, now[0], total), mean
-    rows[:, SQUARES], rows[:, NEWS] = squares, parts[:-2].sum(axis=0)
+    rows[:, SQUARES], rows[:, BLOCK_SQUARES] = squares, parts[:-2].sum(axis=0)
     rows[:, IS_RARE] = zero_filled & (mean**2 <= variance)
     rows[:, FADED_AT], rows[:, AVERAGED_AT] = now[1:]
     rows[~is_live, WEIGHTS:] = 0.0
@@ -200,7 +180,7 @@ class Projector:
         table: Floats,
         view: Ints,
         zero_filled: Flags,
-        now: Moment,
+        now: Clocks,
         mixes: Floats,
         baseline: Floats,
     ) -> None:
@@ -218,16 +198,11 @@ class Projector:
         return ((sums[:, None] @ self.mixes)[:, 0] + self.baseline).ravel().tolist()
 
 
-class HasLayout(Protocol):
-    layout: Layout
-
-
 class Intake:
     """The short way in for an ordinary event: straight into the pending `stores`.
 
     `tally` holds the number of events, their weight, and the number of their entries. One step
-    changes all three, so an interrupt finds the event either learned or not. The layout of `owner`
-    may grow between calls.
+    changes all three, so an interrupt finds the event either learned or not.
     """
 
     def __init__(
@@ -235,23 +210,18 @@ class Intake:
         reader: Reader,
         target_reader: Reader | None,
         target_kind: str | None,
-        owner: HasLayout,
+        zero_filled: Flags,
         table: Floats,
         stores: Stores,
         tally: Floats,
         room: int,
     ) -> None:
         self.reader, self.target_reader, self.target_kind = reader, target_reader, target_kind
-        self.owner, self.table, self.stores, self.tally, self.room = (
-            owner,
-            table,
-            stores,
-            tally,
-            room,
-        )
+        self.zero_filled, self.table = zero_filled, table
+        self.stores, self.tally, self.room = stores, tally, room
 
     def take(self, x: Any, y: Any, w: Any) -> bool:
-        """Learn the event, unless it needs care: a new key, an odd value, a leap, or no room."""
+        """Learn the event, unless it needs care: a new key, an odd value, an outlier, no room."""
         count, end = int(self.tally[0]), int(self.tally[2])
         is_plain = type(w) in (float, int) and SMALLEST_WEIGHT <= w <= LARGEST_WEIGHT
         if count >= self.room or not is_plain:
@@ -263,9 +233,8 @@ class Intake:
             entries = read(event, *reader) if type(event) is dict else None
             if entries is None or entries[2]:
                 return False
-            zero_filled = self.owner.layout.zero_filled
-            end, leaps = stage(*entries[:2], zero_filled, self.table, self.stores, end)
-            if leaps or end < 0:
+            end, has_outlier = stage(*entries[:2], self.zero_filled, self.table, self.stores, end)
+            if has_outlier or end < 0:
                 return False
         self.stores[2][count], self.stores[3][count] = end, w
         self.tally[:] = count + 1, self.tally[1] + w, end
@@ -291,8 +260,3 @@ class Outlet:
         is_current = self.tally[1] < self.until
         entries = read(x, *self.reader) if is_current and type(x) is dict else None
         return entries and dict(zip(self.keys, self.scores(*entries[:2]), strict=False))
-
-
-def unknown_keys(event: Any, index: dict[Any, int]) -> list[Any]:
-    """Those of a dict. Anything else has none."""
-    return [key for key in event if key not in index] if type(event) is dict else []

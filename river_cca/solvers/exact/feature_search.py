@@ -18,14 +18,14 @@ from river_cca.common.arrays import Floats, diagonal, inverse_or_zero
 from river_cca.common.layout import X, Y
 from river_cca.kernels import pursuit
 from river_cca.kernels.algebra import SMALLEST_CORRELATION, inverse_root, leading_pairs
-from river_cca.kernels.twins.pursuit import CLEARLY_MORE
+from river_cca.kernels.conventions.pursuit import CLEARLY_MORE
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
 
 NOISE_ERRORS = 2.0  # 95% of chance correlations are within this many standard errors
-POWER_STEPS = 8  # a start only has to point roughly the right way
-# A climb ends when a round gains less than this share. By then the features have mostly settled,
-# and the weights on them are solved exactly.
+POWER_STEPS = 8  # for one start. More would cost time, and it has only to point the right way
+# A climb ends when a round gains less than this share, or after this many rounds. A longer one
+# would cost time, and seldom change the features, on which the weights are then solved exactly.
 LEAST_GAIN, MOST_ROUNDS = 0.003, 20
 
 
@@ -56,20 +56,20 @@ class FeatureSearch:
         # The features' covariances with the earlier scores, once those are made uncorrelated.
         self.earlier = [np.zeros((len(slots), 0)) for slots in block.live]
 
-    def best_pair(self, hint: Floats) -> Pair:
-        """`hint` is a direction for y in the features' own units, such as that of dense CCA."""
-        best, *rivals = map(self._climbed, self._starts(hint))
+    def best_pair(self, dense: Floats) -> Pair:
+        """`dense` is the direction of dense CCA for y, in the features' own units."""
+        best, *rivals = map(self._climbed, self._starts(dense))
         for rival in rivals:
             best = rival if rival.value > best.value * CLEARLY_MORE else best
         return self._solved(best) if best.value > SMALLEST_CORRELATION else best
 
-    def _starts(self, hint: Floats) -> Iterator[Floats]:
+    def _starts(self, dense: Floats) -> Iterator[Floats]:
         """Directions for y. Each finds a kind of relation that the others can miss."""
         # One that a strong common mode hides from the plain correlations.
-        yield hint * inverse_or_zero(self.scales[Y])
+        yield dense * inverse_or_zero(self.scales[Y])
         # One between two features alone.
         strongest = np.abs(self.cross).argmax() % self.cross.shape[1]
-        yield (np.arange(len(hint)) == strongest).astype(float)
+        yield (np.arange(len(dense)) == strongest).astype(float)
         # A weak one among many features: the leading pair of the soft-thresholded correlations.
         shrunk = self.cross - np.minimum(np.maximum(self.cross, -self.noise), self.noise)
         v = shrunk[np.vecdot(shrunk, shrunk).argmax()]
@@ -83,8 +83,10 @@ class FeatureSearch:
         best = Pair(0.0, np.zeros(len(self.cross)), v)
         for _ in range(MOST_ROUNDS):
             u = self._regressed(X, self.cross @ v)
-            v = self._regressed(Y, with_u := u @ self.cross)
-            gain = (value := float(with_u @ v)) - best.value
+            with_u = u @ self.cross
+            v = self._regressed(Y, with_u)
+            value = float(with_u @ v)
+            gain = value - best.value
             best = Pair(value, u, v) if gain > 0 else best
             if gain <= LEAST_GAIN * value:
                 break

@@ -8,29 +8,33 @@ from river_cca.common.arrays import Flags, Floats, inverse_or_zero
 from river_cca.common.limits import LARGEST_DEVIATION
 from river_cca.kernels import sparse
 from river_cca.kernels.conventions import moments as stat
-from river_cca.kernels.twins import sparse as column
+from river_cca.kernels.conventions import sparse as column
 from river_cca.learning.learner import Learner
-from river_cca.solvers.wide.dense import DenseLearner
+from river_cca.solvers.wide.dense.learner import DenseLearner
 from river_cca.solvers.wide.sparse.learner import SparseLearner
 from river_cca.solvers.wide.sparse.snapshot import SparseSnapshot
-from river_cca.solvers.wide.sparse.solver import N_LATEST, SCORE_RECENCY
+from river_cca.solvers.wide.sparse.solver import N_LATEST, SCORE_POWER
 from river_cca.solvers.wide.sparse.view import common_slots, rare_sums
 from river_cca.streaming.marginals import Marginals
 
-SHARED = (*Learner.saved, "n_done", "unseen_offset")
+
+def _carry_over(old: Learner, new: Learner) -> None:
+    """The layout, the snapshot and the counts of events, which both learners keep alike."""
+    for name in (*Learner.saved, "n_done", "unseen_offset"):
+        setattr(new, name, getattr(old, name))
 
 
 def to_sparse(dense: DenseLearner) -> SparseLearner:
     """`dense` must have no pending events."""
     result, layout = SparseLearner(dense.settings), dense.layout
-    vars(result).update({name: getattr(dense, name) for name in SHARED})
+    _carry_over(dense, result)
     marginals, solver = dense.stream.marginals.grown(layout), result.solver
     result.marginals = marginals.but(stats=np.zeros((stat.N_STATS, 0)))
     result.choose_block_size()
 
     solver.table.grow(len(layout))
     rows = solver.table.rows
-    _fill_statistics(rows, marginals, layout.zero_filled)
+    _fill_table(rows, marginals, layout.zero_filled)
     for which, (directions, slots) in enumerate(zip(dense.solver.views, layout.slots, strict=True)):
         current, average = directions.weights()
         rows[slots[: len(current)], column.WEIGHTS :] = np.hstack([current, average - current])
@@ -39,11 +43,11 @@ def to_sparse(dense: DenseLearner) -> SparseLearner:
     solver.latest = np.concatenate([slots[:N_LATEST] for slots in layout.slots])
     solver.now, solver.mass = [marginals.weight, 0.0, 0.0], dense.solver.mass
     solver.moments = dense.solver.score_moments()
-    solver.moments_mass = marginals.weight ** (SCORE_RECENCY + 1) / (SCORE_RECENCY + 1)
+    solver.moments_mass = marginals.weight ** (SCORE_POWER + 1) / (SCORE_POWER + 1)  # ∫ tᵖ dt
     return result
 
 
-def _fill_statistics(rows: Floats, marginals: Marginals, zero_filled: Flags) -> None:
+def _fill_table(rows: Floats, marginals: Marginals, zero_filled: Flags) -> None:
     variance, mean = marginals.variance, marginals.mean
     rows[:, column.TOTAL] = np.where(zero_filled, marginals.weight, marginals.observed)
     rows[:, column.MEAN], rows[:, column.SQUARES] = mean, marginals.squares
@@ -53,18 +57,15 @@ def _fill_statistics(rows: Floats, marginals: Marginals, zero_filled: Flags) -> 
 
 def to_dense(learner: SparseLearner, sketch_rank: int) -> DenseLearner:
     """`learner` must have no pending events. The preconditioner starts again from a diagonal."""
-    result, layout, solver = (
-        DenseLearner(learner.settings, sketch_rank),
-        learner.layout,
-        learner.solver,
-    )
+    result = DenseLearner(learner.settings, sketch_rank)
+    layout, solver = learner.layout, learner.solver
     result.grow(layout)
-    vars(result).update({name: getattr(learner, name) for name in SHARED})
+    _carry_over(learner, result)
     if isinstance(learner.snapshot, SparseSnapshot):
         result.snapshot = learner.snapshot.spelled_out()
     solver.table.grow(len(layout))
     rows = sparse.catch_up(solver.table.rows, layout.zero_filled, solver.now)
-    marginals = learner.marginals.but(stats=_statistics(rows))
+    marginals = learner.marginals.but(stats=_stats_of_table(rows))
     result.stream = result.stream.but(marginals=marginals)
     result.settle()  # with no events, this only chooses the block size
 
@@ -75,12 +76,9 @@ def to_dense(learner: SparseLearner, sketch_rank: int) -> DenseLearner:
     return result
 
 
-def _statistics(rows: Floats) -> Floats:
-    stats, total, squares = (
-        np.zeros((stat.N_STATS, len(rows))),
-        rows[:, column.TOTAL],
-        rows[:, column.SQUARES],
-    )
+def _stats_of_table(rows: Floats) -> Floats:
+    stats = np.zeros((stat.N_STATS, len(rows)))
+    total, squares = rows[:, column.TOTAL], rows[:, column.SQUARES]
     stats[stat.MEAN] = stats[stat.LAST] = rows[:, column.MEAN]
     stats[stat.SQUARES] = stats[stat.AT_CHANGE] = squares
     stats[stat.TOTAL] = total

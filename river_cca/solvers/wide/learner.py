@@ -10,37 +10,26 @@ from river_cca.kernels.conventions.events import Reader
 from river_cca.learning.learner import Intake, Learner, Outlet
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.wide import handover
-from river_cca.solvers.wide.dense import DenseLearner
-from river_cca.solvers.wide.sparse.learner import MOST_ENTRIES, SMALLEST_BLOCK, SparseLearner
+from river_cca.solvers.wide.dense.learner import DenseLearner
+from river_cca.solvers.wide.sparse.learner import (
+    DENSE_ABOVE,
+    MOST_ENTRIES,
+    SMALLEST_BLOCK,
+    SparseLearner,
+)
 from river_cca.streaming.settings import Settings
 
-NARROW = 256  # up to this many features, a dense step is cheap however few of them occur
-# A block with a smaller share of non-zeros calls for the sparse step. That step holds on up to
-# three times this share, so that an even stream does not change to and fro.
-SPARSE_BELOW = 1 / 12
-
-
-class _OfPhase:
-    """An attribute that is read from the learner in charge."""
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
-
-    def __get__(self, learner: WideLearner | None, owner: type) -> Any:
-        return self if learner is None else getattr(learner.phase, self.name)
+# Up to this many features, the dense step is kept however few of them occur. It is the more
+# accurate, and its cost grows with the width.
+NARROW = 256
+# The gap between the two shares of non-zeros keeps an even stream from changing to and fro.
+SPARSE_BELOW = DENSE_ABOVE / 3
 
 
 class WideLearner(Learner):
-    """Passes everything on to `phase`. It changes that only where a block ends."""
+    """Has no state but `phase`, the learner in charge. That changes only where a block ends."""
 
     saved = ("phase",)
-
-    layout = _OfPhase()
-    snapshot = _OfPhase()
-    swamped = _OfPhase()
-    n_samples = _OfPhase()
-    n_effective = _OfPhase()
-    unseen = _OfPhase()
 
     def __init__(self, settings: Settings, sketch_rank: int) -> None:
         self.settings, self.sketch_rank = settings, sketch_rank
@@ -50,12 +39,8 @@ class WideLearner(Learner):
     def is_sparse(self) -> bool:
         return type(self.phase) is SparseLearner
 
-    def sparse(self) -> Learner | None:
-        """The learner in charge, if it is sparse. Asking it directly saves a step for each call."""
-        return self.phase if type(self.phase) is SparseLearner else None
-
     def grow(self, layout: Layout) -> None:
-        """A stream that is this wide from its first event must show that it is dense."""
+        """A stream that is very wide from its first event must show that it is dense."""
         phase = self.phase
         phase.grow(layout)
         if len(layout) > MOST_ENTRIES and isinstance(phase, DenseLearner) and not phase.n_samples:
@@ -81,8 +66,42 @@ class WideLearner(Learner):
         if isinstance(phase, SparseLearner):
             if phase.dense_run >= SMALLEST_BLOCK:
                 self.phase = handover.to_dense(phase, self.sketch_rank)
-        elif phase.density < SPARSE_BELOW and phase.stream.marginals.weight:
+        elif phase.density < SPARSE_BELOW and phase.n_effective:
             self.phase = handover.to_sparse(phase)
+
+    def state(self) -> dict[str, Any]:
+        return self.phase.state() | {"is_sparse": self.is_sparse}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        if state["is_sparse"]:
+            self.phase = SparseLearner(self.settings)
+        self.phase.restore(state)
+
+    # The rest is passed on.
+
+    @property
+    def layout(self) -> Layout:  # type: ignore[override]
+        return self.phase.layout
+
+    @property
+    def snapshot(self) -> Snapshot:  # type: ignore[override]
+        return self.phase.snapshot
+
+    @property
+    def swamped(self) -> int:  # type: ignore[override]
+        return self.phase.swamped
+
+    @property
+    def n_samples(self) -> int:
+        return self.phase.n_samples
+
+    @property
+    def n_effective(self) -> float:
+        return self.phase.n_effective
+
+    @property
+    def unseen(self) -> float:
+        return self.phase.unseen
 
     def skip(self, count: int) -> None:
         self.phase.skip(count)
@@ -107,11 +126,3 @@ class WideLearner(Learner):
 
     def outlet(self, reader: Reader, keys: tuple[str, ...], n_needed: int) -> Outlet:
         return self.phase.outlet(reader, keys, n_needed)
-
-    def state(self) -> dict[str, Any]:
-        return self.phase.state() | {"is_sparse": self.is_sparse}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        if state["is_sparse"]:
-            self.phase = SparseLearner(self.settings)
-        self.phase.restore(state)

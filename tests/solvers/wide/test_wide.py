@@ -7,7 +7,7 @@ from river import evaluate, feature_extraction, linear_model, metrics
 
 from benchmarks import data, measure
 from river_cca import CCA, MSGCCA, WideCCA
-from tests.support import is_finite
+from tests.support import fitted, gaussian, is_finite, outputs, pairs
 
 
 def posts(n):
@@ -55,3 +55,11 @@ def test_heavy_tailed_rows_do_not_make_it_diverge(seed):
     exact = measure.one_pass(CCA(4, y_features="y*", l2=0.1), (pair[0] * sizes, pair[1] * sizes), 0)
     clean = measure.Optimum(pair)  # the exact fit chases the largest rows, and so sets the bar
     assert clean.captured(*found) > max(0.5, clean.captured(*exact))
+
+
+@pytest.mark.parametrize("sizes", [(3, 3), (30, 20)])
+def test_the_start_does_not_magnify_rounding_error(sizes):
+    x, y = gaussian(320, sizes=sizes)
+    streams = pairs(x, y), pairs(3 * x, y)
+    first, second = (outputs(fitted(WideCCA(), events), events[-20:]) for events in streams)
+    assert np.abs(first - second).max() < 1e-8

@@ -11,14 +11,15 @@ from river_cca.streaming.fading import faded
 from river_cca.streaming.marginals import Marginals
 from river_cca.streaming.settings import Settings
 
-# The default ridge gives each feature this many more occurrences, in which the other view did not
-# respond. The dense default, d/n, would erase all but the commonest words.
-SILENT_OCCURRENCES = 3.0
+# The default ridge gives each feature this many pseudo-counts: occurrences to which the other view
+# did not respond. Fewer would fit rare words by chance. The dense default, d/n, would erase all but
+# the commonest.
+PSEUDO_COUNTS = 3.0
 
 
 def l2_in_use(settings: Settings, evidence: float) -> float:
     l2 = settings.ridge.l2
-    return SILENT_OCCURRENCES / (evidence or 1.0) if l2 is None else l2
+    return PSEUDO_COUNTS / (evidence or 1.0) if l2 is None else l2
 
 
 class SparseBlock:

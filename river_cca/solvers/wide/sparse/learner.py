@@ -19,13 +19,14 @@ from river_cca.solvers.wide.sparse.solver import SparseSolver
 from river_cca.streaming.marginals import Marginals, effective_samples
 from river_cca.streaming.settings import Settings
 
-SMALLEST_BLOCK = 8  # fewer events say too little about the covariance of the scores
-USUAL_BLOCK = 64  # smaller blocks learn no better
-# Larger blocks save time, and are used once the memory holds this many of them. Past the largest,
-# the solve within a block costs more than they save.
-STEPS_WHEN_LARGE, LARGEST_BLOCK = 64, 128
+SMALLEST_BLOCK = 8  # smaller ones would start sooner, and say too little of the scores' covariance
+USUAL_BLOCK = 64  # smaller ones would take more time, and learn no better
+# Blocks grow past that once the memory holds USUAL_BLOCK of them. They save time up to this size,
+# where the solve within a block starts to cost more.
+LARGEST_BLOCK = 128
 MOST_ENTRIES = 2**16  # a block with more ends there: it has paid for its step, and left the cache
-DENSE_ABOVE = 1 / 4  # with this share of non-zeros, the dense step costs little more
+# With this share of non-zeros, the dense step costs little more, and is the more accurate.
+DENSE_ABOVE = 1 / 4
 
 
 class SparseLearner(Learner):
@@ -33,7 +34,13 @@ class SparseLearner(Learner):
 
     saved = (
         *Learner.saved,
-        *("marginals", "pending", "solver", "block_size", "dense_run", "n_done", "unseen_offset"),
+        "marginals",
+        "pending",
+        "solver",
+        "block_size",
+        "dense_run",
+        "n_done",
+        "unseen_offset",
     )
 
     def __init__(self, settings: Settings) -> None:
@@ -44,7 +51,7 @@ class SparseLearner(Learner):
         self.dense_run = 0  # the events in the latest unbroken run of dense blocks
         self.n_done = 0  # the events that are not pending
         self.unseen_offset = 0.0  # `unseen`, less the pending weight
-        self._census = 0, np.zeros(2, np.intp)  # slots counted; each view's zero-filled ones
+        self._zero_filled = 0, np.zeros(2, np.intp)  # the cache of `_count_zero_filled`
 
     # Learning
 
@@ -56,10 +63,12 @@ class SparseLearner(Learner):
         self.n_done += count
 
     def push(self, slots: Ints, values: Floats, weight: float) -> None:
-        """A leap ends the block at once, so that a change of scale soon reaches the outputs."""
+        """An outlier ends the block at once, so that a change of scale soon reaches the outputs."""
         pending = self.pending
-        leaps = pending.add(slots, values, weight, self.layout.zero_filled, self.solver.table.rows)
-        if leaps or len(pending) >= self.block_size or pending.n_entries > MOST_ENTRIES:
+        has_outlier = pending.add(
+            slots, values, weight, self.layout.zero_filled, self.solver.table.rows
+        )
+        if has_outlier or len(pending) >= self.block_size or pending.n_entries > MOST_ENTRIES:
             self.settle()
 
     def push_many(self, rows: Floats, weights: Floats) -> None:
@@ -86,16 +95,12 @@ class SparseLearner(Learner):
     def choose_block_size(self) -> None:
         count, fading = self.marginals.count, self.settings.fading
         memory = min(count, 1 / fading) if fading else count
-        size = max(stepping_block_size(memory, USUAL_BLOCK), int(memory / STEPS_WHEN_LARGE))
+        size = max(stepping_block_size(memory, USUAL_BLOCK), int(memory / USUAL_BLOCK))
         self.block_size = min(max(size, SMALLEST_BLOCK), LARGEST_BLOCK)
 
     def _relate_views(self, slots: Ints, values: Floats, ends: Ints) -> Flags | bool:
         """An event with values in one view alone says nothing of how the views move together."""
-        layout, (counted, zeros) = self.layout, self._census
-        zeros = zeros + np.bincount(
-            layout.view[counted:][layout.zero_filled[counted:]], minlength=2
-        )
-        self._census, gaps = (len(layout), zeros), np.isnan(values)
+        layout, zeros, gaps = self.layout, self._count_zero_filled(), np.isnan(values)
         if zeros.all() and not gaps.any():
             return True
         # A view's values are its zero-filled features that are not missing, and its other entries.
@@ -103,6 +108,13 @@ class SparseLearner(Learner):
         events = np.repeat(np.arange(len(ends)), np.diff(ends, prepend=0))
         np.add.at(counts, (events, layout.view[slots]), 1 - layout.zero_filled[slots] - gaps)
         return np.all(counts > 0, axis=1)
+
+    def _count_zero_filled(self) -> Ints:
+        """For each view. Only the slots that are new since the last call are looked at."""
+        layout, (start, counts) = self.layout, self._zero_filled
+        counts = counts + np.bincount(layout.view[start:][layout.zero_filled[start:]], minlength=2)
+        self._zero_filled = len(layout), counts
+        return counts
 
     # Reading
 
@@ -124,8 +136,8 @@ class SparseLearner(Learner):
 
     def renew(self, choice_age: float = 0.0) -> None:
         previous, slots = self.snapshot, self.solver.latest
-        has_news = self.snapshot_is_outdated or not self._is_of_last_step(previous)
-        if has_news and self.marginals.weight:
+        has_changed = self.snapshot_is_outdated or not self._is_of_last_step(previous)
+        if has_changed and self.marginals.weight:
             old_weights = _weights_at(previous, slots)
             self.snapshot_is_outdated = True  # if this is interrupted, `previous` is spoiled
             self.snapshot = self.solve(None).following(slots, old_weights, self.settings.steady)
@@ -141,8 +153,10 @@ class SparseLearner(Learner):
     def intake(self, reader: Reader, target_reader: Reader | None, kind: str | None) -> Intake:
         pending, table = self.pending, self.solver.table.rows
         slots, values, ends, weights = pending.stores
-        places = self, table, (slots[:MOST_ENTRIES], values, ends, weights), pending.tally
-        return sparse.Intake(reader, target_reader, kind, *places, self.block_size - 1).take
+        stores, room = (slots[:MOST_ENTRIES], values, ends, weights), self.block_size - 1
+        return sparse.Intake(
+            reader, target_reader, kind, self.layout.zero_filled, table, stores, pending.tally, room
+        ).take
 
     def outlet(self, reader: Reader, keys: tuple[str, ...], n_needed: int) -> Outlet:
         # A shade early, so that the careful path alone decides when the snapshot is stale.

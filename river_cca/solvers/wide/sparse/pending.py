@@ -10,7 +10,7 @@ import numpy as np
 from river_cca.common.arrays import Flags, Floats, Ints, padded
 from river_cca.common.state import Stateful, Undo
 from river_cca.kernels import sparse
-from river_cca.kernels.twins.sparse import Stores
+from river_cca.kernels.conventions.sparse import Stores
 
 
 class SparsePending(Stateful):
@@ -51,15 +51,15 @@ class SparsePending(Stateful):
     def add(
         self, slots: Ints, values: Floats, weight: float, zero_filled: Flags, table: Floats
     ) -> bool:
-        """Returns whether one of the values is a leap from what `table` knows of its feature."""
+        """Returns whether one of the values is an outlier, by what `table` knows of it."""
         count, at = len(self), self.n_entries
         if at + len(slots) > len(self.stores[0]):
             room, (old_slots, old_values, _) = 2 * (at + len(slots)), self.entries
             self.stores = padded(old_slots, room), padded(old_values, room), *self.stores[2:]
-        end, leaps = sparse.stage(slots, values, zero_filled, table, self.stores, at)
+        end, has_outlier = sparse.stage(slots, values, zero_filled, table, self.stores, at)
         self.stores[2][count], self.stores[3][count] = end, weight
         self.tally[:] = count + 1, self.weight + weight, end
-        return leaps
+        return has_outlier
 
     def checkpoint(self, undo: Undo) -> None:
         super().checkpoint(undo)

@@ -10,28 +10,35 @@ from river_cca.common.arrays import Floats, Ints, padded
 from river_cca.common.caching import cached_property
 from river_cca.common.layout import Layout, X, Y
 from river_cca.kernels import linalg, sparse
-from river_cca.kernels.algebra import canonical_pairs
-from river_cca.kernels.twins.sparse import MEAN, SQUARES, TOTAL, WEIGHTS, Moment, Projector
+from river_cca.kernels.algebra import SINGULAR_RIDGE, canonical_pairs
+from river_cca.kernels.conventions.sparse import MEAN, SQUARES, TOTAL, WEIGHTS, Clocks
 from river_cca.results.alignment import nearest_rotation, steady_signs
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.wide.iteration import independent_mixes
 from river_cca.solvers.wide.sparse.solver import SparseSolver
 
-# An old weight that is this large in today's standard deviations is from before a change of scale.
+# An old weight that is this large in today's standard deviations is from before a change of scale,
+# and would outvote the rest in the alignment. Ordinary ones are about 1 at most.
 LARGEST_STANDARDISED = 100.0
-JUST_POSITIVE = 1e-9  # this share of its trace makes a Gram matrix invertible
 
 
 class SparseSnapshot(Snapshot):
     """Reads go through the table. A matrix with a row for each slot is made only if asked for."""
 
     table: Floats
-    now: Moment
+    now: Clocks
     mixes: Floats  # for each view, from its K averaged scores to its k components
 
     saved: ClassVar[tuple[str, ...]] = (  # type: ignore[assignment]
-        *("layout", "correlations", "baseline", "rotation", "l2", "n"),
-        *("table", "now", "mixes"),
+        "layout",
+        "correlations",
+        "baseline",
+        "rotation",
+        "l2",
+        "n",
+        "table",
+        "now",
+        "mixes",
     )
 
     @classmethod
@@ -47,7 +54,12 @@ class SparseSnapshot(Snapshot):
         self = cls()
         self.table, self.now = solver.table.publish(), solver.now
         size, self.l2, self.n = len(self.table), np.full(2, l2), n
-        self.layout = layout.but(view=layout.view[:size], zero_filled=layout.zero_filled[:size])
+        self.layout = layout.but(
+            key=layout.key[:size],
+            lag=layout.lag[:size],
+            view=layout.view[:size],
+            zero_filled=layout.zero_filled[:size],
+        )
         self.mixes, self.correlations = _components(solver.moments[0], solver.moments[1], k)
         self.rotation = np.eye(k)
         common = self.table[solver.common]
@@ -57,7 +69,7 @@ class SparseSnapshot(Snapshot):
         return self
 
     @cached_property
-    def projector(self) -> Projector:  # type: ignore[override]
+    def projector(self) -> sparse.Projector:  # type: ignore[override]
         view, zero_filled = self.layout.view, self.layout.zero_filled
         return sparse.Projector(self.table, view, zero_filled, self.now, self.mixes, self.baseline)
 
@@ -78,9 +90,8 @@ class SparseSnapshot(Snapshot):
     def _weights(self, rows: Floats, slots: Ints) -> Floats:
         averaged = _averaged(rows[:, WEIGHTS:])
         in_y = self.layout.view[slots, None] == Y
-        return (
-            np.where(in_y, *(linalg.product(averaged, self.mixes[view]) for view in (Y, X))) + 0.0
-        )
+        as_x, as_y = (linalg.product(averaged, mix) for mix in self.mixes)
+        return np.where(in_y, as_y, as_x) + 0.0  # −0.0 becomes 0.0
 
     @cached_property
     def weights(self) -> Floats:  # type: ignore[override]
@@ -94,7 +105,11 @@ class SparseSnapshot(Snapshot):
         """An ordinary snapshot with the same outputs."""
         rows = self._rows(np.arange(len(self.table)))
         return Snapshot.empty(self.k, self.layout).but(
-            **{name: getattr(self, name) for name in self.saved if name in Snapshot.saved},
+            correlations=self.correlations,
+            baseline=self.baseline,
+            rotation=self.rotation,
+            l2=self.l2,
+            n=self.n,
             weights=self.weights,
             mean=self.mean,
             variance=rows[:, SQUARES] / self.now[0],
@@ -109,7 +124,7 @@ class SparseSnapshot(Snapshot):
         old[np.abs(old).max(axis=1, initial=0.0) > LARGEST_STANDARDISED] = 0.0
         # If the new components are a rotation of the old, a regression on any features finds it.
         gram = linalg.product(old.T, old)
-        gram += (JUST_POSITIVE * gram.trace() or 1.0) * np.eye(self.k)
+        gram += (SINGULAR_RIDGE * gram.trace() or 1.0) * np.eye(self.k)
         agreements = np.linalg.solve(gram, linalg.product(old.T, new)).astype(float)
         rotation = np.diag(steady_signs(agreements.diagonal(), new[self.layout.view[slots] == X]))
         correlations = self.correlations

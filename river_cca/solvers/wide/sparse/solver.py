@@ -13,44 +13,57 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.linalg import lapack
 
 from river_cca.common.arrays import Floats, Ints, identity
 from river_cca.common.layout import X, Y
 from river_cca.common.limits import NEGLIGIBLE
 from river_cca.common.state import Stateful
 from river_cca.kernels import sparse
-from river_cca.kernels.twins.sparse import Moment
+from river_cca.kernels.conventions.sparse import Clocks
 from river_cca.solvers.wide import iteration
 from river_cca.solvers.wide.sparse.block import SparseBlock
 from river_cca.solvers.wide.sparse.table import Table
 from river_cca.solvers.wide.sparse.view import ActiveView, common_slots, rare_sums
 
-# What a full block leaves of the sums that estimate ρ. The targets feed back on them, and with a
-# longer memory they oscillate.
+# What a full block leaves of the sums that estimate ρ. Less would make the estimate noisy. The
+# targets feed back on it, and with more they oscillate.
 QUOTIENT_DECAY = 0.65
 # Targets are scaled by WᵀBW to minus this power. At 0.5 that would whiten them at once, and pass
-# on all the noise of the estimate.
+# on all the noise of the estimate. Near 0 the directions would fall together.
 WHITENING_POWER = 0.2
 SMALLEST_VARIANCE_SHARE = 1e-8  # of a direction, so that one that is still zero can be whitened
-# Targets turn back by this many times the iterate's angle from the average. A step goes only part
-# of the way to them; at 0.5 a view of low rank still showed components that it does not have.
-ANCHOR = 1.5
-SCORE_RECENCY = 2  # event t has weight t to this power in the moments of the scores
-N_SEEDS = 256  # rows of random targets, used in turn
-N_LATEST = 128  # for each view; the lowest slots came first, and so tend to be the commonest
+# Targets turn back by this many times the iterate's angle from the average, since a step goes only
+# part of the way to them. Less would let the average blur, and more would overshoot.
+ALIGNMENT_GAIN = 1.5
+# Event t has weight t to this power in the moments of the scores. A higher one would forget the
+# scores along early directions sooner, and rest on fewer events.
+SCORE_POWER = 2
+# The size of the random targets, which every block gets. Fainter ones would be slow to start a
+# direction, and stronger ones would be noise in the rest.
+START_SIZE = 1e-3
+# The features of each view by which a snapshot is aligned with the last. More would be surer, and
+# make each snapshot dearer. The lowest slots came first, and so tend to be the commonest.
+N_LATEST = 128
 
 
 class SparseSolver(Stateful):
     saved = (
-        *("table", "now", "rare_sums", "common", "latest"),
-        *("quotient", "quotient_mass", "mass", "moments", "moments_mass"),
+        "table",
+        "now",
+        "rare_sums",
+        "common",
+        "latest",
+        "quotient",
+        "quotient_mass",
+        "mass",
+        "moments",
+        "moments_mass",
     )
 
     def __init__(self, k: int) -> None:
         self.size = size = k + iteration.SPARE_DIRECTIONS
         self.table = Table(size)
-        self.now: Moment = [0.0, 0.0, 0.0]
+        self.now: Clocks = [0.0, 0.0, 0.0]
         self.rare_sums = np.zeros((2, 2 * size))  # for each view
         self.common: Ints = np.zeros(0, np.intp)
         self.latest: Ints = np.zeros(0, np.intp)  # some features of the last block
@@ -58,7 +71,6 @@ class SparseSolver(Stateful):
         self.mass = 0.0  # of the average
         # The covariance of both views' averaged scores, and the ridge's part beside it.
         self.moments, self.moments_mass = np.zeros((2, 2 * size, 2 * size)), 0.0
-        self._seeds = iteration.SEED_SIZE * np.random.default_rng(0).normal(size=(N_SEEDS, size))
 
     def update(self, block: SparseBlock, fullness: float) -> list[ActiveView]:
         """Learn a block that is this share of a full one. Returns what it made of each view."""
@@ -76,9 +88,9 @@ class SparseSolver(Stateful):
         self._add_moments(block, scores, penalties)
         rotation = self._towards_average(block, scores)
         scores = [both[:, : self.size] for both in scores]
-        seeded = scores[X] + self._seeds_for(block), scores[Y]
-        mix = self._deflation(block, *seeded, penalties[X] + penalties[Y], fullness) @ rotation
-        targets = (seeded[X] + seeded[Y]) @ mix
+        started = scores[X] + self._starts(block), scores[Y]
+        mix = self._deflation(block, *started, penalties[X] + penalties[Y], fullness) @ rotation
+        targets = (started[X] + started[Y]) @ mix
         for view, own, ridge in zip(views, scores, ridges, strict=True):
             view.regress(targets - own, mix, ridge, kept)
 
@@ -108,27 +120,27 @@ class SparseSolver(Stateful):
         self, block: SparseBlock, scores: list[Floats], penalties: list[Floats]
     ) -> None:
         """Events are scored before they are learned, so a word seen once adds no correlation."""
-        size, news = self.size, np.zeros(self.moments.shape)
+        size, added = self.size, np.zeros(self.moments.shape)
         averaged = np.hstack([both[:, :size] + both[:, size:] for both in scores])
-        news[0] = averaged.T @ averaged
+        added[0] = averaged.T @ averaged
         x, y = (both.reshape(2, size, 2, size).sum(axis=(0, 2)) for both in penalties)
-        news[1, :size, :size], news[1, size:, size:] = x, y
-        recency, past = block.marginals.weight**SCORE_RECENCY, block.decay * self.moments_mass
+        added[1, :size, :size], added[1, size:, size:] = x, y
+        recency, past = block.marginals.weight**SCORE_POWER, block.decay * self.moments_mass
         self.moments_mass = mass = past + recency * block.weight
-        self.moments = past / mass * self.moments + recency / mass * block.weight_of_one * news
+        self.moments = past / mass * self.moments + recency / mass * block.weight_of_one * added
 
     def _towards_average(self, block: SparseBlock, scores: list[Floats]) -> Floats:
         """Any rotation of a solution is one too, and drifting iterates would blur their average."""
         size, both = self.size, np.concatenate(scores)
         overlap = both[:, :size].T @ both[:, size:]
         events = block.weight / block.weight_of_one
-        half = (overlap - overlap.T) * (ANCHOR / 4 / max(events, 1.0))
+        half = (overlap - overlap.T) * (ALIGNMENT_GAIN / 4 / max(events, 1.0))
         unit = identity(size)
-        return lapack.dgesv(unit - half, unit + half)[2]  # Cayley's transform
+        return np.linalg.solve(unit - half, unit + half).astype(float)  # Cayley's transform
 
-    def _seeds_for(self, block: SparseBlock) -> Floats:
-        turns = np.arange(block.past.count, block.past.count + len(block.roots))
-        return self._seeds.take(turns, axis=0, mode="wrap") * block.roots[:, None]
+    def _starts(self, block: SparseBlock) -> Floats:
+        noise = iteration.random_targets(block.past.count, len(block.roots), self.size)
+        return START_SIZE * noise * block.roots[:, None]
 
     def _deflation(
         self, block: SparseBlock, x: Floats, y: Floats, penalty: Floats, fullness: float
@@ -140,7 +152,7 @@ class SparseSolver(Stateful):
         self.quotient_mass = decay * self.quotient_mass + block.weight / block.weight_of_one
 
         cross, own = self.quotient / self.quotient_mass
-        variances, vectors = iteration.eigenpairs(own)
+        variances, vectors = np.linalg.eigh(own)
         variances = variances.clip(max(SMALLEST_VARIANCE_SHARE * variances[-1], NEGLIGIBLE))
         deflation = iteration.deflation(cross, own, vectors / np.sqrt(variances))
         return deflation @ (vectors * variances**-WHITENING_POWER) @ vectors.T

@@ -10,14 +10,14 @@ import numpy as np
 
 from river_cca.common.arrays import Floats, Ints, padded, with_room
 from river_cca.common.state import Stateful, Undo
-from river_cca.kernels.twins.sparse import WEIGHTS
+from river_cca.kernels.conventions.sparse import WEIGHTS
 
 # Slots that were written, as a linked list so that a rollback need only rebind its head.
 Changes: TypeAlias = "tuple[Ints, Changes] | None"
 
 
 class Table(Stateful):
-    """A row for each feature, whose columns are described in `kernels.twins.sparse`."""
+    """A row for each feature, whose columns are described in `kernels.conventions.sparse`."""
 
     saved = ("rows",)
 

@@ -7,18 +7,19 @@ import numpy as np
 from river_cca.common.arrays import Flags, Floats, Ints, identity, inverse_or_zero
 from river_cca.kernels import linalg, sparse
 from river_cca.kernels.conventions.moments import ORDINARY_KURTOSIS
-from river_cca.kernels.twins.sparse import (
+from river_cca.kernels.conventions.sparse import (
+    BLOCK_SQUARES,
     IS_RARE,
-    LOUD,
+    LARGE_SCORE,
     MAGNITUDE,
     MEAN,
-    NEWS,
     SQUARES,
     WEIGHTS,
+    Clocks,
     Columns,
-    Moment,
     weight_lengths,
 )
+from river_cca.learning.block_learner import GREAT_CHANGE
 from river_cca.solvers.wide.sparse.block import SparseBlock
 from river_cca.streaming.outliers import (
     FEWEST_DEVIATIONS,
@@ -27,10 +28,9 @@ from river_cca.streaming.outliers import (
     swamping_kurtosis,
 )
 
-# A feature that has occurred c times has a gain of STEP / √(c + PRIOR_COUNT), in its own units.
+# As in AdaGrad, a feature that has occurred c times has a gain of STEP / √(c + PRIOR_COUNT), in its
+# own units. Higher gains would learn a rare word sooner, and fit more of its noise.
 STEP, PRIOR_COUNT = 0.8, 3.0
-# When MAGNITUDE grows this many times in a block, weights that have become loud shrink to match.
-CHANGE_OF_SCALE = 4.0
 
 
 def rare_sums(rows: Floats) -> Floats:
@@ -39,7 +39,7 @@ def rare_sums(rows: Floats) -> Floats:
 
 
 def common_slots(slots: Ints, rows: Floats, zero_filled: Flags) -> Ints:
-    """The features whose absence is news. Every block has to take them in."""
+    """The features that most events have. Every block has to take them in."""
     return slots[zero_filled & (rows[:, IS_RARE] == 0)]
 
 
@@ -47,7 +47,7 @@ class ActiveView:
     """Works on a copy of the features' rows, which the solver then writes back."""
 
     def __init__(
-        self, block: SparseBlock, slots: Ints, columns: Columns, table: Floats, past: Moment
+        self, block: SparseBlock, slots: Ints, columns: Columns, table: Floats, past: Clocks
     ) -> None:
         self.block, self.slots, self.columns = block, slots, columns
         self.zero_filled = block.layout.zero_filled.take(slots)
@@ -56,18 +56,22 @@ class ActiveView:
         self.shifts = np.zeros(0)
         self.has_rescaled, self.swamped = False, -1
 
-    def observe(self, now: Moment) -> None:
-        """Learn the features' statistics, and centre the block."""
+    def observe(self, now: Clocks) -> None:
+        """Learn the features' statistics, and centre the block.
+
+        Where a feature's scale has grown so much that it would drown the scores, its weights shrink
+        to match.
+        """
         before, block = self.rows[:, :WEIGHTS].copy(), self.block
         self.columns, self.shifts = sparse.observe(
             self.rows, self.columns, self.zero_filled, block.weights, block.decay, now
         )
         old, new = before[:, MAGNITUDE], self.rows[:, MAGNITUDE]
-        grown = ((new > CHANGE_OF_SCALE * old) & (old > 0)).nonzero()[0]
+        grown = ((new > GREAT_CHANGE * old) & (old > 0)).nonzero()[0]
         if len(grown):
-            loud = grown[weight_lengths(self.rows[grown]) * np.sqrt(new[grown]) > LOUD]
-            self.rows[loud, WEIGHTS:] *= (np.sqrt(old[loud]) / np.sqrt(new[loud]))[:, None]
-            self.has_rescaled = len(loud) > 0
+            large = grown[weight_lengths(self.rows[grown]) * np.sqrt(new[grown]) > LARGE_SCORE]
+            self.rows[large, WEIGHTS:] *= (np.sqrt(old[large]) / np.sqrt(new[large]))[:, None]
+            self.has_rescaled = len(large) > 0
             culprits = grown[self._are_swamped(before[grown], self.rows[grown])]
             self.swamped = int(self.slots[culprits[0]]) if len(culprits) else -1
 
@@ -102,7 +106,7 @@ class ActiveView:
         unit = rows[:, SQUARES] / block.marginals.weight if block.ridge.scale else 1.0
         if block.ridge.l2 is None:
             unit = unit + rows[:, MAGNITUDE]
-        share = rows[:, NEWS] * inverse_or_zero(rows[:, SQUARES])
+        share = rows[:, BLOCK_SQUARES] * inverse_or_zero(rows[:, SQUARES])
         return block.l2 * block.n * share * unit
 
     def penalties(self, ridges: Floats) -> Floats:

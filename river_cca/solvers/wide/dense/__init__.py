@@ -1,0 +1,1 @@
+"""The dense step, whose preconditioner is a low-rank covariance."""
