@@ -93,7 +93,8 @@ class Model(base.Estimator):
 
     def _unit_test_skips(self) -> set[str]:
         # Under lags a table's rows are consecutive events, but this check reads each as the next.
-        return {"check_transform_many_matches_transform_one"} if self._engine.history else set()
+        is_affected = self._engine.history and isinstance(self, base.Transformer)
+        return {"check_transform_many_matches_transform_one"} if is_affected else set()
 
     # Learning
 
@@ -133,7 +134,8 @@ class Model(base.Estimator):
             One weight for each row, or one for all. Rows are matched by position.
 
         """
-        self._engine.learn_many(X, y, w)
+        if not self._engine.table_intake(X, y, w):
+            self._engine.learn_many(X, y, w)
 
     def end_sequence(self) -> None:
         """Have the next event start a new trial, run or trajectory, with no past.

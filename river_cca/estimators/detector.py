@@ -163,7 +163,8 @@ class CCADetector(TwoViewModel, base.AnomalyDetector):
                 return 0.0
             detection.check_past_moves(engine, row, exact_learner(self).covariance)
             if not (engine.schema.from_target or engine.history):
-                engine.outlet = scoring.outlet(engine, snapshot, scoring.numbered(2 * snapshot.k))
+                keys = scoring.numbered(2 * snapshot.k)
+                engine.outlet = engine.make_outlet(keys, may_correct=False)
             if not (scores := engine.outlet(x)):
                 return disagreement.score(snapshot, row[: len(snapshot.mean)])
         return disagreement.score_of_components(engine.learner.snapshot, list(scores.values()))

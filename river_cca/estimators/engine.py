@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from river_cca.input.history import History
 from river_cca.input.schema import Schema
 from river_cca.input.values import as_weight, has_features, required
 from river_cca.kernels import events
+from river_cca.kernels.conventions.events import Source
 from river_cca.learning.learner import Intake, Learner, Outlet, closed
 from river_cca.results.snapshot import Snapshot
 
@@ -26,8 +28,8 @@ from river_cca.results.snapshot import Snapshot
 class Engine:
     """A `Schema` turns input into rows, a `History` adds their lags, and a `Learner` learns them.
 
-    An ordinary event takes a compiled shortcut: `intake`, or an outlet. All other input takes the
-    careful path here, which closes the shortcuts before it changes anything.
+    An ordinary event takes a compiled shortcut, an intake or an outlet, and so does a small array.
+    All other input takes the careful path, which closes the shortcuts before it changes anything.
     """
 
     def __init__(self, schema: Schema, learner: Learner, replays: bool, can_screen: bool) -> None:
@@ -36,8 +38,10 @@ class Engine:
         self.replays = replays  # whether what was just learned is read with its own past
         self.can_screen = can_screen  # whether the estimator has `max_deviation`
         self.intake: Intake = closed
+        self.table_intake: Intake = closed
         self.outlet: Outlet = closed
         self.target_outlet: Outlet = closed
+        self.table_outlet: Outlet = closed
 
     def parts(self) -> dict[str, Stateful]:
         """What a pickle holds, under its names there."""
@@ -55,6 +59,7 @@ class Engine:
         self.warn_of(draft)
         if weight or self.history:
             self.change(draft, self._learn_entries, draft, entries, weight, x, y)
+            self.intake = self._intake(is_table=False)
 
     def _learn_entries(self, draft: Draft, entries: Entries, weight: float, x: Any, y: Any) -> None:
         self.commit(draft, draft.n_keys)
@@ -62,7 +67,7 @@ class Engine:
             self.learner.push(*entries, weight)  # which spares a sparse event its dense row
             return
         if self.history:
-            self.history.begin(*self._sources(x, y))
+            self.history.begin(*self._sources(x, y), height=1)
         row = events.filled(self.schema.blank(), *entries)
         self._learn_rows(row[None], np.array([weight]), np.array([not draft.target_is_missing]))
 
@@ -80,13 +85,15 @@ class Engine:
         for span in batch.spans(width, cuts=arrivals):
             n_keys = arrivals.get(span.start, n_keys)
             self.change(draft, self._learn_span, draft, n_keys, batch, span, weights[span], X, y)
+        if isinstance(X, np.ndarray):
+            self.table_intake = self._intake(is_table=True)
 
     def _learn_span(
         self, draft: Draft, n_keys: int, batch: Batch, span: slice, weights: Floats, X: Any, y: Any
     ) -> None:
         self.commit(draft, n_keys)
         if self.history and not span.start:
-            self.history.begin(*self._sources(X, y, is_table=True), batch.size)
+            self.history.begin(*self._sources(X, y, is_table=True), height=batch.size)
         self._learn_rows(batch.rows(self.schema.blank(), span), weights, batch.has_target[span])
 
     def _learn_rows(self, rows: Floats, weights: Floats, has_target: Flags) -> None:
@@ -125,10 +132,10 @@ class Engine:
         """Run an action that learns: all of it, or none. It may commit the draft."""
         schema, learner = self.schema, self.learner
         is_first, kind = not learner.n_samples, schema.target_kind
-        self.intake = self.outlet = self.target_outlet = closed
+        self.intake = self.table_intake = closed
+        self._close_outlets()
         parts: tuple[Stateful, ...] = (learner, schema) if draft.changes_schema else (learner,)
         atomically((*parts, self.history) if self.history else parts, action, *arguments)
-        self._open_intake()
         if is_first and learner.n_samples:
             advice.check_views(self.notices, schema)
         if kind != schema.target_kind and draft.target_is_integer:
@@ -144,13 +151,48 @@ class Engine:
             if self.history:
                 self.history.widen(schema.blank(), schema.in_target)
 
-    def _open_intake(self) -> None:
-        schema = self.schema
-        if not self.history:
-            reader, target_reader = schema.readers
-            self.intake = self.learner.intake(
-                reader, target_reader if schema.from_target else None, schema.target_kind
-            )
+    # The shortcuts
+
+    def _intake(self, is_table: bool) -> Intake:
+        schema, history = self.schema, self.history
+        if history and schema.lags.by_view and history.length < history.depth:
+            return closed
+        source = Source(
+            reader=schema.readers[False],
+            array_width=schema.array_widths[False],
+            blank=schema.blank,
+            past=history.shared(schema.layout, self.replays) if history else None,
+            is_table=is_table,
+            target_reader=schema.readers[True] if schema.from_target else None,
+            target_width=schema.array_widths[True],
+            target_kind=schema.target_kind,
+            changes=(history,) if history else (),
+        )
+        return self.learner.intake(source)
+
+    def make_outlet(
+        self,
+        keys: tuple[Any, ...],
+        in_target: bool = False,
+        is_table: bool = False,
+        may_correct: bool = True,
+    ) -> Outlet:
+        """One that gives the leading scores under `keys`, for as long as the snapshot lasts."""
+        schema, history = self.schema, self.history
+        source = Source(
+            reader=schema.readers[in_target],
+            array_width=schema.array_widths[in_target],
+            blank=partial(schema.blank, has_event=not in_target, has_target=in_target),
+            past=history.shared(schema.layout, self.replays) if history else None,
+            is_table=is_table,
+            fewest_keys=0 if schema.is_sparse[in_target] else 1,  # or its names may be wrong
+            n_complete=0 if schema.absent_is_zero else schema.n_keys(in_target),
+            may_correct=may_correct,
+        )
+        return self.learner.outlet(source, keys)
+
+    def _close_outlets(self) -> None:
+        self.outlet = self.target_outlet = self.table_outlet = closed
 
     # Warnings
 
@@ -166,13 +208,14 @@ class Engine:
 
     def read(self) -> Snapshot:
         """The snapshot, renewed first if it is stale. The outlets last only as long as it does."""
-        before, outlets = self.learner.snapshot, (self.outlet, self.target_outlet)
-        self.outlet = self.target_outlet = closed
+        before = self.learner.snapshot
+        outlets = self.outlet, self.target_outlet, self.table_outlet
+        self._close_outlets()
         snapshot = self.learner.read()
         if snapshot is before:
-            self.outlet, self.target_outlet = outlets
+            self.outlet, self.target_outlet, self.table_outlet = outlets
         return snapshot
 
     def refresh(self) -> None:
-        self.outlet = self.target_outlet = closed
+        self._close_outlets()
         self.learner.renew()

@@ -28,9 +28,10 @@ class ProcessMonitor(Model, base.AnomalyDetector):
     of a canonical variate analysis plus its innovation, so it sees readings that are extreme, that
     disagree with one another, or that change in an unusual way. A normal event scores about 1.
 
-    Alarms are not learned. But once over half of the last 200 events were alarms, the monitor takes
-    the change to be lasting, and learns it. Memory and the time for an event are O(d²), where d is
-    the number of readings times `lags + 1`.
+    A fault is not learned, but a short run of alarms is, in part, so that a rare healthy event
+    becomes normal. Once over half of the last 200 events were alarms, the monitor takes the change
+    to be lasting, and learns it. Memory and the time for an event are O(d²), where d is the number
+    of readings times `lags + 1`.
 
     Parameters
     ----------
@@ -123,7 +124,7 @@ class ProcessMonitor(Model, base.AnomalyDetector):
 
     @property
     def _monitor(self) -> MonitorLearner:
-        return cast(MonitorLearner, self._engine.learner)
+        return cast("MonitorLearner", self._engine.learner)
 
     def _feature_limit(self) -> tuple[int, str]:
         way_out = " (memory grows with its square), or split the readings between monitors"
@@ -142,11 +143,21 @@ class ProcessMonitor(Model, base.AnomalyDetector):
         """
         self._check_weight(w)
         super().learn_one(x, None, w)
+        self._check_feed()
 
     def learn_many(self, X: Any, w: Any = None) -> None:  # type: ignore[override]
         """`learn_one` for each row of a data frame or a 2-D array, with one weight or one a row."""
         self._check_weight(w)
         super().learn_many(X, None, w)
+        self._check_feed()
+
+    def _check_feed(self) -> None:
+        if self._monitor.has_frozen:
+            self._engine.notices.warn_of_data(
+                "frozen",
+                "The feed has frozen: the same readings keep coming. The monitor learns nothing "
+                "from them, and goes on when they move.",
+            )
 
     def _check_weight(self, w: Any) -> None:
         if isinstance(w, bool) or str(getattr(w, "dtype", "")).lower() in ("bool", "boolean"):
@@ -168,7 +179,7 @@ class ProcessMonitor(Model, base.AnomalyDetector):
 
     @property
     def n_refused(self) -> int:
-        """The number of alarms that were kept out of the model. `n_samples` counts the rest."""
+        """The number of alarms. `n_samples` counts the other events."""
         return self._monitor.n_refused
 
     def score_one(self, x: Event) -> float:

@@ -17,9 +17,7 @@ from river_cca.input.frames import read_table
 from river_cca.input.values import has_features
 from river_cca.kernels import events
 from river_cca.kernels.conventions.events import plain_target
-from river_cca.learning.learner import Outlet, closed
 from river_cca.results.snapshot import Snapshot
-from river_cca.streaming.outliers import screened
 
 Keys: TypeAlias = Callable[[int], tuple[Hashable, ...]]  # the names of the outputs, given k
 
@@ -46,7 +44,7 @@ def event_scores(engine: Engine, x: Any, keys: Keys) -> dict[Any, float]:
     entries, snapshot = draft.known(draft.entries(x, False)), engine.read()
     engine.warn_of(draft)
     names = keys(snapshot.k)
-    engine.outlet = outlet(engine, snapshot, names)
+    engine.outlet = engine.make_outlet(names)
     return engine.outlet(x) or dict(
         zip(names, _scores(engine, snapshot, entries, x, has_target=False), strict=False)
     )
@@ -62,26 +60,13 @@ def target_scores(engine: Engine, y: Any, keys: Keys) -> dict[Any, float]:
         entries, snapshot = draft.known(given), engine.read()
         engine.warn_of(draft)
         names = (None,) * snapshot.k + keys(snapshot.k)  # None takes the first view's scores
-        engine.target_outlet = outlet(engine, snapshot, names, schema.from_target)
+        engine.target_outlet = engine.make_outlet(names, in_target=schema.from_target)
         if not (scores := engine.target_outlet(plain)):
             source = y if has_features(y) else None
             values = _scores(engine, snapshot, entries, source, has_event=not schema.from_target)
             scores = dict(zip(names, values, strict=True))
     scores.pop(None, None)
     return scores
-
-
-def outlet(
-    engine: Engine, snapshot: Snapshot, keys: tuple[Any, ...], in_target: bool = False
-) -> Outlet:
-    """A shortcut that gives the leading scores of an ordinary event, or target, under `keys`."""
-    schema = engine.schema
-    if engine.history:
-        return closed
-    n_needed = 0 if schema.is_sparse[in_target] else 1  # or its names may be wrong
-    if snapshot.fills_gaps and not schema.absent_is_zero:
-        n_needed = schema.n_keys(in_target)
-    return engine.learner.outlet(schema.readers[in_target], keys, n_needed)
 
 
 def event_row(
@@ -96,7 +81,7 @@ def event_row(
     row = events.filled(engine.schema.blank(has_event, has_target), *entries)
     if not engine.history:
         return row[None]
-    past = engine.history.past_of_event(row, source)
+    past = engine.history.past_of(source, 1, row)
     return events.lagged(past, row[None], layout.key, layout.lag)
 
 
@@ -108,19 +93,11 @@ def _scores(
     has_event: bool = True,
     has_target: bool = True,
 ) -> list[float]:
-    may_have_gaps = not engine.schema.absent_is_zero or np.isnan(entries[1]).any()
-    if engine.history or engine.learner.bounds.size or (snapshot.fills_gaps and may_have_gaps):
-        row = event_row(engine, entries, source, has_event, has_target)
-        entries = np.arange(row.shape[1]), _imputed(engine, snapshot, row)[0]
-    return snapshot.scores(*entries)
-
-
-def _imputed(engine: Engine, snapshot: Snapshot, rows: Floats) -> Floats:
-    """Rows without their wild values, and with their gaps filled if the snapshot can."""
-    bounds = engine.learner.bounds
-    if size := bounds.shape[1]:
-        rows = np.hstack([screened(rows[:, :size], bounds), rows[:, size:]])
-    return snapshot.filled(rows) if snapshot.fills_gaps else rows
+    if not (engine.history or snapshot.fills_gaps or engine.learner.bounds.size):
+        return snapshot.scores(*entries)  # which spares a sparse event its dense row
+    row = event_row(engine, entries, source, has_event, has_target)
+    snapshot.corrector(engine.learner.bounds).correct(row)
+    return snapshot.scores(np.arange(row.shape[1]), row[0])
 
 
 # Tables. Under lags, their rows are consecutive events.
@@ -128,12 +105,20 @@ def _imputed(engine: Engine, snapshot: Snapshot, rows: Floats) -> Floats:
 
 def table_scores(engine: Engine, X: Any, y: Any) -> tuple[Snapshot, Floats]:
     """For each row, the k scores of each view in turn. The targets may be left out."""
+    if y is None and (scores := engine.table_outlet(X)) is not None:
+        return engine.learner.snapshot, scores
     schema, draft = engine.schema, Draft(engine.schema)
+    needs_targets = schema.from_target and schema.lags.shared
+    if isinstance(X, np.ndarray) and y is None and not needs_targets:
+        snapshot = engine.read()
+        engine.table_outlet = engine.make_outlet((), is_table=True)
+        if (scores := engine.table_outlet(X)) is not None:
+            return snapshot, scores
     rows, targets = read_table(draft, X, False, learning=False), None
     if schema.from_target and y is not None:
         targets = read_targets(draft, y, learning=False)
         check_order(draft, X=X, y=y)
-    elif schema.from_target and schema.lags.shared and len(rows) > 1:
+    elif needs_targets and len(rows) > 1:
         _refuse_pipelines(schema.lags.shared)
     engine.warn_of(draft)
     return _batch_scores(engine, Batch(rows, targets), schema.blank(True, bool(targets)), X)
@@ -156,15 +141,18 @@ def _batch_scores(
 ) -> tuple[Snapshot, Floats]:
     snapshot, layout, history = engine.read(), engine.schema.layout, engine.history
     scores, slots = np.empty((batch.size, snapshot.k * layout.n_views)), np.arange(len(layout))
+    bounds = engine.learner.bounds
     if history and batch.size:
         last_row = batch.rows(blank, slice(batch.size - 1, batch.size))[0]
-        past = history.past_of_table(batch.size, last_row, source)
+        past = history.past_of(source, batch.size, last_row)
     for span in batch.spans(len(layout)):
         rows = batch.rows(blank, span)
         if history:
             later_past = np.concatenate([past, rows])[-history.depth :]
             rows, past = events.lagged(past, rows, layout.key, layout.lag), later_past
-        scores[span] = snapshot.scores_many(slots, _imputed(engine, snapshot, rows))
+        if snapshot.fills_gaps or bounds.size:
+            snapshot.corrector(bounds).correct(rows)
+        scores[span] = snapshot.scores_many(slots, rows)
     return snapshot, scores
 
 

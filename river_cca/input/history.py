@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from river_cca.common.arrays import Flags, Floats, Ints, with_room
+from river_cca.common.arrays import Flags, Floats, Ints, widened, with_room
 from river_cca.common.layout import Layout
 from river_cca.common.state import Stateful, Undo, masked
 from river_cca.kernels import events
+from river_cca.kernels.conventions.events import Past, was_learned
 
 SPARE_ROWS = 512  # more take memory; fewer fill the store, and so close the shortcut, more often
 
@@ -36,8 +37,8 @@ class History(Stateful):
         self.store[self.depth - len(latest) :] = latest
         self.cursor = np.array([self.depth], np.intp)  # the number of rows in use
         self.start = self.depth - length  # where the sequence began, perhaps before the store
-        self.sources: list[Any] = [None, None]  # the x and y that were learned last
-        self.before_table, self.table_length = self.store, 0  # of the last table, if they are one
+        self.last_input: list[Any] = [None, None, 0]  # the x and y learned last, and their height
+        self.earlier_past = self.store  # what came before them, should the store have moved on
 
     def restart(self) -> None:
         self.resume(self.store[:0], 0)
@@ -62,11 +63,10 @@ class History(Stateful):
 
     def widen(self, blank: Floats, in_target: Flags) -> None:
         """Add keys, as absent from the sequence so far. The arrays cover all keys."""
-        latest, sources = self.latest, self.sources
+        latest, kept = self.latest, (self.last_input, self.earlier_past)
         rows = with_later_keys(latest, np.arange(latest.shape[1]), blank, in_target)
-        before_table, table_length = self.before_table, self.table_length
         self.resume(rows, self.length)
-        self.sources, self.before_table, self.table_length = sources, before_table, table_length
+        self.last_input, self.earlier_past = kept
 
     def reserve(self, height: int) -> None:
         """Make room for this many more rows."""
@@ -76,9 +76,9 @@ class History(Stateful):
             self.start += self.depth - self.end
             self.store, self.cursor = store, np.array([self.depth], np.intp)
 
-    def begin(self, x: object, y: object, table_length: int = 0) -> None:
+    def begin(self, x: object, y: object, height: int) -> None:
         """Note what is about to be learned."""
-        self.sources, self.before_table, self.table_length = [x, y], self.past, table_length
+        self.last_input, self.earlier_past = [x, y, height], self.past
 
     def advance(self, rows: Floats, layout: Layout) -> Floats:
         """Add consecutive events to the sequence, and return their slots."""
@@ -88,20 +88,19 @@ class History(Stateful):
         self.cursor[0] = end + len(rows)
         return events.lagged(past, rows, layout.key, layout.lag)
 
-    def past_of_event(self, row: Floats, source: object) -> Floats:
-        is_replay = self._was_learned(source, row)
-        return self.store[self.end - self.depth - 1 : self.end - 1] if is_replay else self.past
+    def past_of(self, given: object, height: int, last_row: Floats) -> Floats:
+        """The rows before some input that is to be read."""
+        if not was_learned(self.last_input, self.store[self.end - 1], given, height, last_row):
+            return self.past
+        if (end := self.end - height) >= self.depth:
+            return self.store[end - self.depth : end]
+        return widened(self.earlier_past, np.full(len(last_row), math.nan))
 
-    def past_of_table(self, length: int, last_row: Floats, source: object) -> Floats:
-        if length == self.table_length and self._was_learned(source, last_row):
-            lacking = len(last_row) - self.before_table.shape[1]
-            return np.pad(self.before_table, [(0, 0), (0, lacking)], constant_values=math.nan)
-        return self.past
-
-    def _was_learned(self, source: object, row: Floats) -> bool:
-        if source is None or not (source is self.sources[0] or source is self.sources[1]):
-            return False
-        return bool(((row == self.store[self.end - 1]) | np.isnan(row)).all())
+    def shared(self, layout: Layout, replays: bool) -> Past:
+        """For a shortcut, which holds until the history is next changed by another route."""
+        return Past(
+            self.store, self.cursor, self.last_input, self.depth, layout.key, layout.lag, replays
+        )
 
     def count_reads(self, row: Floats) -> int:
         """Note a read. Returns how many different events were read since the past last moved."""

@@ -9,9 +9,9 @@ import numpy as np
 
 from river_cca.common.arrays import Floats
 from river_cca.common.layout import Layout
-from river_cca.common.state import atomically
+from river_cca.common.state import Stateful, atomically
 from river_cca.kernels import events, moments
-from river_cca.kernels.conventions.events import Reader
+from river_cca.kernels.conventions.events import Source
 from river_cca.learning.learner import NO_BOUNDS, Intake, Learner, Outlet, closed
 from river_cca.learning.pending import Pending
 from river_cca.learning.solver import Solver
@@ -175,36 +175,37 @@ class BlockLearner(Learner, Generic[S]):
         deviation, stream = self.settings.max_deviation, self.stream
         return stream.screen.reading_bounds(deviation, stream.marginals) if deviation else NO_BOUNDS
 
-    def intake(self, reader: Reader, target_reader: Reader | None, kind: str | None) -> Intake:
+    def intake(self, source: Source) -> Intake:
         if not self.n_samples:
             return closed
         pending = self.pending
         pending.reserve(self.block_size)
         stores = pending.row_store, pending.weight_store, pending.tally
-        take = events.Intake(
-            reader, target_reader, kind, self.layout.blank, self.band, *stores, self.block_size - 1
-        ).take
-        return partial(self._take_and_work, take) if self.solver.is_busy else take
+        intake = events.Intake(source, self.band, *stores, self.block_size - 1)
+        if source.is_table:
+            return closed if self.solver.is_busy else intake.take_many
+        if self.solver.is_busy:
+            return partial(self._take_and_work, intake.take, source)
+        return intake.take
 
-    def _take_and_work(self, take: Intake, x: Any, y: Any, w: Any) -> bool:
+    def _take_and_work(self, take: Intake, source: Source, x: Any, y: Any, w: Any) -> bool:
         """The shortcut while the solver has work left: the event and one piece, or neither."""
         if not self.solver.is_busy:
             return take(x, y, w)
-        return atomically((self.pending, self.solver), self._take_then_work, take, x, y, w)
+        parts: tuple[Stateful, ...] = self.pending, self.solver, *source.changes
+        return atomically(parts, self._take_then_work, take, x, y, w)
 
     def _take_then_work(self, take: Intake, x: Any, y: Any, w: Any) -> bool:
         if is_taken := take(x, y, w):
             self.solver.work()
         return is_taken
 
-    def outlet(self, reader: Reader, keys: tuple[str, ...], n_needed: int) -> Outlet:
+    def outlet(self, source: Source, keys: tuple[str, ...]) -> Outlet:
         # A shade early, so that the careful path alone decides when the snapshot is stale.
         staleness, news = self.settings.max_staleness * (1 - 1e-9), self.pending.weight
         room = staleness * self.n_effective - self.unseen_offset - news
         if not self.settings.fading:  # each event also adds to what is allowed
             room /= 1 - staleness
-        until = news + room
-        projector = self.snapshot.projector
-        return events.Outlet(
-            reader, projector, keys, self.pending.tally, until, self.bounds, n_needed
-        ).give
+        corrector = self.snapshot.corrector(self.bounds)
+        outlet = events.Outlet(source, corrector, keys, self.pending.tally, news + room)
+        return outlet.give_many if source.is_table else outlet.give

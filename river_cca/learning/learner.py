@@ -12,7 +12,7 @@ from river_cca.common.arrays import Floats, Ints
 from river_cca.common.layout import Layout
 from river_cca.common.state import Stateful
 from river_cca.kernels import events
-from river_cca.kernels.conventions.events import Reader
+from river_cca.kernels.conventions.events import Source
 from river_cca.results.snapshot import Snapshot
 from river_cca.streaming.settings import Settings
 
@@ -23,7 +23,7 @@ EVENTS_PER_RENEWAL, FEWEST_RENEWALS, MOST_RENEWALS = 25, 8, 42
 NO_BOUNDS = np.zeros((2, 0))
 
 Intake: TypeAlias = Callable[[Any, Any, Any], bool]
-Outlet: TypeAlias = Callable[[Any], "dict[Any, float] | None"]
+Outlet: TypeAlias = Callable[[Any], Any]
 
 
 def closed(*_: Any) -> Any:
@@ -132,10 +132,10 @@ class Learner(Stateful, ABC):
 
     # Shortcuts for ordinary events. Each holds until the learner is next changed by another route.
 
-    def intake(self, reader: Reader, target_reader: Reader | None, kind: str | None) -> Intake:
+    def intake(self, source: Source) -> Intake:
         """A function that learns (x, y, w) and is True, or changes nothing and is False."""
         return closed
 
-    def outlet(self, reader: Reader, keys: tuple[str, ...], n_needed: int) -> Outlet:
-        """A function that gives an event's scores under `keys`, or None."""
+    def outlet(self, source: Source, keys: tuple[str, ...]) -> Outlet:
+        """A function that gives an event's scores under `keys`, a table's in an array, or None."""
         return closed

@@ -11,13 +11,22 @@ from river_cca.common.caching import cached_property
 from river_cca.common.layout import Layout, X, Y
 from river_cca.common.state import Value
 from river_cca.kernels import events, linalg
-from river_cca.kernels.twins.events import Projector
 from river_cca.results.alignment import clear_signs, nearest_rotation, steady_signs
 from river_cca.streaming.gaussian import Gaussian
 from river_cca.streaming.scatter import Scatter
 
 if TYPE_CHECKING:
     from river_cca.streaming.block import Block
+
+
+class Confounding(Value):
+    """The regression of the features on the confounders. Without any, it is empty."""
+
+    saved = ("slopes", "explained")
+
+    def __init__(self) -> None:
+        self.slopes = np.zeros((0, 0))  # a row for each confounder, and a column for each slot
+        self.explained = np.zeros(0)  # the variance that this takes from each slot
 
 
 class Snapshot(Value):
@@ -38,10 +47,25 @@ class Snapshot(Value):
     n: float  # the evidence behind it, in events
     covariance: Scatter  # empty unless the solver gives it, and then used to fill gaps
     choices: dict[str, float]  # what the solver may reuse next time
+    confounding: Confounding  # if there is any, all of the above describe the residuals
 
     saved = (
-        *("layout", "correlations", "weights", "own", "cross", "baseline", "rotation"),
-        *("mean", "variance", "has_value", "ridge", "l2", "n", "covariance", "choices"),
+        "layout",
+        "correlations",
+        "weights",
+        "own",
+        "cross",
+        "baseline",
+        "rotation",
+        "mean",
+        "variance",
+        "has_value",
+        "ridge",
+        "l2",
+        "n",
+        "covariance",
+        "choices",
+        "confounding",
     )
 
     @classmethod
@@ -53,7 +77,7 @@ class Snapshot(Value):
         self.baseline, self.l2 = np.zeros((layout.n_views, k)), np.zeros(layout.n_views)
         self.mean = self.variance = self.ridge = np.zeros(size)
         self.has_value, self.n = np.zeros(size, bool), 0.0
-        self.covariance, self.choices = Scatter(), {}
+        self.covariance, self.choices, self.confounding = Scatter(), {}, Confounding()
         return self
 
     @classmethod
@@ -78,7 +102,7 @@ class Snapshot(Value):
         return np.arange(len(self.mean))
 
     @cached_property
-    def projector(self) -> Projector:
+    def projector(self) -> events.Projector:
         layout = self.layout
         return events.Projector(
             self.mean, self.weights, layout.view, layout.zero_filled, self.baseline
@@ -109,13 +133,15 @@ class Snapshot(Value):
     def fills_gaps(self) -> bool:
         return len(self.covariance.packed) > 0
 
+    def corrector(self, bounds: Floats) -> events.Corrector:
+        """What makes rows ready to project. A value outside the `bounds` counts as a gap."""
+        gaussian = self.gaussian if self.fills_gaps else None
+        return events.Corrector(self.projector, bounds, self.confounding.slopes, gaussian)
+
     def filled(self, rows: Floats) -> Floats:
         """Dense rows in which each gap holds what the rest of its own view predicts."""
-        gaps = np.isnan(rows)
-        for view, slots in enumerate(self.layout.slots):
-            missing = gaps[:, slots]
-            if missing.any() and not missing.all():
-                rows = self.gaussian(view).fill(rows)[0]
+        rows = np.array(rows, float, order="C")
+        self.corrector(np.zeros((2, 0))).correct(rows)
         return rows
 
     def gaussian(self, view: int | None = None) -> Gaussian:

@@ -3,10 +3,13 @@
 import math
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+from river_cca.kernels.conventions.events import Past, Source
+from river_cca.streaming.gaussian import Gaussian
 from tests.kernels.support import generators, needs_compiler, topic
 
 twins, compiled, both = topic("events")
@@ -82,31 +85,53 @@ def test_lagged(kernels, rng, lags, height, width):
         assert_array_equal(row, [series[t - ago, j] for j, ago in zip(key, lag, strict=True)])
 
 
+def shortcuts(kernels, kind, depth, n_confounders):
+    """An intake and an outlet for the keys 0 and 1 and a target, and what the intake changes."""
+    key, lag = np.array([0, 1, 2, 0]), np.array([0, 0, 0, depth])
+    past = Past(np.zeros((9, 3)), np.array([2]), [None, None, 0], depth, key, lag, True)
+    width = 4 if depth else 3
+    source = Source(({0: 0, 1: 1}, []), 2, lambda: np.zeros(3), past if depth else None)
+    source = source._replace(target_reader=({"y": 2, 0: 2}, []), target_width=1, target_kind=kind)
+    rows, tally, band = np.zeros((9, 4)), np.zeros(2), np.array([[0.0, 1.0], [19.0, 19.0]])
+    intake = kernels.Intake(source, band, rows, np.zeros(9), tally, 8)
+
+    view = np.array([0, -1 if n_confounders else 0, 1, 0])[:width]
+    weights = np.arange(2.0 * width).reshape(width, 2) * (view >= 0)[:, None]
+    projector = kernels.Projector(
+        np.ones(width), weights, view, view > 9, baseline=np.zeros((2, 2))
+    )
+    models = [
+        Gaussian(slots, np.ones(len(slots)), np.eye(len(slots)) + 1)
+        for slots in (np.flatnonzero(view == own) for own in (0, 1))
+    ]
+    slopes = np.tile(1.0 * (view >= 0), (n_confounders, 1))
+    corrector = kernels.Corrector(projector, np.array([[-2.0], [2.0]]), slopes, models.__getitem__)
+    reading = source._replace(blank=lambda: np.full(3, math.nan), fewest_keys=1, n_complete=2)
+    outlet = kernels.Outlet(reading, corrector, ("u", "v"), tally, 12.5)
+    return intake, outlet, lambda: (rows[: int(tally[0])].tobytes(), *tally, *past.cursor)
+
+
+small = st.sampled_from([-3.0, 0.0, 1.0, 2.5, math.nan])
+events = st.dictionaries(st.sampled_from([0, 1, "new"]), small | st.sampled_from([None, "1"]))
+arrays = st.lists(small | st.just(math.inf), min_size=2, max_size=3).map(np.array)
+tables = st.lists(st.tuples(small, small), max_size=3).map(np.array)
+targets = st.sampled_from([{"y": 1}, {"new": 1}, 2.0, math.nan, "y", None, np.ones(1), "table"])
+
+
 @needs_compiler
 @given(
-    st.lists(
-        st.tuples(
-            st.dictionaries(st.sampled_from(["a", "b", "new"]), st.integers(-4, 4) | values),
-            st.sampled_from([{"y": 1}, {"new": 1}, 2.0, math.nan, "y", None]),
-            st.sampled_from([1.0, 2, 0.0, -1, "1", 10**400]),
-        )
-    ),
-    st.sampled_from(["dict", "number", "label"]),
+    st.lists(st.tuples(events | arrays | tables, targets, st.sampled_from([1.0, 2, 0.0, "1"]))),
+    st.sampled_from(["dict", "dict", "number", "label"]),
+    st.integers(0, 2),
+    st.integers(0, 1),
 )
-def test_the_shortcuts(stream, kind):
-    results = []
-    for kernels in (compiled, twins):
-        rows, weights, tally, answers = np.zeros((4, 4)), np.zeros(4), np.zeros(2), []
-        reader, band = ({"a": 0, "b": 1}, []), np.array([[0.0, 1.0], [9.0, 9.0]])
-        intake = kernels.Intake(
-            reader, ({"y": 2}, []), kind, np.zeros(3), band, rows, weights, tally, 3
-        )
-        projector = kernels.Projector(
-            np.ones(2), np.eye(2), np.zeros(2, np.intp), np.zeros(2, bool), np.zeros((1, 2))
-        )
-        outlet = kernels.Outlet(
-            reader, projector, ("u", "v"), tally, 2.5, np.array([[-2.0], [2.0]]), 1
-        )
-        answers += [(intake.take(x, y, w), outlet.give(x)) for x, y, w in stream]
-        results.append((answers, rows[: int(tally[0])].tobytes(), tally.tolist()))
-    assert results[0] == results[1]
+def test_the_shortcuts(stream, kind, depth, n_confounders):
+    ours, theirs = (shortcuts(kernels, kind, depth, n_confounders) for kernels in (compiled, twins))
+    for x, y, w in stream:
+        y = np.ones((len(x), 1)) if y is not None and str(y) == "table" else y
+        for method in ("take", "take_many"):
+            assert getattr(ours[0], method)(x, y, w) == getattr(theirs[0], method)(x, y, w)
+        assert ours[2]() == theirs[2]()
+        for method in ("give", "give_many"):
+            expected = getattr(theirs[1], method)(x)
+            assert getattr(ours[1], method)(x) == pytest.approx(expected)

@@ -13,6 +13,8 @@ def migrate(state: dict[str, Any]) -> None:
     state["notices"] = {"about_data": attributes.pop("_warned")}
     lags = len(state["history"]["past"]["is_whole"]) if "history" in state else 0
     _describe_slots(state["learner"], lags)
+    no_confounding = {"slopes": np.zeros((0, 0)), "explained": np.zeros(0)}
+    state["learner"]["snapshot"]["confounding"] = no_confounding
     if lags:
         schema["layout"] = state["learner"]["layout"]
         state["history"] = _history(state["history"], lags)

@@ -4,9 +4,11 @@
 include "shared.pxi"
 include "pointers.pxi"
 
+cimport cython
 from cpython.dict cimport PyDict_GetItemWithError, PyDict_Next
 from cpython.ref cimport PyObject
 from cpython.tuple cimport PyTuple_GET_ITEM
+from libc.math cimport copysign
 from libc.string cimport memcmp, memcpy, memset
 
 cdef extern from "Python.h":  # on borrowed pointers, so that reading a value does not write to it
@@ -17,6 +19,7 @@ cdef extern from "Python.h":  # on borrowed pointers, so that reading a value do
     int PyUnicode_KIND(PyObject*)
     char* PyUnicode_DATA(PyObject*)
 
+from river_cca.kernels.compiled.moments import fill_gaps
 from river_cca.kernels.conventions import events as conventions
 
 cdef cnp.npy_intp UNKNOWN = conventions.UNKNOWN
@@ -142,7 +145,7 @@ def lagged(
     cnp.ndarray past not None, cnp.ndarray rows not None, cnp.ndarray key not None,
     cnp.ndarray lag not None,
 ):
-    cdef Py_ssize_t t, j, time, n_slots = size_of(key)
+    cdef Py_ssize_t t, n_slots = size_of(key)
     cdef Py_ssize_t depth = past.shape[0], height = rows.shape[0], width = rows.shape[1]
     cdef cnp.ndarray result = matrix(height, n_slots, False)
     cdef double* old = doubles(past, depth * width)
@@ -152,11 +155,19 @@ def lagged(
     cdef cnp.npy_intp* lags = integers(lag, n_slots)
     check_slots(keys, lags, n_slots, width, depth)
     for t in range(height):
-        for j in range(n_slots):
-            time = t - lags[j]
-            out[j] = (new + time * width if time >= 0 else old + (depth + time) * width)[keys[j]]
-        out += n_slots
+        gather(old + depth * width, new, t, width, keys, lags, n_slots, out + t * n_slots)
     return result
+
+
+cdef inline void gather(
+    double* past_end, double* new, Py_ssize_t t, Py_ssize_t width,
+    cnp.npy_intp* keys, cnp.npy_intp* lags, Py_ssize_t n_slots, double* out,
+) noexcept:
+    """The slots of row t of `new`, whose rows follow those that end at `past_end`."""
+    cdef Py_ssize_t j, time
+    for j in range(n_slots):
+        time = t - lags[j]
+        out[j] = (new if time >= 0 else past_end)[time * width + keys[j]]
 
 
 cdef int check_slots(
@@ -171,6 +182,7 @@ cdef int check_slots(
 
 cdef class Projector:
     cdef tuple arrays  # keeps alive what the pointers lead to
+    cdef cnp.ndarray every_slot
     cdef double *mean
     cdef double *weights
     cdef double *baseline
@@ -190,6 +202,11 @@ cdef class Projector:
         cdef cnp.ndarray scores = vector(self.n_views * self.k, cnp.NPY_DOUBLE)
         self.project(slots, doubles(values, size_of(slots)), doubles(scores, 0))
         return scores.tolist()
+
+    cdef cnp.ndarray all_slots(self):
+        if self.every_slot is None:
+            self.every_slot = np.arange(self.width, dtype=np.intp)
+        return self.every_slot
 
     cdef int project(self, cnp.ndarray slots, double* value, double* score) except -1:
         cdef Py_ssize_t size = size_of(slots), k = self.k, width = self.width
@@ -211,7 +228,7 @@ cdef class Projector:
                 if not 0 <= j < width:
                     continue
                 present += 1
-                if isnan(value[i]):
+                if isnan(value[i]) or self.view[j] < 0:
                     continue
                 if self.view[j] != current:
                     own[a], own[b], own[c], own[d] = s0, s1, s2, s3
@@ -227,11 +244,14 @@ cdef class Projector:
             own = <double*> cnp.PyArray_DATA(absent)
             for i in range(size):
                 j = slot[i]
-                if 0 <= j < width and self.zero_filled[j]:
+                if 0 <= j < width and self.zero_filled[j] and self.view[j] >= 0:
                     add_scaled(own + self.view[j] * k, self.mean[j], self.weights + j * k, k)
             for c in range(self.n_views * k):
                 score[c] += self.baseline[c] + own[c]
         return 0
 
 
-include "shortcuts.pxi"
+include "sources.pxi"
+include "intake.pxi"
+include "corrections.pxi"
+include "outlet.pxi"

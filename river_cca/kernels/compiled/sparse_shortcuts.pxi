@@ -127,7 +127,7 @@ cdef class Outlet:
         if not doubles(self.tally, 3)[1] < self.until or type(x) is not dict:
             return None
         cdef tuple entries = read(x, self.reader[0], self.reader[1])
-        if entries is None:
+        if entries is None or 0 < entries[2] == len(<dict> x):
             return None
         cdef list scores = self.scores(entries[0], entries[1])
         cdef Py_ssize_t i

@@ -2,13 +2,66 @@
 
 from __future__ import annotations
 
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+
+from river_cca.common.arrays import Floats, Ints
+from river_cca.common.state import Stateful
 
 IGNORED = -1  # the index of a key that is in no view
 UNKNOWN = -2  # the index of a key that has not been seen
 TARGET_KEY = "y"  # the name of a target that is a single number
+# The outlet takes a table of up to this many multiplications. Its plain loop would then be
+# overtaken by BLAS, despite the careful path's cost of setting up.
+SMALL_TABLE = 2**16
 
 Reader: TypeAlias = tuple[dict[Any, int], list[Any]]  # the `index` and the `memo` of `read`
+
+
+class Past(NamedTuple):
+    """A `History`, and the slots that are filled from it."""
+
+    store: Floats
+    cursor: Ints
+    latest: list[Any]
+    depth: int
+    key: Ints
+    lag: Ints
+    replays: bool  # whether the intake is to note in `latest` what it was given
+
+
+class Source(NamedTuple):
+    """How a shortcut turns input into rows."""
+
+    reader: Reader
+    array_width: int  # of the arrays that it may take; 0 for none
+    blank: Callable[[], Floats]  # for each key, its value when absent; made only if needed
+    past: Past | None
+    is_table: bool = False
+    # For an intake:
+    target_reader: Reader | None = None
+    target_width: int = 0
+    target_kind: str | None = None
+    changes: tuple[Stateful, ...] = ()  # what taking an event changes, outside the learner
+    # For an outlet:
+    fewest_keys: int = 0  # input with fewer known keys needs care
+    n_complete: int = 0  # and with fewer than this, it has gaps
+    may_correct: bool = True  # or input that the `Corrector` would change needs care
+
+
+class Imputation(Protocol):
+    """What a `Corrector` needs of a `Gaussian`."""
+
+    slots: Ints
+    mean: Floats
+    spread: Floats
+
+    @property
+    def precision(self) -> Floats: ...
+
+    def fill(self, rows: Floats) -> tuple[Floats, Floats]: ...
 
 
 def plain_target(y: Any, kind: str | None) -> Any:
@@ -18,3 +71,14 @@ def plain_target(y: Any, kind: str | None) -> Any:
     if kind == "label" and type(y) in (str, int):
         return {y: 1.0}
     return y if kind == "dict" else None
+
+
+def was_learned(latest: list[Any], learned: Floats, given: Any, height: int, last: Floats) -> bool:
+    """Whether input is what was `latest` learned: the very object, and still with the same values.
+
+    `last` is its last row, with NaN for the side that was not given, and `learned` the history's.
+    """
+    x, y, n_rows = latest
+    if given is None or not (given is x or given is y) or height != n_rows:
+        return False
+    return bool(((last == learned) | np.isnan(last)).all())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import repeat
 from typing import Any
 
@@ -9,7 +10,17 @@ import numpy as np
 
 from river_cca.common.arrays import Flags, Floats, Ints
 from river_cca.common.limits import LARGEST_VALUE, LARGEST_WEIGHT, SMALLEST_WEIGHT
-from river_cca.kernels.conventions.events import IGNORED, UNKNOWN, Reader, plain_target
+from river_cca.kernels.conventions.events import (
+    IGNORED,
+    SMALL_TABLE,
+    UNKNOWN,
+    Imputation,
+    Past,
+    Reader,
+    Source,
+    plain_target,
+    was_learned,
+)
 
 _PLAIN = (float, int, np.floating, np.integer, np.bool_, type(None))
 
@@ -79,84 +90,169 @@ class Projector:
         return scores.ravel().tolist()
 
 
-class Intake:
-    """The short way in for an ordinary event: straight into the next of the pending `rows`.
+class Corrector:
+    """What is done to a row, with a value for each slot, before it is projected.
 
-    `tally` holds the number of rows in use and their total weight. Nothing else is visible to the
-    model, and one step changes both, so an interrupt finds the event either learned or not.
+    A value outside the `bounds` (rows of lows and of highs) becomes a gap. Then each confounder's
+    part is taken out: its row of `slopes` is what one unit of it adds to each slot. Then each
+    view's `gaussian`, if there are any, fills that view's gaps.
     """
 
     def __init__(
         self,
-        reader: Reader,
-        target_reader: Reader | None,
-        target_kind: str | None,
-        blank: Floats,
-        band: Floats,
-        rows: Floats,
-        weights: Floats,
-        tally: Floats,
-        room: int,
+        projector: Projector,
+        bounds: Floats,
+        slopes: Floats,
+        gaussian: Callable[[int], Imputation] | None,
     ) -> None:
-        self.reader, self.target_reader, self.target_kind = reader, target_reader, target_kind
-        self.blank, self.band, self.room = blank, band, room
+        self.projector, self.bounds = projector, bounds
+        self.slopes, self.gaussian = slopes, gaussian
+
+    def correct(self, rows: Floats) -> None:
+        """In place."""
+        (low, high), mean, view = self.bounds, self.projector.mean, self.projector.view
+        bounded, known = rows[:, : len(low)], rows[:, : len(mean)]
+        bounded[(bounded < low) | (bounded > high)] = np.nan
+        if len(self.slopes):
+            known -= np.nan_to_num((known - mean)[:, view < 0]) @ self.slopes
+        for own in range(len(self.projector.baseline)):
+            gaps = np.isnan(known[:, view == own])
+            partly_missing = gaps.any(axis=1) & ~gaps.all(axis=1)
+            if self.gaussian and partly_missing.any():
+                rows[partly_missing] = self.gaussian(own).fill(rows[partly_missing])[0]
+
+
+def _entries(given: Any, reader: Reader, width: int, ndim: int) -> tuple[Ints, Floats] | None:
+    """The indices of the keys of an event or a table, and a row of their values for each event."""
+    if type(given) is dict and ndim == 1:
+        found = read(given, *reader)
+        return found and (found[0], found[1][None])
+    if type(given) is not np.ndarray or given.ndim != ndim or given.shape[-1] != width:
+        return None
+    if not given.size or not np.can_cast(given.dtype, np.float64):
+        return None
+    indices = np.array([reader[0].get(column, UNKNOWN) for column in range(width)])
+    values = np.atleast_2d(given).astype(float)
+    is_odd = UNKNOWN in indices or (np.abs(values) > LARGEST_VALUE).any()
+    return None if is_odd else (indices, values)
+
+
+def _write(rows: Floats, indices: Ints, values: Floats) -> None:
+    rows[:, indices[indices >= 0]] = values[:, indices >= 0]
+
+
+def _slots(past: Past, end: int, rows: Floats) -> Floats:
+    return lagged(past.store[end - past.depth : end], rows, past.key, past.lag)
+
+
+class Intake:
+    """The short way in for ordinary input: straight into the next of the pending `rows`.
+
+    `tally` holds the number of rows in use and their total weight. Nothing else is visible to the
+    model but the cursor of the past, and one step changes them all. So an interrupt finds the
+    input either learned or not.
+
+    It refuses what needs care: a new key, an odd value, a value outside the `band` (rows of
+    centres and of squared radii), or more than the `room` in the block or in the past.
+    """
+
+    def __init__(
+        self, source: Source, band: Floats, rows: Floats, weights: Floats, tally: Floats, room: int
+    ) -> None:
+        self.source, self.blank, self.band, self.room = source, source.blank(), band, room
         self.rows, self.weights, self.tally = rows, weights, tally
 
     def take(self, x: Any, y: Any, w: Any) -> bool:
-        """Learn the event, unless it needs care: a new key, an odd value, a value outside the
-        `band` (rows of centres and of squared radii), or the last of the `room` in the block.
-        """
-        at = int(self.tally[0])
-        if (
-            at >= self.room
-            or type(w) not in (float, int)
-            or not SMALLEST_WEIGHT <= w <= LARGEST_WEIGHT
-        ):
+        return self._take(x, y, w, plain_target(y, self.source.target_kind), ndim=1)
+
+    def take_many(self, X: Any, y: Any, w: Any) -> bool:
+        target = y if self.source.target_kind == "dict" else None
+        return self._take(X, y, 1.0 if w is None else w, target, ndim=2)
+
+    def _take(self, x: Any, y: Any, w: Any, target: Any, ndim: int) -> bool:
+        source, past, at = self.source, self.source.past, int(self.tally[0])
+        new = self._read(x, target, ndim)
+        if new is None or at + len(new) > self.room:
             return False
-        row, parts = self.blank, [(x, self.reader)]
-        if self.target_reader is not None:
-            parts.append((plain_target(y, self.target_kind), self.target_reader))
-        for event, reader in parts:
-            entries = read(event, *reader) if type(event) is dict else None
-            if entries is None or entries[2]:
+        if type(w) not in (float, int) or not SMALLEST_WEIGHT <= w <= LARGEST_WEIGHT:
+            return False
+        cursor = past.cursor if past else np.zeros(1, np.intp)
+        rows, end = new, cursor[0] + len(new)
+        if past:
+            if end > len(past.store):
                 return False
-            row = filled(row, *entries[:2])
-        if (w * (row[: self.band.shape[1]] - self.band[0]) ** 2 > self.band[1]).any():
+            past.store[cursor[0] : end], rows = new, _slots(past, cursor[0], new)
+        if (w * (rows[:, : self.band.shape[1]] - self.band[0]) ** 2 > self.band[1]).any():
             return False
-        self.rows[at, : len(row)], self.weights[at] = row, w
-        self.tally += (1.0, w)
+        if past:
+            is_kept = past.replays and (y is None or source.target_reader is not None)
+            kept_target = y if source.target_kind == "dict" else None
+            past.latest[:] = (x, kept_target, len(new)) if is_kept else (None, None, len(new))
+        self.rows[at : at + len(new), : rows.shape[1]], self.weights[at : at + len(new)] = rows, w
+        self.tally[:], cursor[0] = (at + len(new), sum([w] * len(new), self.tally[1])), end
         return True
+
+    def _read(self, x: Any, target: Any, ndim: int) -> Floats | None:
+        source = self.source
+        sides = [_entries(x, source.reader, source.array_width, ndim)]
+        if source.target_reader is not None:
+            sides.append(_entries(target, source.target_reader, source.target_width, ndim))
+        known = [side for side in sides if side and UNKNOWN not in side[0]]
+        if len(known) < len(sides) or len(known[0][1]) != len(known[-1][1]):
+            return None
+        rows = np.tile(self.blank, (len(known[0][1]), 1))
+        for side in known:
+            _write(rows, *side)
+        return rows
 
 
 class Outlet:
-    """The short way out: an ordinary event's scores, while the pending weight is below `until`."""
+    """The short way out: the scores of ordinary input, while the pending weight is below `until`.
+
+    It gives None for input that needs care: an odd value, too few known keys, or what was just
+    learned if its own past is no longer in the store.
+    """
 
     def __init__(
         self,
-        reader: Reader,
-        projector: Projector,
-        keys: tuple[str, ...],
+        source: Source,
+        corrector: Corrector,
+        keys: tuple[Any, ...],
         tally: Floats,
         until: float,
-        bounds: Floats,
-        n_needed: int,
     ) -> None:
-        self.reader, self.projector, self.keys = reader, projector, keys
-        self.tally, self.until, self.bounds, self.n_needed = tally, until, bounds, n_needed
+        self.source, self.corrector, self.projector = source, corrector, corrector.projector
+        self.keys, self.tally, self.until = keys, tally, until
 
-    def give(self, x: Any) -> dict[str, float] | None:
-        """None if the event needs care: an odd or missing value, fewer than `n_needed` known
-        features, or a value outside the `bounds` (rows of lows and of highs).
-        """
+    def give(self, x: Any) -> dict[Any, float] | None:
+        """The leading scores, under `keys`."""
+        scores = self._scores(x, ndim=1)
+        return None if scores is None else dict(zip(self.keys, scores[0].tolist(), strict=False))
+
+    def give_many(self, X: Any) -> Floats | None:
+        """A row of all the scores, for each row of a small array."""
+        most_rows = SMALL_TABLE // max(1, self.projector.weights.size)
+        return (
+            self._scores(X, ndim=2) if getattr(X, "ndim", 0) == 2 and len(X) <= most_rows else None
+        )
+
+    def _scores(self, given: Any, ndim: int) -> Floats | None:
+        source, past, projector = self.source, self.source.past, self.projector
         is_current = self.tally[1] < self.until
-        entries = read(x, *self.reader) if is_current and type(x) is dict else None
-        if entries is None:
+        entries = _entries(given, source.reader, source.array_width, ndim) if is_current else None
+        if entries is None or np.count_nonzero(entries[0] >= 0) < source.fewest_keys:
             return None
-        slots, values, _ = entries
-        if np.isnan(values).any() or np.count_nonzero(slots >= 0) < self.n_needed:
+        rows = np.tile(source.blank(), (len(entries[1]), 1))
+        _write(rows, *entries)
+        if past:
+            end = past.cursor[0]
+            if was_learned(past.latest, past.store[end - 1], given, len(rows), rows[-1]):
+                end -= len(rows)
+            if end < past.depth:
+                return None
+            rows = _slots(past, end, rows)
+        given_rows = rows.copy()
+        self.corrector.correct(rows)
+        if not source.may_correct and (past or rows.tobytes() != given_rows.tobytes()):
             return None
-        bounded = (slots >= 0) & (slots < self.bounds.shape[1])
-        low, high = self.bounds[:, slots[bounded]]
-        if ((values[bounded] < low) | (values[bounded] > high)).any():
-            return None
-        return dict(zip(self.keys, self.projector.scores(slots, values), strict=False))
+        return np.array([projector.scores(np.arange(len(row)), row) for row in rows])

@@ -256,7 +256,9 @@ class Outlet:
         self.tally, self.until = tally, until
 
     def give(self, x: Any) -> dict[Any, float] | None:
-        """None if the event has an odd value."""
+        """None if the event has an odd value, or only unknown keys."""
         is_current = self.tally[1] < self.until
         entries = read(x, *self.reader) if is_current and type(x) is dict else None
-        return entries and dict(zip(self.keys, self.scores(*entries[:2]), strict=False))
+        if entries is None or 0 < entries[2] == len(x):
+            return None
+        return dict(zip(self.keys, self.scores(*entries[:2]), strict=False))

@@ -6,7 +6,7 @@ from typing import Any
 
 from river_cca.common.arrays import Floats, Ints
 from river_cca.common.layout import Layout
-from river_cca.kernels.conventions.events import Reader
+from river_cca.kernels.conventions.events import Source
 from river_cca.learning.learner import Intake, Learner, Outlet
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.wide import handover
@@ -121,8 +121,8 @@ class WideLearner(Learner):
     def renew(self, choice_age: float = 0.0) -> None:
         self.phase.renew(choice_age)
 
-    def intake(self, reader: Reader, target_reader: Reader | None, kind: str | None) -> Intake:
-        return self.phase.intake(reader, target_reader, kind)
+    def intake(self, source: Source) -> Intake:
+        return self.phase.intake(source)
 
-    def outlet(self, reader: Reader, keys: tuple[str, ...], n_needed: int) -> Outlet:
-        return self.phase.outlet(reader, keys, n_needed)
+    def outlet(self, source: Source, keys: tuple[str, ...]) -> Outlet:
+        return self.phase.outlet(source, keys)

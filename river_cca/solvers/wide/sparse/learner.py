@@ -8,8 +8,8 @@ import numpy as np
 
 from river_cca.common.arrays import Flags, Floats, Ints
 from river_cca.kernels import sparse
-from river_cca.kernels.conventions.events import Reader
-from river_cca.learning.learner import Intake, Learner, Outlet
+from river_cca.kernels.conventions.events import Source
+from river_cca.learning.learner import Intake, Learner, Outlet, closed
 from river_cca.learning.solver import stepping_block_size
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.wide.sparse.block import SparseBlock, l2_in_use
@@ -150,19 +150,30 @@ class SparseLearner(Learner):
 
     # Shortcuts
 
-    def intake(self, reader: Reader, target_reader: Reader | None, kind: str | None) -> Intake:
+    def intake(self, source: Source) -> Intake:
+        if source.is_table:
+            return closed
         pending, table = self.pending, self.solver.table.rows
         slots, values, ends, weights = pending.stores
         stores, room = (slots[:MOST_ENTRIES], values, ends, weights), self.block_size - 1
         return sparse.Intake(
-            reader, target_reader, kind, self.layout.zero_filled, table, stores, pending.tally, room
+            source.reader,
+            source.target_reader,
+            source.target_kind,
+            self.layout.zero_filled,
+            table,
+            stores,
+            pending.tally,
+            room,
         ).take
 
-    def outlet(self, reader: Reader, keys: tuple[str, ...], n_needed: int) -> Outlet:
+    def outlet(self, source: Source, keys: tuple[str, ...]) -> Outlet:
+        if source.is_table:
+            return closed
         # A shade early, so that the careful path alone decides when the snapshot is stale.
         allowance = self.settings.max_staleness * self.n_effective * (1 - 1e-9)
         until, scores = allowance - self.unseen_offset, self.snapshot.projector.scores
-        return sparse.Outlet(reader, scores, keys, self.pending.tally, until).give
+        return sparse.Outlet(source.reader, scores, keys, self.pending.tally, until).give
 
     def restore(self, state: dict[str, Any]) -> None:
         if "table" in state["snapshot"]:

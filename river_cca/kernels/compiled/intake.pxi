@@ -1,0 +1,112 @@
+# One call for the whole of an ordinary `learn_one`, or of a `learn_many` on a small array.
+
+cdef double SMALLEST_WEIGHT = limits.SMALLEST_WEIGHT, LARGEST_WEIGHT = limits.LARGEST_WEIGHT
+
+
+@cython.final
+cdef class Intake:
+    cdef Side events, targets
+    cdef Timeline timeline
+    cdef tuple arrays
+    cdef bint wants_dict, wants_number, wants_label
+    cdef double *blank
+    cdef double *band
+    cdef double *rows
+    cdef double *weights
+    cdef double *tally
+    cdef Py_ssize_t n_keys, banded, stride, room
+
+    def __init__(self, source, cnp.ndarray band, cnp.ndarray rows, weights, tally, room):
+        blank, kind = source.blank(), source.target_kind
+        self.events, self.room = Side(source.reader, source.array_width), room
+        if source.target_reader is not None:
+            self.targets = Side(source.target_reader, source.target_width)
+        if source.past is not None:
+            self.timeline = Timeline(source.past)
+        self.wants_dict, self.wants_label = kind == "dict", kind == "label"
+        self.wants_number = kind == "number"
+        self.arrays = blank, band, rows, weights, tally
+        self.n_keys, self.banded, self.stride = len(blank), band.shape[1], rows.shape[1]
+        n_slots = self.n_keys if self.timeline is None else self.timeline.n_slots
+        if not self.banded <= n_slots <= self.stride:
+            raise ValueError("the widths do not match")
+        if self.timeline is not None and self.timeline.n_keys != self.n_keys:
+            raise ValueError("the past has other keys")
+        self.blank, self.band = doubles(blank, self.n_keys), doubles(band, 2 * self.banded)
+        self.rows, self.weights = doubles(rows, room * self.stride), doubles(weights, room)
+        self.tally = doubles(tally, 2)
+
+    def take(self, x, y, w):
+        cdef Entries events = self.events.event(x), targets = None
+        if events is None or events.n_unknown:
+            return False
+        if self.targets is not None:
+            targets = self.targets.event(self.plain_target(y))
+            if targets is None or targets.n_unknown:
+                return False
+        return self.append(events, targets, x, y, w)
+
+    def take_many(self, X, y, w):
+        cdef Entries events = self.events.table(X, self.room), targets = None
+        if events is None:
+            return False
+        if self.targets is not None:
+            targets = self.targets.table(y, self.room) if self.wants_dict else None
+            if targets is None or targets.height != events.height:
+                return False
+        return self.append(events, targets, X, y, 1.0 if w is None else w)
+
+    cdef object plain_target(self, object y):
+        if self.wants_number and isinstance(y, (float, int)) and y == y:
+            return {TARGET_KEY: y}
+        if self.wants_label and (type(y) is str or type(y) is int):
+            return {y: 1.0}
+        return y if self.wants_dict else None
+
+    cdef bint append(self, Entries events, Entries targets, x, y, w) except -1:
+        cdef Py_ssize_t t, height = events.height, at = <Py_ssize_t> self.tally[0]
+        cdef double* rows = self.rows + at * self.stride
+        cdef Timeline timeline = self.timeline
+        if at + height > self.room or not (type(w) is float or type(w) is int):
+            return False
+        cdef double weight = unusual(w)
+        if not SMALLEST_WEIGHT <= weight <= LARGEST_WEIGHT:
+            return False
+        if timeline is None:
+            self.write(events, targets, rows, self.stride)
+        elif timeline.cursor[0] + height > timeline.capacity:
+            return False
+        else:
+            self.write(events, targets, timeline.row(timeline.cursor[0]), self.n_keys)
+            for t in range(height):
+                timeline.gather(
+                    timeline.cursor[0], timeline.row(timeline.cursor[0]), t, rows + t * self.stride
+                )
+        for t in range(height):
+            if self.is_outside_band(rows + t * self.stride, weight):
+                return False
+
+        if timeline is not None:
+            is_kept = timeline.replays and (y is None or self.targets is not None)
+            timeline.latest[0] = x if is_kept else None
+            timeline.latest[1] = y if is_kept and self.wants_dict else None
+            timeline.latest[2] = height
+            timeline.cursor[0] += height
+        for t in range(height):
+            self.weights[at + t] = weight
+            self.tally[1] += weight
+        self.tally[0] = at + height
+        return True
+
+    cdef int write(self, Entries events, Entries targets, double* rows, Py_ssize_t stride) except -1:
+        tile(rows, events.height, stride, self.blank, self.n_keys)
+        events.write(rows, stride, self.n_keys)
+        return 0 if targets is None else targets.write(rows, stride, self.n_keys)
+
+    cdef bint is_outside_band(self, double* row, double weight) noexcept:
+        cdef Py_ssize_t j, outside = 0
+        cdef double delta
+        for j in range(self.banded):
+            delta = row[j] - self.band[j]
+            outside += weight * (delta * delta) > self.band[self.banded + j]
+        return outside > 0

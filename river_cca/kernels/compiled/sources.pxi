@@ -1,0 +1,122 @@
+# From events and small arrays to indices and values, and on to rows with a value for each slot.
+
+cdef object TARGET_KEY = conventions.TARGET_KEY
+
+
+@cython.final
+@cython.freelist(4)
+cdef class Entries:
+    """`height` rows of `size` values, for the keys at `indices`."""
+
+    cdef cnp.ndarray indices
+    cdef cnp.ndarray array  # keeps alive what `values` points into
+    cdef double* values
+    cdef Py_ssize_t height, size, n_unknown
+
+    cdef int write(self, double* rows, Py_ssize_t stride, Py_ssize_t n_keys) except -1:
+        cdef Py_ssize_t t
+        for t in range(self.height):
+            place(rows + t * stride, n_keys, self.indices, self.values + t * self.size)
+        return 0
+
+
+@cython.final
+cdef class Side:
+    """Reads the events of a source, or its targets. None stands for input that needs care."""
+
+    cdef dict index
+    cdef list memo
+    cdef Py_ssize_t array_width
+    cdef cnp.ndarray columns  # the index of each column of an array, once one has come
+
+    def __init__(self, tuple reader not None, array_width):
+        self.index, self.memo = reader
+        self.array_width = array_width
+
+    cdef Entries event(self, object event):
+        if type(event) is not dict:
+            return self.array(event, 1) if is_numeric(event, 1) else None
+        cdef Entries found = Entries.__new__(Entries)
+        found.height, found.size = 1, len(<dict> event)
+        found.array = vector(found.size, cnp.NPY_DOUBLE)
+        found.values = <double*> cnp.PyArray_DATA(found.array)
+        found.indices = read_into(event, self.index, self.memo, found.values, &found.n_unknown)
+        return None if found.indices is None else found
+
+    cdef Entries table(self, object table, Py_ssize_t most_rows):
+        if not is_numeric(table, 2) or not 0 < (<cnp.ndarray> table).shape[0] <= most_rows:
+            return None
+        return self.array(table, (<cnp.ndarray> table).shape[0])
+
+    cdef Entries array(self, cnp.ndarray array, Py_ssize_t height):
+        cdef Py_ssize_t i, n_odd = 0, width = self.array_width
+        if not width or array.shape[array.ndim - 1] != width:
+            return None
+        if self.columns is None:
+            columns = [self.index.get(i, UNKNOWN) for i in range(width)]
+            if UNKNOWN in columns:
+                return None
+            self.columns = np.array(columns, np.intp)
+        cdef Entries found = Entries.__new__(Entries)
+        found.array = cnp.PyArray_FROM_OTF(array, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_IN_ARRAY)
+        found.indices, found.values = self.columns, doubles(found.array, height * width)
+        found.height, found.size = height, width
+        for i in range(height * width):
+            n_odd += fabs(found.values[i]) > LARGEST_VALUE
+        return None if n_odd else found
+
+
+cdef inline bint is_numeric(object array, int n_dimensions) noexcept:
+    if not cnp.PyArray_CheckExact(array) or (<cnp.ndarray> array).ndim != n_dimensions:
+        return False
+    return cnp.PyArray_TYPE(<cnp.ndarray> array) <= cnp.NPY_DOUBLE  # from bool up to it
+
+
+@cython.final
+cdef class Timeline:
+    """A source's `Past`."""
+
+    cdef object past  # keeps alive what the pointers lead to
+    cdef list latest
+    cdef double* store
+    cdef cnp.npy_intp *cursor
+    cdef cnp.npy_intp *keys
+    cdef cnp.npy_intp *lags
+    cdef Py_ssize_t capacity, n_keys, depth, n_slots
+    cdef bint replays
+
+    def __init__(self, past):
+        self.past, self.latest = past, past.latest
+        self.depth, self.replays = past.depth, past.replays
+        self.capacity, self.n_keys = past.store.shape
+        self.n_slots = len(past.key)
+        self.store = doubles(past.store, self.capacity * self.n_keys)
+        self.cursor = integers(past.cursor, 1)
+        self.keys, self.lags = integers(past.key, self.n_slots), integers(past.lag, self.n_slots)
+        check_slots(self.keys, self.lags, self.n_slots, self.n_keys, self.depth)
+
+    cdef inline double* row(self, Py_ssize_t position) noexcept:
+        return self.store + position * self.n_keys
+
+    cdef void gather(self, Py_ssize_t end, double* new, Py_ssize_t t, double* out) noexcept:
+        """The slots of row t of `new`, whose rows follow the first `end` of the store."""
+        gather(self.row(end), new, t, self.n_keys, self.keys, self.lags, self.n_slots, out)
+
+    cdef Py_ssize_t end_for(self, object source, double* new, Py_ssize_t height) except -2:
+        """Where the past of these rows ends: before them, if they were just learned. Or -1."""
+        cdef Py_ssize_t j, end = self.cursor[0]
+        cdef double* last = new + (height - 1) * self.n_keys
+        if not (source is self.latest[0] or source is self.latest[1]) or height != self.latest[2]:
+            return end
+        for j in range(self.n_keys):
+            if last[j] != self.row(end - 1)[j] and not isnan(last[j]):
+                return end
+        return end - height if end - height >= self.depth else -1
+
+
+cdef inline void tile(
+    double* rows, Py_ssize_t height, Py_ssize_t stride, double* blank, Py_ssize_t width
+) noexcept:
+    cdef Py_ssize_t t
+    for t in range(height):
+        memcpy(rows + t * stride, blank, width * sizeof(double))
