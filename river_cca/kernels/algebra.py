@@ -8,8 +8,11 @@ from river_cca.common.arrays import Floats, inverse_or_zero
 from river_cca.kernels import linalg
 
 RANK_TOLERANCE = 1e-13  # an eigenvalue below this share of the largest is rounding error
-WELL_CONDITIONED = 1e9  # the most that the trace of an inverse correlation matrix may be
-SMALLEST_CORRELATION = 1e-7  # a weaker component has no definite direction, and is dropped
+# The most that the trace of an inverse correlation matrix may be for Cholesky's method, which then
+# keeps seven digits. A worse one takes an eigendecomposition, at ten times the cost.
+WELL_CONDITIONED = 1e9
+# Its square is near rounding error, so a weaker component has no definite direction. It is dropped.
+SMALLEST_CORRELATION = 1e-7
 SINGULAR_RIDGE = 1e-10  # as a share of the variance: it stands in for a ridge of 0 in a whitener
 
 
@@ -30,7 +33,7 @@ def leading_pairs(matrix: Floats, k: int) -> tuple[Floats, Floats]:
     if matrix.shape[0] < matrix.shape[1]:
         return leading_pairs(matrix.T, k)[::-1]
     squares, right = linalg.leading_eigenpairs(linalg.product(matrix.T, matrix), k)
-    kept = np.count_nonzero(squares > RANK_TOLERANCE * squares[0])
+    kept = np.count_nonzero(squares > RANK_TOLERANCE * squares.max(initial=0.0))
     return linalg.product(right[:kept], matrix.T) / np.sqrt(squares[:kept, None]), right[:kept]
 
 

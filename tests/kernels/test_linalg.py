@@ -2,14 +2,16 @@
 
 import sys
 import threading
+from itertools import product
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import subspace_angles
 
+from river_cca.kernels import algebra
 from tests.kernels.support import generators, needs_compiler, sizes, topic
 
 twins, compiled, both = topic("linalg")
@@ -166,3 +168,52 @@ def test_whitened_svd(kernels, rng, shape):
 def test_whitened_svd_keeps_the_order_of_equal_values(kernels):
     x, y, _ = kernels.whitened_svd(np.eye(3), 0.5 * np.eye(3), np.eye(3), 0.0)
     assert_allclose(np.abs([x, y]), [np.eye(3)] * 2, atol=1e-12)
+
+
+@both
+def test_empty_input_gives_empty_output_and_prints_nothing(kernels, capfd):
+    nothing = np.zeros((0, 0))
+    for height, depth, width in product((0, 3), repeat=3):
+        for order in "CF":
+            left, right = (
+                np.ones((height, depth), order=order),
+                np.ones((depth, width), order=order),
+            )
+            assert_array_equal(kernels.product(left, right), left @ right, strict=True)
+    assert kernels.inverse_cholesky(nothing) is None
+    for size, k in ((0, 0), (0, 2), (3, 0), (200, 0)):
+        values, vectors = kernels.leading_eigenpairs(np.eye(size), k)
+        assert (values.shape, vectors.shape) == ((0,), (0, size))
+    x, y, values = kernels.whitened_svd(nothing, np.zeros((0, 2)), np.eye(2), 0.0)
+    assert (x.shape, y.shape, values.shape) == ((0, 0), (2, 0), (0,))
+    assert capfd.readouterr() == ("", "")
+
+
+def test_the_shared_algebra_takes_empty_input():
+    assert algebra.inverse_root(np.zeros((0, 0)))[1] == 0
+    assert [side.shape for side in algebra.leading_pairs(np.zeros((3, 0)), 2)] == [(0, 3), (0, 0)]
+    assert not len(algebra.canonical_pairs(np.eye(2), 0)[2])
+
+
+@both
+def test_a_matrix_that_lapack_cannot_index_is_refused(kernels):
+    matrix = np.broadcast_to(1.0, (46_341, 46_341))  # it takes no memory
+    with pytest.raises(ValueError, match="46,341 by 46,341 is too large for LAPACK"):
+        kernels.inverse_cholesky(matrix)
+    with pytest.raises(ValueError, match="too large for LAPACK"):
+        kernels.leading_eigenpairs(matrix, 1)
+
+
+@needs_compiler
+def test_a_product_that_blas_cannot_index_is_refused():
+    row = np.broadcast_to(1.0, (1, 2**31))
+    with pytest.raises(ValueError, match="2,147,483,648 is too large for BLAS"):
+        compiled.product(row, row.T)
+
+
+@both
+@pytest.mark.parametrize("size", [3, 600])
+def test_a_matrix_with_a_nan_has_no_cholesky_factor(kernels, size):
+    matrix = np.eye(size)
+    matrix[1, 1] = np.nan
+    assert kernels.inverse_cholesky(matrix) is None

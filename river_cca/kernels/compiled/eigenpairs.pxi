@@ -1,4 +1,6 @@
-# A few eigenpairs of a small matrix. LAPACK finds them one at a time, and here they share each pass.
+# A few eigenpairs of a small matrix, by the steps of LAPACK's dsyevr: Householder's reduction,
+# bisection and twisted factorisation. LAPACK finds the pairs one at a time, and here they share each
+# pass. That is two to seven times as fast at 10 to 100 rows: see benchmarks/eigenpairs.py.
 
 from libc.math cimport copysign
 from scipy.linalg.cython_lapack cimport dsyevr
@@ -17,40 +19,40 @@ cpdef tuple leading_eigenpairs(cnp.ndarray matrix, Py_ssize_t k):
     matrix = square(matrix)
     cdef Py_ssize_t n = matrix.shape[0]
     k = max(0, min(k, n))
+    if k and n > LARGEST_OWN_EIGENPROBLEM:
+        return lapack_eigenpairs(matrix, k)
     cdef cnp.ndarray values = new_vector(k), vectors = new_matrix(k, n)
-    cdef cnp.ndarray work = new_vector(n * (n + 2 * k + LAPACK_ROOM))
+    # The matrix and its two bands, and then what the hungriest of the steps needs.
+    cdef cnp.ndarray work = new_vector(n * n + 2 * n + (2 * k + GROUP) * (n + STRIDE))
     cdef Matrix a = matrix_of(matrix), out = matrix_of(vectors)
     cdef double *found = <double*> values.data
     cdef double *room = <double*> work.data
-    cdef bint is_done = k == 0
+    cdef bint is_done
     with nogil:
-        if not is_done and n <= LARGEST_OWN_EIGENPROBLEM:
-            is_done = own_eigenpairs(a, found, out, room)
-        if not is_done:
-            is_done = lapack_eigenpairs(a, found, out, room)
-    if is_done:
-        return values, vectors
-    values, vectors = np.linalg.eigh(matrix)
-    return values[::-1][:k].copy(), vectors.T[::-1][:k].copy()
+        is_done = k == 0 or own_eigenpairs(a, found, out, room)
+    return (values, vectors) if is_done else lapack_eigenpairs(matrix, k)
 
 
-cdef bint lapack_eigenpairs(Matrix a, double* values, Matrix vectors, double* room) noexcept nogil:
-    """Returns False if it failed, as it can inside a cluster of equal values."""
-    cdef int c, found, failed, n = a.height, k = vectors.height, first = n - k + 1
-    cdef int n_whole = 10 * n, n_real = (LAPACK_ROOM - 8) * n
-    cdef double unused = 0.0
-    cdef double *z = room + n * n
-    cdef double *ascending = z + k * n
-    cdef int *whole = <int*> (ascending + n)
-    memcpy(room, a.data, 8 * n * n)
-    dsyevr(
-        b"V", b"I", b"L", &n, room, &n, &unused, &unused, &first, &n, &unused, &found, ascending,
-        z, &n, whole + n_whole, ascending + 8 * n, &n_real, whole, &n_whole, &failed,
-    )
-    for c in range(k):
-        values[c] = ascending[k - 1 - c]
-        memcpy(entry(vectors, c, 0), z + (k - 1 - c) * n, 8 * n)
-    return found == k and not failed
+cdef tuple lapack_eigenpairs(cnp.ndarray matrix, Py_ssize_t k):
+    """For 1 ≤ k ≤ n. dsyevr needs 26 n numbers and 10 n integers to work in, and 2 k for supports."""
+    cdef Py_ssize_t size = matrix.shape[0]
+    cdef int n = as_int(size), first = as_int(size - k + 1), found, info
+    cdef int n_work = as_int(LAPACK_ROOM * size), n_integers = as_int(10 * size)
+    cdef cnp.ndarray a = matrix.copy(), values = new_vector(size), vectors = new_matrix(k, size)
+    cdef cnp.ndarray work = new_vector(n_work), integers = vector(n_integers, cnp.NPY_INT)
+    cdef cnp.ndarray supports = vector(2 * k, cnp.NPY_INT)
+    cdef double unused = 0.0, default_tolerance = 0.0
+    with nogil:
+        dsyevr(
+            b"V", b"I", b"L", &n, <double*> a.data, &n, &unused, &unused, &first, &n,
+            &default_tolerance, &found, <double*> values.data, <double*> vectors.data, &n,
+            <int*> supports.data, <double*> work.data, &n_work, <int*> integers.data, &n_integers,
+            &info,
+        )
+    if info or found != k:  # it can miscount inside a cluster of equal values
+        values, vectors = np.linalg.eigh(matrix)
+        return values[::-1][:k].copy(), vectors.T[::-1][:k].copy()
+    return values[:k][::-1].copy(), vectors[::-1].copy()
 
 
 cdef bint own_eigenpairs(Matrix a, double* values, Matrix vectors, double* room) noexcept nogil:

@@ -11,13 +11,13 @@ from libc.math cimport INFINITY
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_lapack cimport dgesvd, dpotrf, dpstrf, dtrtri
 
-from river_cca.kernels.twins import linalg as twins
+from river_cca.kernels.conventions import linalg as conventions
 
-cdef double SMALLEST_PIVOT = twins.SMALLEST_PIVOT
-cdef double SMALLEST_TERM = twins.SMALLEST_TERM
-cdef double SVD_TOLERANCE = twins.SVD_TOLERANCE
-cdef double INDEPENDENCE = twins.INDEPENDENCE
-cdef double TIE_BREAK = twins.TIE_BREAK
+cdef double SMALLEST_PIVOT = conventions.SMALLEST_PIVOT
+cdef double SMALLEST_TERM = conventions.SMALLEST_TERM
+cdef double SVD_TOLERANCE = conventions.SVD_TOLERANCE
+cdef double INDEPENDENCE = conventions.INDEPENDENCE
+cdef double TIE_BREAK = conventions.TIE_BREAK
 
 include "eigenpairs.pxi"
 include "singular.pxi"
@@ -77,17 +77,21 @@ cdef bint invert_root(Matrix a, double* room) noexcept nogil:
 
 
 cdef bint invert_root_whole(Matrix a) noexcept nogil:
-    cdef int i, failed, size = a.height, step = a.row_step
-    dpotrf(b"L", &size, a.data, &step, &failed)
-    for i in range(size):
-        if failed or not entry(a, i, i)[0] >= SMALLEST_PIVOT:
+    """`a` is not empty. LAPACK is column-major, so its lower triangle is our upper one."""
+    cdef Py_ssize_t i
+    cdef int info, size = a.height, step = a.row_step
+    dpotrf(b"L", &size, a.data, &step, &info)
+    for i in range(a.height):
+        if info or not entry(a, i, i)[0] >= SMALLEST_PIVOT:
             return False
         memset(entry(a, i, 0), 0, 8 * i)
-    dtrtri(b"L", b"N", &size, a.data, &step, &failed)
-    return True
+    dtrtri(b"L", b"N", &size, a.data, &step, &info)
+    return not info
 
 
 cdef cnp.ndarray square(cnp.ndarray matrix):
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError("expected a square matrix")
+    if matrix.shape[0] * matrix.shape[1] > INT_MAX:
+        conventions.check_factorisable(matrix.shape[0], matrix.shape[1])
     return in_rows(matrix)

@@ -3,6 +3,7 @@
 
 include "shared.pxi"
 include "pointers.pxi"
+include "products.pxi"
 
 from libc.string cimport memcpy, memset
 

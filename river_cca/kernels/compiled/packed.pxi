@@ -1,14 +1,12 @@
 # Packed symmetric matrices. BLAS wants rectangles, so they are worked on a band of rows at a time.
 
-from scipy.linalg.cython_blas cimport dgemm, dsyrk
+from scipy.linalg.cython_blas cimport dsyrk
 
 cdef enum:
-    BAND = 32
+    BAND = 32  # rows. Wider bands make fewer calls, and compute more of the unused triangle
     # Many rows, and this many terms, go to BLAS whole. Thin tiles of them would be slow.
     MANY_ROWS = 256
     WORTH_A_SQUARE = 1 << 23
-    ONE_THREAD = 1 << 18  # OpenBLAS keeps a product of up to this many terms on one thread
-    WORTH_THREADS = 1 << 27  # below a few milliseconds of work, waking another does not pay
 
 
 cdef inline Py_ssize_t triangle(Py_ssize_t size) noexcept nogil:
@@ -19,25 +17,6 @@ cdef inline Py_ssize_t side(Py_ssize_t n_entries) noexcept nogil:
     return <Py_ssize_t> sqrt(2.0 * n_entries)
 
 
-cdef void multiply(
-    char a_form, char b_form, int height, int width, int depth,
-    double* a, int lda, double* b, int ldb, double keep, double* out, int ldo,
-) noexcept nogil:
-    """out ← keep·out + a b, all row-major, where the form b"T" transposes an operand."""
-    cdef double one = 1.0
-    cdef Py_ssize_t left = 0, terms = <Py_ssize_t> height * depth
-    cdef int part, step = width
-    if terms * width < WORTH_THREADS:
-        step = max(8, ONE_THREAD // max(terms, 1))
-    while left < width:
-        part = min(step, width - left)
-        dgemm(
-            &b_form, &a_form, &part, &height, &depth, &one,
-            b + left * (ldb if b_form == b"T" else 1), &ldb, a, &lda, &keep, out + left, &ldo,
-        )
-        left += step
-
-
 cdef VECTORISED add_faded(
     double* out, double* news, double* old, double decay, Py_ssize_t size
 ) noexcept nogil:
@@ -46,32 +25,36 @@ cdef VECTORISED add_faded(
         out[j] = news[j] + decay * old[j]
 
 
-cdef void lower_gram(double* rows, int height, int size, double* out) noexcept nogil:
+cdef void lower_gram(Matrix rows, double* out) noexcept nogil:
+    """`rows` is not empty."""
+    cdef int height = rows.height, size = rows.width
     cdef double one = 1.0, zero = 0.0
-    dsyrk(b"U", b"N", &size, &height, &one, rows, &size, &zero, out, &size)
+    dsyrk(b"U", b"N", &size, &height, &one, rows.data, &size, &zero, out, &size)
 
 
 def add_gram(cnp.ndarray packed not None, cnp.ndarray rows not None, double decay):
-    cdef Py_ssize_t i, end, top = 0, height = rows.shape[0], size = rows.shape[1]
+    rows = in_rows(rows)
+    cdef Matrix a = matrix_of(rows), columns, gram
+    cdef Py_ssize_t i, end, top = 0, height = a.height, size = a.width
     cdef bint is_whole = height >= MANY_ROWS and height * size * size >= WORTH_A_SQUARE
     cdef Py_ssize_t known = side(len(packed)), band = size if is_whole else max(BAND, size // 16)
-    cdef cnp.ndarray result = vector(triangle(size), cnp.NPY_DOUBLE)
-    cdef cnp.ndarray scratch = matrix(band, size, height == 0)
+    cdef cnp.ndarray result = new_vector(triangle(size)), scratch = new_matrix(band, size)
     cdef double* old = doubles(packed, triangle(known))
-    cdef double* row = doubles(rows, height * size)
     cdef double* new = doubles(result, 0)
-    cdef double* gram = doubles(scratch, 0)
+    cdef double* room = doubles(scratch, 0)
     with nogil:
         while top < size:
             end = min(top + band, size)
+            gram = rows_at(room, end - top, end)
             if is_whole:
-                lower_gram(row, height, size, gram)
-            elif height:
-                multiply(b"T", b"N", end - top, end, height, row + top, size, row, size, 0, gram, end)
+                lower_gram(a, room)
+            else:
+                columns = part(a, 0, top, height, end - top)
+                gemm(1.0, transposed(columns), part(a, 0, 0, height, end), 0.0, gram)
             for i in range(top, min(end, known)):
-                add_faded(new + triangle(i), gram + (i - top) * end, old + triangle(i), decay, i + 1)
+                add_faded(new + triangle(i), entry(gram, i - top, 0), old + triangle(i), decay, i + 1)
             for i in range(max(top, known), end):
-                memcpy(new + triangle(i), gram + (i - top) * end, (i + 1) * sizeof(double))
+                memcpy(new + triangle(i), entry(gram, i - top, 0), (i + 1) * sizeof(double))
             top = end
     return result
 
@@ -83,7 +66,7 @@ def gather(cnp.ndarray packed not None, cnp.ndarray rows not None, cnp.ndarray c
     cdef cnp.npy_intp* row = integers(rows, height)
     cdef cnp.npy_intp* column = integers(columns, width)
     cdef cnp.npy_intp* starts = integers(scratch, width)
-    cdef double* entry = doubles(packed, known)
+    cdef double* entries = doubles(packed, known)
     cdef double* out = doubles(result, 0)
     with nogil:
         for j in range(width):
@@ -92,29 +75,29 @@ def gather(cnp.ndarray packed not None, cnp.ndarray rows not None, cnp.ndarray c
             start = triangle(row[i])
             for j in range(width):  # of an entry's two places, the later is in the lower triangle
                 at = max(start + column[j], starts[j] + row[i])
-                out[i * width + j] = entry[at] if at < known else 0.0
+                out[i * width + j] = entries[at] if at < known else 0.0
     return result
 
 
 def times(cnp.ndarray packed not None, cnp.ndarray columns not None):
-    cdef cnp.ndarray given = np.ascontiguousarray(columns)
-    cdef Py_ssize_t i, end, top = 0, size = given.shape[0], k = given.shape[1]
+    columns = in_rows(columns)
+    cdef Py_ssize_t i, end, top = 0, size = columns.shape[0], k = columns.shape[1]
     cdef Py_ssize_t known = min(size, side(len(packed)))
-    cdef cnp.ndarray result = matrix(size, k, True), scratch = matrix(BAND, known, False)
-    cdef double* entry = doubles(packed, triangle(known))
-    cdef double* column = doubles(given, size * k)
-    cdef double* out = doubles(result, 0)
-    cdef double* band = doubles(scratch, 0)
+    cdef cnp.ndarray result = matrix(size, k, True), scratch = new_matrix(BAND, known)
+    cdef Matrix given = matrix_of(columns), out = matrix_of(result), band
+    cdef double* entries = doubles(packed, triangle(known))
+    cdef double* room = doubles(scratch, 0)
     cdef double* row
     with nogil:
-        while top < known and k:  # the matrix is L + Lᵀ, where L has half of the diagonal
+        while top < known:  # the matrix is L + Lᵀ, where L has half of the diagonal
             end = min(top + BAND, known)
+            band = rows_at(room, end - top, end)
             for i in range(top, end):
-                row = band + (i - top) * end
-                memcpy(row, entry + triangle(i), (i + 1) * sizeof(double))
+                row = entry(band, i - top, 0)
+                memcpy(row, entries + triangle(i), (i + 1) * sizeof(double))
                 memset(row + i + 1, 0, (end - i - 1) * sizeof(double))
                 row[i] /= 2
-            multiply(b"N", b"N", end - top, k, end, band, end, column, k, 1, out + top * k, k)
-            multiply(b"T", b"N", end, k, end - top, band, end, column + top * k, k, 1, out, k)
+            gemm(1.0, band, part(given, 0, 0, end, k), 1.0, part(out, top, 0, end - top, k))
+            gemm(1.0, transposed(band), part(given, top, 0, end - top, k), 1.0, part(out, 0, 0, end, k))
             top = end
     return result

@@ -1,5 +1,6 @@
 # Matrix products that stay on one thread unless they are large. Any topic may include this file.
 
+from libc.limits cimport INT_MAX
 from scipy.linalg.cython_blas cimport dgemm
 
 # OpenBLAS keeps a product of up to 64³ terms on one thread. Below a few milliseconds of work,
@@ -12,7 +13,15 @@ cdef enum:
     LINE = 8  # the numbers in a cache line
 
 
-# A view of a matrix that costs nothing to make. One of its two steps is 1.
+cdef inline int as_int(Py_ssize_t size) except -1:
+    """Sizes are worked out as Py_ssize_t, and narrowed only to be handed to BLAS or LAPACK."""
+    if size > INT_MAX:
+        raise ValueError(f"A size of {size:,} is too large for BLAS, which counts to {INT_MAX:,}.")
+    return <int> size
+
+
+# A view of a matrix that costs nothing to make. One of its two steps is 1, and its sides and steps
+# fit a C int: the functions that give arrays for `matrix_of` see to that.
 cdef struct Matrix:
     double* data
     Py_ssize_t height, width, row_step, column_step
@@ -48,22 +57,29 @@ cdef inline Matrix matrix_of(cnp.ndarray array) noexcept:
     )
 
 
+cdef inline cnp.ndarray as_doubles(object array):
+    cdef cnp.ndarray result = cnp.PyArray_FROMANY(array, cnp.NPY_DOUBLE, 2, 2, cnp.NPY_ARRAY_ALIGNED)
+    as_int(max(result.shape[0], result.shape[1]))
+    return result
+
+
 cdef inline cnp.ndarray in_rows(object array):
-    return cnp.PyArray_FROMANY(array, cnp.NPY_DOUBLE, 2, 2, cnp.NPY_ARRAY_IN_ARRAY)
+    return cnp.PyArray_GETCONTIGUOUS(as_doubles(array))
 
 
 cdef inline cnp.ndarray in_rows_or_columns(cnp.ndarray array):
     """`array` itself if BLAS can read it where it is, and else a copy."""
-    array = cnp.PyArray_FROMANY(array, cnp.NPY_DOUBLE, 2, 2, cnp.NPY_ARRAY_ALIGNED)
-    cdef int axis
+    array = as_doubles(array)
+    cdef Py_ssize_t axis
     for axis in range(2):
-        if array.strides[axis] == 8 and array.strides[1 - axis] >= 8 * array.shape[axis]:
+        if array.strides[axis] == 8 and array.shape[axis] <= array.strides[1 - axis] // 8 <= INT_MAX:
             return array
-    return in_rows(array)
+    return cnp.PyArray_GETCONTIGUOUS(array)
 
 
 cdef inline cnp.ndarray new_matrix(Py_ssize_t height, Py_ssize_t width):
     cdef cnp.npy_intp[2] shape = [height, width]
+    as_int(max(height, width))
     return cnp.PyArray_EMPTY(2, shape, cnp.NPY_DOUBLE, 0)
 
 
@@ -79,7 +95,8 @@ cdef inline double* aligned(cnp.ndarray room) noexcept:
 cdef inline void gemm(double sign, Matrix a, Matrix b, double keep, Matrix out) noexcept nogil:
     """out ← keep·out + sign·a b, where the rows of `out` are contiguous.
 
-    BLAS is column-major, so it is asked for bᵀaᵀ.
+    BLAS is column-major, so it is asked for bᵀaᵀ. It takes a depth of 0, but no leading dimension
+    below 1.
     """
     cdef bint a_rows = a.column_step == 1 and (a.height == 1 or a.row_step >= a.width)
     cdef bint b_rows = b.column_step == 1 and (b.height == 1 or b.row_step >= b.width)

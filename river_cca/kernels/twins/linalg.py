@@ -3,23 +3,20 @@
 from __future__ import annotations
 
 import math
-from typing import TypeAlias
 
 import numpy as np
-from scipy.linalg import eigh, lapack
+from scipy.linalg import eigh, lapack, svd
 
 from river_cca.common.arrays import Floats, inverse_or_zero, padded
-
-# A matrix leftᵀ diag(values) right, as (left, values, right).
-Terms: TypeAlias = tuple[Floats, Floats, Floats]
-
-SMALLEST_PIVOT = 1e-120  # the inverse square of a smaller one could overflow
-SMALLEST_TERM = 1e-100  # of an SVD; the square of a smaller one could underflow
-SVD_TOLERANCE = 1e-6  # the compiled SVD works on squares, which blurs smaller singular values
-# A unit vector whose squared distance from the span of others is less than this adds nothing to it.
-# Its Gram matrix is known to about 1e-16, so what it does add is known to about 1e-6.
-INDEPENDENCE = 1e-10
-TIE_BREAK = 1e-10  # a change of scale that outweighs rounding error, and shows in no result
+from river_cca.kernels.conventions.linalg import (
+    INDEPENDENCE,
+    SMALLEST_PIVOT,
+    SMALLEST_TERM,
+    SVD_TOLERANCE,
+    TIE_BREAK,
+    Terms,
+    check_factorisable,
+)
 
 
 def product(left: Floats, right: Floats) -> Floats:
@@ -33,17 +30,23 @@ def inverse_cholesky(matrix: Floats, worst: float = math.inf) -> Floats | None:
     None unless the matrix is positive definite and, once scaled to a unit diagonal, has an inverse
     whose trace is at most `worst`.
     """
-    upper, failed = lapack.dpotrf(matrix)
-    if failed or not len(matrix) or upper.diagonal().min() < SMALLEST_PIVOT:
+    check_factorisable(*matrix.shape)
+    if not len(matrix):
         return None
-    root = lapack.dtrtri(upper, overwrite_c=True)[0]
+    upper, info = lapack.dpotrf(matrix)
+    if info or not upper.diagonal().min() >= SMALLEST_PIVOT:
+        return None
+    root = lapack.dtrtri(upper, overwrite_c=True)[0]  # it fails only on a pivot of 0
     return root if np.vecdot(root, root) @ matrix.diagonal() <= worst else None
 
 
 def leading_eigenpairs(matrix: Floats, k: int) -> tuple[Floats, Floats]:
     """A semidefinite matrix's k largest eigenvalues, descending, and their vectors as rows."""
+    check_factorisable(*matrix.shape)
     size = len(matrix)
     k = min(k, size)
+    if k < 1:
+        return np.zeros(0), np.zeros((0, size))
     values, vectors = eigh(matrix, subset_by_index=(size - k, size - 1), check_finite=False)
     if len(values) < k:  # LAPACK can miscount inside a cluster of equal values
         values, vectors = np.linalg.eigh(matrix)
@@ -86,10 +89,12 @@ def canonical_mixes(
 
 
 def _orthonormal_mixes(gram: Floats) -> Floats:
+    check_factorisable(*gram.shape)
     lengths = np.sqrt(gram.diagonal().clip(0.0))
     scale = inverse_or_zero(lengths * (lengths > SMALLEST_TERM))
     if not scale.any():
         return np.zeros((0, len(gram)))
+    # Its `info` says only whether the rank is full.
     upper, order, rank, _ = lapack.dpstrf(gram * scale * scale[:, None], tol=INDEPENDENCE)
     mixes = np.zeros((rank, len(gram)))
     mixes[:, order[:rank] - 1] = np.linalg.inv(np.triu(upper[:rank, :rank])).T
@@ -104,7 +109,7 @@ def whitened_svd(
     """
     whitened = x_root.T @ cross @ y_root
     nudge = 1 - TIE_BREAK * np.arange(whitened.shape[1])
-    left, values, right, _ = lapack.dgesvd(whitened * nudge, full_matrices=False)
+    left, values, right = svd(whitened * nudge, full_matrices=False, lapack_driver="gesvd")
     kept = np.count_nonzero(values > smallest)
     left, right = left[:, :kept], right[:kept]
     correlations = np.minimum(np.vecdot(left.T @ whitened, right), 1.0)

@@ -7,7 +7,7 @@ import numpy as np
 from river_cca.common.arrays import Floats, padded
 from river_cca.common.state import Value
 from river_cca.kernels import linalg
-from river_cca.kernels.twins.linalg import Terms
+from river_cca.kernels.conventions.linalg import Terms
 
 ROUNDING_ERROR = 1e-14  # of a dense SVD, as a share of its largest value
 
