@@ -11,10 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from river_cca.common.arrays import Floats
+from river_cca.common.arrays import Floats, Ints
 from river_cca.common.limits import SMALLEST_VARIANCE
 from river_cca.streaming.chain import Moments, chained
 from river_cca.streaming.gaussian import Gaussian
+from river_cca.streaming.marginals import Marginals
 
 # With this many values for each feature of the model, a regression stands without a prior. More
 # would keep a newcomer's rows for longer, and fewer would leave it a start that it forgets slowly.
@@ -30,60 +31,73 @@ class Expectation:
     unexplained: Floats  # for each feature, as in `Gaussian`
 
 
-def expectation(model: Moments, rows: Floats, weights: Floats, spans: list[slice]) -> Expectation:
-    """The E-step. A feature that has not varied takes its mean."""
-    present = ~np.isnan(rows)
-    by_tier = np.array([weights * present[:, span].any(axis=1) for span in spans])
-    live = np.flatnonzero(model.covariance.diagonal() > SMALLEST_VARIANCE)
-    varying = model.at(live)
-    gaussian = Gaussian(live, varying.mean, varying.covariance)
-    filled, uncertainties = gaussian.fill(rows, by_tier)
-    filled = np.where(np.isnan(filled), model.mean, filled)
+@dataclass(frozen=True)
+class EM:
+    order: Ints  # the slots of the chain's features
+    spans: list[slice]  # the places of the tiers that are to be fitted
+    marginals: Marginals  # which already count the rows
 
-    links: list[Moments | None] = []
-    for span, own, uncertainty in zip(spans, by_tier, uncertainties, strict=True):
-        whole = Moments(varying.mean, uncertainty).placed(live, len(model)).leading(span.stop)
-        links.append(
-            Moments.of(filled[:, : span.stop], own, whole.covariance) if own.any() else None
-        )
-    unexplained = np.ones(len(model))
-    unexplained[live] = gaussian.unexplained
-    return Expectation(filled, links, by_tier.sum(axis=1), unexplained)
+    def expectation(self, model: Moments, rows: Floats, weights: Floats) -> Expectation:
+        """The E-step. A feature that has not varied takes its mean."""
+        present = ~np.isnan(rows)
+        by_tier = np.array([weights * present[:, span].any(axis=1) for span in self.spans])
+        live = np.flatnonzero(model.covariance.diagonal() > SMALLEST_VARIANCE)
+        varying, unexplained = model.at(live), np.ones(len(model))
+        gaussian, unexplained[live] = self._regularised(varying, live)
+        filled, uncertainties = gaussian.fill(rows, by_tier)
+        filled = np.where(np.isnan(filled), model.mean, filled)
 
+        links: list[Moments | None] = []
+        for span, own, uncertainty in zip(self.spans, by_tier, uncertainties, strict=True):
+            whole = Moments(varying.mean, uncertainty).placed(live, len(model)).leading(span.stop)
+            links.append(
+                Moments.of(filled[:, : span.stop], own, whole.covariance) if own.any() else None
+            )
+        return Expectation(filled, links, by_tier.sum(axis=1), unexplained)
 
-def online_step(
-    model: Moments, support: Floats, expected: Expectation, spans: list[slice]
-) -> Moments:
-    """The M-step for a new block. The past counts for the `support` of each tier's own values."""
-    links = []
-    for span, news, weight in zip(spans, expected.links, expected.weights, strict=True):
-        past = model.leading(span.stop)
-        share = weight / (weight + support[span].mean())
-        links.append(past.pooled(news, share) if news else past)
-    return chained(links)
+    def _regularised(self, model: Moments, live: Ints) -> tuple[Gaussian, Floats]:
+        """The model to fill gaps from, and what it leaves unexplained of each feature.
 
+        With few complete rows the likelihood is unbounded, and plain EM would fill gaps so as to
+        confirm chance relations. So it gets the default ridge, of d/n. That is taken of the
+        unexplained variance, which spares a faint signal under a common mode.
+        """
+        slots, marginals = self.order[live], self.marginals
+        _, _, rarity, fixed_ridge = marginals.spreads[:, slots]
+        unexplained = Gaussian(live, model.mean, model.covariance).unexplained
+        share = len(live) / marginals.in_events(marginals.observed[slots])
+        ridge = share * unexplained * rarity + fixed_ridge
+        return Gaussian(live, model.mean, model.covariance, ridge), unexplained
 
-def batch_fit(
-    model: Moments, rows: Floats, weights: Floats, spans: list[slice], n: float
-) -> tuple[Moments, Floats]:
-    """Fit the tiers in `spans` to these rows alone, starting from `model`; also `unexplained`.
+    def online_step(self, model: Moments, support: Floats, expected: Expectation) -> Moments:
+        """The M-step for a new block. The past counts for the `support` of each tier's values."""
+        links = []
+        for span, news, weight in zip(self.spans, expected.links, expected.weights, strict=True):
+            past = model.leading(span.stop)
+            share = weight / (weight + support[span].mean())
+            links.append(past.pooled(news, share) if news else past)
+        return chained(links)
 
-    The features before the first span keep their law. Weights are in events, of a stream of n.
-    """
-    fixed, counts = model.leading(spans[0].start), weights @ ~np.isnan(rows)
-    unrelated = np.diag(model.covariance.diagonal())
-    # While rows are fewer than features the prior decides, and further rounds change little.
-    for _ in range(math.ceil(ROUNDS * min(1.0, len(rows) / len(model)))):
-        expected, links = expectation(model, rows, weights, spans), []
-        for span, news, weight in zip(spans, expected.links, expected.weights, strict=True):
-            assert news is not None
-            prior = _prior_events(len(model), counts[span].mean(), n)
-            guess = Moments(news.mean, unrelated[: span.stop, : span.stop])
-            links.append(news.pooled(guess, prior / (prior + weight)))
-        model = chained(links, fixed)
-    return model, expected.unexplained
+    def batch_fit(self, model: Moments, rows: Floats, weights: Floats) -> tuple[Moments, Floats]:
+        """Fit the tiers to these rows alone, starting from `model`; also gives `unexplained`.
 
+        The features before the first tier keep their law.
+        """
+        weights, fixed = self.marginals.in_events(weights), model.leading(self.spans[0].start)
+        counts = weights @ ~np.isnan(rows)
+        priors = [self._prior_events(counts[span].mean()) for span in self.spans]
+        # While rows are fewer than features the prior decides, and further rounds change little.
+        for _ in range(math.ceil(ROUNDS * min(1.0, len(rows) / len(model)))):
+            expected, links = self.expectation(model, rows, weights), []
+            unrelated = np.diag(model.covariance.diagonal() * expected.unexplained)
+            for news, weight, prior in zip(expected.links, expected.weights, priors, strict=True):
+                assert news is not None
+                guess = Moments(news.mean, unrelated[: len(news), : len(news)])
+                links.append(news.pooled(guess, prior / (prior + weight)))
+            model = chained(links, fixed)
+        return model, expected.unexplained
 
-def _prior_events(size: int, count: float, n: float) -> float:
-    """Events of unrelated features, which steady a regression on few values where it fills gaps."""
-    return max(0.0, size - count / VALUES_PER_FEATURE) * max(0.0, 1 - count / n)
+    def _prior_events(self, count: float) -> float:
+        """Events of unrelated features, which steady a regression on few values that fills gaps."""
+        missing = max(0.0, 1 - count / self.marginals.n_distinct)
+        return max(0.0, len(self.order) - count / VALUES_PER_FEATURE) * missing

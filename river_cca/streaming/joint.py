@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from river_cca.common.arrays import Flags, Floats, Ints, inverse_or_zero
-from river_cca.streaming import em
 from river_cca.streaming.chain import Moments, chained, spans, tiers
+from river_cca.streaming.em import EM
 from river_cca.streaming.marginals import Estimates, Marginals
 
 
@@ -55,8 +55,9 @@ class Joint:
         model, filled = self.moments.at(order), np.nan_to_num(rows)
         if not len(order):
             return self._with(order, model, support[order], support[order]), filled
-        expected = em.expectation(model, rows[:, order], weights, tier_spans)
-        model = em.online_step(model, past[order], expected, tier_spans)
+        em = EM(order, tier_spans, marginals)
+        expected = em.expectation(model, rows[:, order], weights)
+        model = em.online_step(model, past[order], expected)
         filled[:, order] = expected.rows
         return self._with(order, model, support[order], expected.unexplained), filled
 
@@ -72,13 +73,8 @@ class Joint:
         # One that is new starts as unrelated to the rest, with the variance of its values.
         variance = marginals.squares * inverse_or_zero(marginals.observed) * (self.support == 0)
         start = replace(self.moments, covariance=self.moments.covariance + np.diag(variance))
-        model, unexplained = em.batch_fit(
-            start.at(order),
-            rows[:, order],
-            marginals.in_events(weights),
-            tier_spans,
-            marginals.n_distinct,
-        )
+        em = EM(order, tier_spans, marginals)
+        model, unexplained = em.batch_fit(start.at(order), rows[:, order], weights)
         return self._with(order, model, support[order], unexplained)
 
     def pooled(self, other: Joint, marginals: Marginals) -> Joint:
