@@ -22,6 +22,10 @@ def masked(values: Floats) -> dict[str, Any]:
     return {"values": np.where(gaps, 0.0, values), "gaps": gaps if gaps.any() else False}
 
 
+def unmasked(saved: dict[str, Any]) -> Floats:
+    return np.where(saved["gaps"], np.nan, saved["values"])
+
+
 class Stateful:
     """An object that is built from parameters, and has learned the attributes named in `saved`.
 
@@ -58,7 +62,7 @@ class Stateful:
                 part.restore(value)
                 value = part
             elif name in self.with_gaps:
-                value = np.where(value["gaps"], np.nan, value["values"])
+                value = unmasked(value)
             elif isinstance(value, np.ndarray | list | dict):
                 value = value.copy()
             setattr(self, name, value)

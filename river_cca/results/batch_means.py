@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import chdtrc
 
-from river_cca.common.arrays import Floats, Ints, diagonal, inverse_or_zero, padded
+from river_cca.common.arrays import Floats, Ints, diagonal
 from river_cca.kernels import linalg
 from river_cca.kernels.algebra import inverse_root
 from river_cca.results.f_test import NO_TEST, FTest
@@ -25,7 +25,7 @@ def relation_tests(segments: list[Segment], block: Block, k: int) -> list[FTest]
     segments = [segment for segment in segments if segment.weight]
     if len(segments) < FEWEST_SEGMENTS or not all(map(len, block.live)):
         return [NO_TEST] * k
-    centred = [segment.centred() for segment in segments]
+    centred = [segment.scatter for segment in segments]
     x_root, y_root = (_whitener(Scatter.total(centred), slots, block) for slots in block.live)
     crosses = np.array(
         [linalg.product(linalg.product(x_root.T, s.part(*block.live)), y_root) for s in centred]
@@ -66,10 +66,9 @@ def p_value_of_means(
     segments: list[Segment], root: Floats, rank: int, slots: Ints, block: Block
 ) -> float:
     """That independent events would give means this far apart. `root` whitens a view's scatter."""
-    weights = np.array([segment.weight for segment in segments])
-    totals = np.array([padded(segment.total, len(block.layout))[slots] for segment in segments])
     if len(segments) < FEWEST_SEGMENTS or not rank:
         return 1.0
-    totals -= np.outer(weights, totals.sum(axis=0) / weights.sum())
-    between = np.square(totals @ root).sum(axis=1) @ inverse_or_zero(weights)
+    weights = np.array([segment.weight for segment in segments])
+    offsets = np.array([segment.mean[slots] for segment in segments]) - block.marginals.mean[slots]
+    between = np.square(np.nan_to_num(offsets) @ root).sum(axis=1) @ weights
     return float(chdtrc((len(segments) - 1) * rank, block.marginals.n_distinct * between))

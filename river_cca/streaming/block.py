@@ -114,16 +114,26 @@ class Block:
         )
 
     @cached_property
-    def observed_rows(self) -> Floats:
-        """Like `rows`, but a gap is filled from its own view alone, and so echoes no relation."""
-        if self.scatter is None:
-            return self.rows
+    def observed_values(self) -> Floats:
+        """`values` with each gap filled from its own view alone, so that it echoes no relation.
+
+        A feature that is not known is NaN throughout.
+        """
+        if not self.marginals.is_incomplete:
+            return self.values
         values, mean = self.values, self.marginals.mean
         for slots in self.live:
-            if np.isnan(values[:, slots]).any():
+            if self.scatter is not None and np.isnan(values[:, slots]).any():
                 covariance = self.scatter.as_covariance(self).part(slots, slots)
                 values = Gaussian(slots, mean[slots], covariance).fill(values)[0]
-        deviations = np.nan_to_num(values - mean) * self.marginals.is_known
+        return np.where(self.marginals.is_known, np.where(np.isnan(values), mean, values), np.nan)
+
+    @cached_property
+    def observed_rows(self) -> Floats:
+        """Like `rows`, from `observed_values`."""
+        if self.scatter is None:
+            return self.rows
+        deviations = np.nan_to_num(self.observed_values - self.marginals.mean)
         return deviations * np.sqrt(self.weights)[:, None]
 
     @cached_property

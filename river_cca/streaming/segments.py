@@ -6,14 +6,14 @@ what was observed: a gap is filled from its own view, and nothing in it is ever 
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from river_cca.common.arrays import Floats, Ints, padded
-from river_cca.common.state import Value
+from river_cca.common.arrays import Floats, Ints, inverse_or_zero
+from river_cca.common.state import Value, masked, unmasked
 from river_cca.streaming.block import Block
 from river_cca.streaming.marginals import SUM_ERROR
 from river_cca.streaming.scatter import Scatter
@@ -26,43 +26,45 @@ FEWEST_EVENTS = 4  # in a segment; a correlation of three events is noise
 
 @dataclass(frozen=True)
 class Segment:
-    """Sums over residuals from the stream's running mean, which are uncorrelated if events are."""
-
-    scatter: Scatter = field(default_factory=Scatter)
-    total: Floats = field(default_factory=lambda: np.zeros(0))  # of the weighted residuals
-    weight: float = 0.0
+    scatter: Scatter  # about its own mean
+    mean: Floats  # NaN for a feature that it knows nothing of
+    weight: float
 
     @classmethod
-    def of(cls, rows: Floats, weights: Floats) -> Segment:
-        """`rows` are scaled by the roots of their weights."""
-        return cls(Scatter().with_rows(rows), np.sqrt(weights) @ rows, float(weights.sum()))
+    def of(cls, values: Floats, weights: Floats) -> Segment:
+        weight, deviations = float(weights.sum()), values - values[0]
+        shift = weights @ deviations / (weight or 1.0)
+        deviations -= shift
+        deviations *= np.sqrt(weights)[:, None]
+        deviations[:, np.isnan(shift)] = 0.0
+        return cls(Scatter().with_rows(deviations), values[0] + shift, weight)
 
-    def __add__(self, other: Segment) -> Segment:
-        if not self.weight:
-            return other
-        size = max(len(self.total), len(other.total))
-        total = padded(self.total, size) + padded(other.total, size)
-        return Segment(self.scatter + other.scatter, total, self.weight + other.weight)
+    def faded(self, decay: float, blank: Floats) -> Segment:
+        """Also with any new features, as absent. `blank` is the row of an empty event."""
+        if decay == 1 and len(self.mean) == len(blank):
+            return self
+        mean = np.concatenate([self.mean, blank[len(self.mean) :]])
+        return Segment(self.scatter * decay, mean, self.weight * decay)
 
-    def __mul__(self, factor: float) -> Segment:
-        return Segment(self.scatter * factor, self.total * factor, self.weight * factor)
+    def moved(self, sources: Ints, blank: Floats) -> Segment:
+        """With feature i taken from `sources[i]`, or absent if that is beyond the last."""
+        mean, is_held = blank.copy(), sources < len(self.mean)
+        mean[is_held] = self.mean[sources[is_held]]
+        return Segment(self.scatter.moved(sources), mean, self.weight)
 
-    def _outer_mean(self) -> Scatter:
-        """The part of the scatter that is due to the segment's own mean."""
-        return Scatter().with_rows(self.total[None] / np.sqrt(self.weight or 1.0))
 
-    def centred(self) -> Scatter:
-        """The scatter about the segment's own mean, where slow drift relates nothing."""
-        return self.scatter + self._outer_mean() * -1.0
-
-    def shifted(self, offset: Floats) -> Segment:
-        """With this added to every residual."""
-        moved = replace(self, total=padded(self.total, len(offset)) + self.weight * offset)
-        return replace(moved, scatter=self.centred() + moved._outer_mean())
-
-    def moved(self, sources: Ints) -> Segment:
-        total = padded(self.total, max(len(self.total), sources.max() + 1))[sources]
-        return Segment(self.scatter.moved(sources), total, self.weight)
+def pooled(segments: list[Segment]) -> Segment:
+    """Their scatters, plus that between their means."""
+    if len(segments) == 1:
+        return segments[0]
+    means = np.array([segment.mean for segment in segments])
+    weights = np.array([segment.weight for segment in segments])
+    origin, has_mean = np.fmax.reduce(means), ~np.isnan(means)
+    offsets = np.where(has_mean, means - origin, 0.0)
+    shift = weights @ offsets * inverse_or_zero(weights @ has_mean)
+    between = (offsets - shift) * has_mean * np.sqrt(weights)[:, None]
+    scatter = Scatter.total([segment.scatter for segment in segments]).with_rows(between)
+    return Segment(scatter, origin + shift, float(weights.sum()))
 
 
 class Segments(Value):
@@ -75,8 +77,8 @@ class Segments(Value):
         self.room = 0
 
     def updated(self, block: Block) -> Segments:
-        rows, weights = block.observed_rows, block.weights
-        parts = self.parts if block.decay == 1 else [part * block.decay for part in self.parts]
+        rows, weights = block.observed_values, block.weights
+        parts = [part.faded(block.decay, block.layout.blank) for part in self.parts]
         # Plan on the weights alone, so that each final segment takes one product.
         runs = [_Run([part], 0, 0, part.weight) for part in parts]
         start, room = 0, self.room
@@ -91,12 +93,16 @@ class Segments(Value):
 
     def followed_by(self, other: Segments) -> Segments:
         runs = [_Run([part], 0, 0, part.weight) for part in self.parts + other.parts]
-        parts = [sum(run.parts, Segment()) for run in _joined(runs, N_SEGMENTS)]
+        parts = [pooled(run.parts) for run in _joined(runs, N_SEGMENTS)]
         return other.but(parts=parts)
 
     def state(self) -> dict[str, Any]:
         parts = {
-            str(i): {"packed": part.scatter.packed, "total": part.total, "weight": part.weight}
+            str(i): {
+                "packed": part.scatter.packed,
+                "mean": masked(part.mean),
+                "weight": part.weight,
+            }
             for i, part in enumerate(self.parts)
         }
         return {"parts": parts, "room": self.room}
@@ -104,7 +110,7 @@ class Segments(Value):
     def restore(self, state: dict[str, Any]) -> None:
         self.room = state["room"]
         self.parts = [
-            Segment(Scatter(part["packed"].copy()), part["total"].copy(), part["weight"])
+            Segment(Scatter(part["packed"].copy()), unmasked(part["mean"]), part["weight"])
             for part in state["parts"].values()
         ]
 
@@ -122,8 +128,9 @@ class _Run:
         return _Run(self.parts + later.parts, self.start, later.end, self.weight + later.weight)
 
     def segment(self, rows: Floats, weights: Floats) -> Segment:
-        result, own = sum(self.parts, Segment()), slice(self.start, self.end)
-        return result + Segment.of(rows[own], weights[own]) if self.end > self.start else result
+        own = slice(self.start, self.end)
+        news = [Segment.of(rows[own], weights[own])] if self.end > self.start else []
+        return pooled(self.parts + news)
 
 
 def _length(count: int, fading: float | None) -> int:

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from river_cca.common.arrays import inverse_or_zero, padded
+from river_cca.common.arrays import Floats, inverse_or_zero, padded
 from river_cca.common.state import masked
 
 State: TypeAlias = dict[str, Any]
@@ -25,7 +25,7 @@ def migrate(state: State) -> None:
     learner = state["learner"]
     solver = learner.get("solver", {})
     if "folds" in solver:
-        solver.update(_moment_solver(solver.pop("folds")))
+        solver.update(_moment_solver(solver.pop("folds"), learner["stream"]["marginals"]["stats"]))
         del solver["differences"], solver["width"]
     _migrate_marginals(learner, was_filled="scatter" in solver)
     if stream := learner.get("stream"):
@@ -34,11 +34,12 @@ def migrate(state: State) -> None:
         stream["newcomers"] = {"rows": rows, "weights": np.zeros(0), "n_fitted": np.zeros(0, int)}
 
 
-def _moment_solver(folds: State) -> State:
+def _moment_solver(folds: State, stats: Floats) -> State:
+    mean = masked(np.where(stats[TOTAL] > 0, stats[MEAN], np.nan))
     scatters = [folds[name]["packed"] for name in ("first", "second", "third", "undealt")]
     size = max(map(len, scatters))
     segments = {
-        str(i): {"packed": scatters[i], "total": np.zeros(0), "weight": float(weight)}
+        str(i): {"packed": scatters[i], "mean": mean, "weight": float(weight)}
         for i, weight in enumerate(folds["weights"][:3])
         if weight
     }

@@ -28,7 +28,9 @@ class Summary:
         """In a wider layout, where its features are at `slots`. The others were absent."""
         sources = np.full(len(layout), len(slots))  # beyond the matrix, where it is zero
         sources[slots] = np.arange(len(slots))
-        segments = self.segments.but(parts=[part.moved(sources) for part in self.segments.parts])
+        segments = self.segments.but(
+            parts=[part.moved(sources, layout.blank) for part in self.segments.parts]
+        )
         return Summary(self.stream.moved(slots, layout), self.scatter.moved(sources), segments)
 
 
@@ -37,17 +39,14 @@ def pooled(first: Summary, second: Summary, layout: Layout) -> Summary:
     ours, theirs = first.stream.marginals, second.stream.marginals
     if not ours.weight or not theirs.weight:
         return first if ours.weight else second
-    marginals, offset = ours.pooled(theirs), ours.offset_of(theirs)
-    # Shifted by this, the second's residuals add up to the scatter between the two means too.
-    shift = offset * np.sqrt(ours.weight / marginals.weight)
-    later = second.segments.but(parts=[part.shifted(shift) for part in second.segments.parts])
+    marginals = ours.pooled(theirs)
     if marginals.has_gaps.any():
         marginals, scatter, newcomers = _pooled_with_gaps(first, second, marginals, layout)
     else:
-        scatter = (first.scatter + second.scatter).with_rows(shift[None] * np.sqrt(theirs.weight))
-        newcomers = Newcomers()
+        between = ours.offset_of(theirs) * np.sqrt(ours.weight * theirs.weight / marginals.weight)
+        scatter, newcomers = (first.scatter + second.scatter).with_rows(between[None]), Newcomers()
     stream = second.stream.but(marginals=marginals, newcomers=newcomers)
-    return Summary(stream, scatter, first.segments.followed_by(later))
+    return Summary(stream, scatter, first.segments.followed_by(second.segments))
 
 
 def _pooled_with_gaps(

@@ -23,7 +23,7 @@ SMALLEST_ERROR = 1e-12  # as a share of the targets' variance; less is rounding 
 class PredictionValidation(Validation):
     def _penalty(self, split: Split, ridges: Floats, u: Floats, with_test: Floats) -> float:
         """Half the log of the held-out error for each component: a likelihood, as Fisher's z is."""
-        train, test, targets = split.train.scatter, split.test, self.block.live[Y]
+        train, test, targets = split.train.scatter, split.test.scatter, self.block.live[Y]
         with_train = train.times(u)
         root = inverse_root(linalg.product(u.T, with_train + ridges[:, None] * u))[0]
         slopes = linalg.product(with_train[targets], linalg.product(root, root.T))

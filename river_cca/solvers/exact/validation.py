@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from river_cca.common.arrays import Floats, inverse_or_zero
+from river_cca.common.caching import cached_property
 from river_cca.kernels import linalg
 from river_cca.kernels.algebra import canonical_pairs
 from river_cca.results.components import joint_basis
@@ -15,15 +17,19 @@ from river_cca.results.disagreement import SMALLEST_RESIDUAL_VARIANCE
 from river_cca.solvers.exact.directions import ridge_directions
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
-from river_cca.streaming.segments import FEWEST_EVENTS, Segment
+from river_cca.streaming.segments import FEWEST_EVENTS, Segment, pooled
 
 N_FOLDS = 3  # two choose badly on short streams, and each one more costs a solve for each trial
 
 
+class Fold(NamedTuple):
+    scatter: Scatter
+    weight: float
+
+
 class Split(NamedTuple):
-    train: Segment
-    test: Scatter
-    test_weight: float
+    train: Fold
+    test: Fold
 
 
 class Outcome(NamedTuple):
@@ -52,35 +58,40 @@ class Validation:
     def __init__(self, segments: list[Segment], block: Block, k: int) -> None:
         """`segments` must include the block."""
         self.block, self.k = block, k
-        self._members = [segments[fold::N_FOLDS] for fold in range(N_FOLDS)]
-        self._folds = [sum(members, Segment()) for members in self._members]
-        weights = [fold.weight for fold in self._folds]
+        self._folds = [segments[fold::N_FOLDS] for fold in range(N_FOLDS)]
         per_weight = min(block.evidence, block.count) / (block.weight or 1.0)
-        self.n_tested = sum(weights) * per_weight
-        has_events = round(min(weights) * per_weight) >= FEWEST_EVENTS
-        self.is_possible = has_events and all(map(len, block.live))
-        self._splits = [
-            Split(sum(self._folds[:i] + self._folds[i + 1 :], Segment()), fold.scatter, fold.weight)
-            for i, fold in enumerate(self._folds * self.is_possible)
-        ]
+        counts = [per_weight * sum(segment.weight for segment in fold) for fold in self._folds]
+        self.n_tested = sum(counts)
+        self.is_possible = round(min(counts)) >= FEWEST_EVENTS and all(map(len, block.live))
 
     def trial(self, multiplier: float) -> Trial:
         """A relation that lies between segments counts here, since the model should learn it."""
-        return self._trial(self._splits, multiplier)
+        return self._trial(self._whole_splits, multiplier)
 
     def held_out(self, multiplier: float) -> Floats:
-        """The correlations within unseen segments, each about its own mean."""
-        splits = [
-            split._replace(test=Scatter.total([segment.centred() for segment in members]))
-            for split, members in zip(self._splits, self._members, strict=False)
-        ]
-        return self._trial(splits, multiplier).correlations
+        """The correlations within unseen segments.
+
+        Their means play no part. Two series that drift would agree at both ends of an unseen
+        segment, and so within it.
+        """
+        return self._trial(self._splits(_within), multiplier).correlations
 
     def in_sample(self, multiplier: float) -> Floats:
-        """The correlations on the same folds, after training on all of them."""
-        everything = sum(self._folds, Segment())
-        splits = [split._replace(train=everything) for split in self._splits]
+        """As `held_out`, after training on all the folds."""
+        everything = _within([segment for fold in self._folds for segment in fold])
+        splits = [Split(everything, split.test) for split in self._splits(_within)]
         return self._trial(splits, multiplier).correlations
+
+    @cached_property
+    def _whole_splits(self) -> list[Split]:
+        return self._splits(_whole)
+
+    def _splits(self, combine: Callable[[list[Segment]], Fold]) -> list[Split]:
+        splits = []
+        for test in self._folds if self.is_possible else []:
+            train = [segment for fold in self._folds if fold is not test for segment in fold]
+            splits.append(Split(combine(train), combine(test)))
+        return splits
 
     def _trial(self, splits: list[Split], multiplier: float) -> Trial:
         correlations, inflations, penalty = np.zeros(self.k), [], 0.0
@@ -95,14 +106,14 @@ class Validation:
         inflation = sorted(inflations)[N_FOLDS // 2] if all(inflations) and splits else 0.0
         return Trial(correlations, inflation, penalty)
 
-    def _ridges(self, train: Segment, multiplier: float) -> Floats:
+    def _ridges(self, train: Fold, multiplier: float) -> Floats:
         """On the scale of the scatter. The default ridge is d/n, and here n is smaller."""
         block = self.block
         multiplier = multiplier * block.weight / train.weight if block.ridge.l2 is None else 1.0
         return train.weight * (block.scaled_ridges(multiplier) + block.marginals.nugget)
 
     def _outcome(self, split: Split, ridges: Floats) -> Outcome:
-        train, test = split.train.scatter, split.test
+        train, test = split.train.scatter, split.test.scatter
         bases = ridge_directions(train, ridges, self.block, self.k)
         size, basis = len(bases[0]), joint_basis(self.block, bases)
         if not size:
@@ -111,7 +122,7 @@ class Validation:
         u, v = linalg.product(basis[:, :size], x_mix), linalg.product(basis[:, size:], y_mix)
         with_u, with_v = test.times(u), test.times(v)
         uu, uv, vv = np.vecdot(u.T, with_u.T), np.vecdot(v.T, with_u.T), np.vecdot(v.T, with_v.T)
-        squares = (vv - 2 * rho * uv + rho**2 * uu) * (split.train.weight / split.test_weight)
+        squares = (vv - 2 * rho * uv + rho**2 * uu) * (split.train.weight / split.test.weight)
         return Outcome(
             correlations=uv * inverse_or_zero(np.sqrt(uu) * np.sqrt(vv)),
             residuals=squares / np.maximum(1 - rho**2, SMALLEST_RESIDUAL_VARIANCE),
@@ -121,6 +132,16 @@ class Validation:
     def _penalty(self, split: Split, ridges: Floats, u: Floats, with_test: Floats) -> float:
         """`u` holds x's components as columns, and `with_test` their products with the test."""
         return 0.0
+
+
+def _whole(segments: list[Segment]) -> Fold:
+    both = pooled(segments)
+    return Fold(both.scatter, both.weight)
+
+
+def _within(segments: list[Segment]) -> Fold:
+    scatter = Scatter.total([segment.scatter for segment in segments])
+    return Fold(scatter, sum(segment.weight for segment in segments))
 
 
 def expected_correlations(held_out: Floats, in_sample: Floats) -> Floats:
