@@ -49,4 +49,6 @@ class ObliqueValidation(Validation):
         weights = self.solver.trial_weights(covariance, ridges * per_weight, self.block, self.k)
         if not weights.size:
             return NO_OUTCOME
-        return Outcome(Scores(weights, split.test.scatter, self.block.layout).correlations, np.zeros(0))
+        return Outcome(
+            Scores(weights, split.test.scatter, self.block.layout).correlations, np.zeros(0)
+        )
