@@ -13,6 +13,7 @@ from river_cca.common.caching import cached_property
 from river_cca.common.state import Value
 
 X, Y = 0, 1  # the views of a two-view model
+CONFOUNDER = -1  # the role of a slot that is in no view, and is regressed out of them all
 
 
 class Slot(NamedTuple):
@@ -20,7 +21,7 @@ class Slot(NamedTuple):
 
     key: int  # the index of its key, in order of arrival
     lag: int  # how many events ago the key had this value
-    view: int  # its role
+    view: int  # its role: the number of its view, or CONFOUNDER
     zero_filled: bool  # whether an absent key means 0, rather than a missing value
 
 
@@ -78,3 +79,7 @@ class Layout(Value):
     def members(self) -> Flags:
         """A row for each view, true at its slots."""
         return self.view == np.arange(self.n_views)[:, None]
+
+    @cached_property
+    def confounders(self) -> Ints:
+        return np.flatnonzero(self.view == CONFOUNDER)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from river_cca.common.layout import CONFOUNDER
 from river_cca.common.notices import Notices
 from river_cca.input.schema import Schema
 
@@ -21,12 +22,20 @@ def check_input(notices: Notices, doubts: dict[str, str], n_samples: int) -> Non
 
 def check_views(notices: Notices, schema: Schema) -> None:
     """A warning and not an error, since a sparse stream may yet bring a matching key."""
-    for view in range(schema.layout.n_views):
-        if view not in schema.layout.view and (cause := schema.selection.why_empty(view)):
-            notices.warn_of_data(
-                cause,
-                f"{cause} of the first event. Every output is 0.0 until each view has features.",
-            )
+    for role in schema.selection.selectors:
+        if role not in schema.layout.view and (cause := schema.selection.why_empty(role)):
+            effect = "Every output is 0.0 until each view has features."
+            if role == CONFOUNDER:
+                effect = "Nothing is held constant until one does."
+            notices.warn_of_data(cause, f"{cause} of the first event. {effect}")
+
+
+def warn_of_unknown_confounders(notices: Notices) -> None:
+    notices.warn_of_call(
+        "confounders",
+        "These scores of the target still hold the effect of the confounders, which are keys of "
+        "the event. Pass that too: transform_y_one(y, x), or transform_y_many(y, X).",
+    )
 
 
 def check_integer_target(notices: Notices, k: int) -> None:

@@ -8,17 +8,21 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from river_cca.estimators import checks, merging
+from river_cca.estimators import advice, checks, merging, scoring
+from river_cca.estimators.base import Event
 from river_cca.estimators.checks import Check
 from river_cca.estimators.exact import exact_learner, make_exact_learner
 from river_cca.estimators.explained import ExplainedTransformer
 from river_cca.estimators.pickling import public
-from river_cca.input.selection import Selector
+from river_cca.input.frames import table_like
+from river_cca.input.lags import Lags
+from river_cca.input.selection import Selection, Selector
 from river_cca.learning.learner import Learner
 from river_cca.results.report import Report
 from river_cca.results.significance import Significance
 from river_cca.results.summary import sparse_summary, tested_summary
 from river_cca.solvers.exact.few_features import FewFeaturesSolver
+from river_cca.solvers.exact.partial import PartialSolver
 from river_cca.solvers.exact.solver import MomentSolver
 from river_cca.streaming.settings import Settings
 
@@ -103,6 +107,10 @@ class CCA(ExplainedTransformer):
         `[0]`. An event whose past reaches before its sequence is not learned. It excludes `lags`.
     y_lags
         The same for the second view. Both views may select a key if they share no lag.
+    confounders
+        Keys of the event to hold constant, such as age or batch: a collection of names, a glob or
+        a predicate. They are regressed out of both views, in learning and in transforming, which
+        is partial CCA. Weights, loadings and tests then describe the residuals.
 
     Examples
     --------
@@ -137,6 +145,7 @@ class CCA(ExplainedTransformer):
         "n_nonzero": N_NONZERO,
         "x_lags": checks.VIEW_LAGS,
         "y_lags": checks.VIEW_LAGS,
+        "confounders": checks.SELECTOR,
     }
 
     def __init__(
@@ -159,6 +168,7 @@ class CCA(ExplainedTransformer):
         n_nonzero: int | tuple[int, int] | None = None,
         x_lags: Collection[int] | None = None,
         y_lags: Collection[int] | None = None,
+        confounders: Selector | None = None,
     ) -> None:
         self.n_components = n_components
         self.x_features = x_features
@@ -177,16 +187,52 @@ class CCA(ExplainedTransformer):
         self.n_nonzero = n_nonzero
         self.x_lags = x_lags
         self.y_lags = y_lags
+        self.confounders = confounders
         self.__post_init__()
 
+    def _selection(self, lags: Lags) -> Selection:
+        from_target = self.y_features is None
+        return Selection(self._selectors(), lags, from_target, self.confounders)
+
     def _make_learner(self, settings: Settings) -> Learner:
-        return make_exact_learner(settings, self._make_solver(settings), self.window_size)
+        solver = self._make_solver(settings)
+        if self.confounders is not None:
+            solver = PartialSolver(solver)
+        return make_exact_learner(settings, solver, self.window_size)
 
     def _make_solver(self, settings: Settings) -> MomentSolver:
         if self.n_nonzero is None:
             return MomentSolver(settings.k)
         x_limit, y_limit = np.broadcast_to(self.n_nonzero, 2).tolist()
         return FewFeaturesSolver(settings.k, (x_limit, y_limit))
+
+    def transform_y_one(self, y: Any, x: Event | None = None) -> dict[Any, float]:
+        """The scores `cca_y0`, `cca_y1`, … of a target or, with `y_features`, of an event.
+
+        With `confounders`, a target also needs its event `x`, which has them.
+        """
+        if not self._needs_events(x):
+            return super().transform_y_one(y)
+        return scoring.adjusted_target_scores(self._engine, x, y, self._target_keys)
+
+    def transform_y_many(self, y: Any, X: Any = None) -> Any:
+        """`transform_y_one` for each row of a table, a series or a list.
+
+        A frame or a series gives a frame of the same library, and anything else an array. Under
+        `y_lags` the rows are consecutive events.
+        """
+        if not self._needs_events(X):
+            return super().transform_y_many(y)
+        snapshot, scores = scoring.table_scores(self._engine, X, y)
+        return table_like(y, self._target_keys(snapshot.k), scores[:, snapshot.k :])
+
+    def _needs_events(self, events: Any) -> bool:
+        """Whether targets are to be read together with these. It warns if they are lacking."""
+        if self.confounders is None or self.y_features is not None:
+            return False
+        if events is None and self.n_samples:
+            advice.warn_of_unknown_confounders(self._engine.notices)
+        return events is not None
 
     @property
     def held_out_correlations(self) -> list[float]:

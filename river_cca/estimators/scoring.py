@@ -69,6 +69,15 @@ def target_scores(engine: Engine, y: Any, keys: Keys) -> dict[Any, float]:
     return scores
 
 
+def adjusted_target_scores(engine: Engine, x: Any, y: Any, keys: Keys) -> dict[Any, float]:
+    """The scores of a target whose confounders are in the event."""
+    draft = Draft(engine.schema)
+    entries, snapshot = draft.known(draft.event_entries(x, y)), engine.read()
+    engine.warn_of(draft)
+    scores = _scores(engine, snapshot, entries, x)[snapshot.k :]
+    return dict(zip(keys(snapshot.k), scores, strict=True))
+
+
 def event_row(
     engine: Engine,
     entries: Entries,

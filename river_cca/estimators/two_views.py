@@ -17,10 +17,13 @@ class TwoViewModel(Model):
     y_features: Selector | None
 
     def _selection(self, lags: Lags) -> Selection:
-        selectors = {"x_features": self.x_features}
-        if self.y_features is not None:
-            selectors["y_features"] = self.y_features
-        return Selection(selectors, lags, from_target=self.y_features is None)
+        return Selection(self._selectors(), lags, from_target=self.y_features is None)
+
+    def _selectors(self) -> dict[str, Selector | None]:
+        """Of the views that come from the event."""
+        if self.y_features is None:
+            return {"x_features": self.x_features}
+        return {"x_features": self.x_features, "y_features": self.y_features}
 
     @property
     def correlations(self) -> list[float]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 
-from river_cca.common.layout import X, Y
+from river_cca.common.layout import CONFOUNDER, X, Y
 
 LARGEST_PAST = 2**27  # the values that the latest events may hold between them: 1 GiB
 
@@ -57,12 +57,15 @@ class Lags:
 
     def count(self, role: int) -> int:
         """`len(self.places(role))`, without making a list that may not fit in memory."""
-        return len(self.of(role)) + self.shared
+        return len(self.of(role)) + len(self._shared_lags(role))
 
     def places(self, role: int) -> list[tuple[int, int]]:
         """The lag and the role of each slot of a key that was selected for this role."""
         own = [(lag, role) for lag in self.of(role)]
-        return own + [(lag, X) for lag in range(1, self.shared + 1)]
+        return own + [(lag, X) for lag in self._shared_lags(role)]
+
+    def _shared_lags(self, role: int) -> range:
+        return range(0) if role == CONFOUNDER else range(1, self.shared + 1)
 
     def in_both_views(self) -> int | None:
         """The least lag that both views have."""

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Hashable, Mapping
 from fnmatch import fnmatchcase
 from typing import Any, TypeAlias
 
-from river_cca.common.layout import X, Y
+from river_cca.common.layout import CONFOUNDER, X, Y
 from river_cca.input.lags import Lagged, Lags
 
 Selector: TypeAlias = str | Collection[Hashable] | Callable[[Any], bool]
@@ -29,7 +29,11 @@ class Selection:
     """Gives each key of an event its roles."""
 
     def __init__(
-        self, selectors: Mapping[str, Selector | None], lags: Lags, from_target: bool = False
+        self,
+        selectors: Mapping[str, Selector | None],
+        lags: Lags,
+        from_target: bool = False,
+        confounders: Selector | None = None,
     ) -> None:
         """`selectors` has one for each view of the event, under the name that messages give it.
 
@@ -39,6 +43,8 @@ class Selection:
         self.n_views = len(selectors) + from_target
         self.names = dict(enumerate(selectors))  # by role, as are the next two
         self.selectors = dict(enumerate(selectors.values()))
+        if confounders is not None:
+            self.names[CONFOUNDER], self.selectors[CONFOUNDER] = "confounders", confounders
         self._predicates = {
             role: _predicate(self.names[role], selector)
             for role, selector in self.selectors.items()
@@ -76,7 +82,12 @@ class Selection:
                 "share a key only if x_lags and y_lags share no lag."
             )
         advice = " Leave x_features out to take every key that nothing else does."
-        return f"{problem} A feature can be in one view only.{advice * (first == 'x_features')}"
+        rule = (
+            "A confounder cannot be in a view."
+            if CONFOUNDER in roles
+            else "A feature can be in one view only."
+        )
+        return f"{problem} {rule}{advice if first == 'x_features' else ''}"
 
     def why_empty(self, role: int) -> str | None:
         """Why a role got no key of an event. None if no selector is to blame."""

@@ -138,7 +138,7 @@ class BlockLearner(Learner, Generic[S]):
         after, known = block.marginals, self.snapshot
         levels = BAND * after.weight, swamping_kurtosis(after), GREAT_CHANGE
         self.band, has_turned_heavy, has_grown = moments.watch(
-            after.stats, after.variance, before.stats, known.variance, levels
+            after.stats, after.variance, before.stats, known.total_variance, levels
         )
         may_be_swamped = has_turned_heavy or before.count < SETTLED
         if may_be_swamped and self.swamped < 0 and not self.settings.max_deviation:
@@ -146,8 +146,10 @@ class BlockLearner(Learner, Generic[S]):
             self.swamped = int(culprits[0]) if len(culprits) else -1
         if has_grown and not self.snapshot_is_outdated:
             # Most often a feature has varied for the first time, which can wait.
-            grown = after.variance[: len(known.variance)] > GREAT_CHANGE * known.variance
-            is_urgent = (known.variance > 0) | ~known.has_value
+            grown = (
+                after.variance[: len(known.total_variance)] > GREAT_CHANGE * known.total_variance
+            )
+            is_urgent = (known.total_variance > 0) | ~known.has_value
             self.snapshot_is_outdated = bool((grown & is_urgent).any())
 
     @property

@@ -52,10 +52,18 @@ class Tests:
 
 
 def relation_tests(
-    scatter: Scatter, segments: list[Segment], block: Block, k: int, autocorrelated: bool
+    scatter: Scatter,
+    segments: list[Segment],
+    block: Block,
+    k: int,
+    autocorrelated: bool,
+    n_fitted: int = 0,
 ) -> Tests:
-    """`scatter` and `segments` must include the block."""
-    wilks, n = Wilks(scatter, block.live), _n_independent(block)
+    """`scatter` and `segments` must include the block.
+
+    If they are of residuals, `n_fitted` is the degrees of freedom that the regression took.
+    """
+    wilks, n = Wilks(scatter, block.live), _n_independent(block) - n_fitted
     lambdas = [math.exp(wilks.log_lambda(i)) for i in range(k)]
     if autocorrelated or not wilks.has_enough(n):
         return Tests("segments", batch_means.relation_tests(segments, block, k), lambdas, [])
@@ -71,7 +79,9 @@ def relation_tests(
 def _n_independent(block: Block) -> float:
     """The n of Wilks' test. It is 0 with gaps, or with unequal weights that are not counts."""
     marginals = block.marginals
-    if (marginals.has_gaps & (marginals.variance > 0)).any():
+    if (marginals.has_gaps & (marginals.variance > 0)).any() or marginals.has_gaps[
+        block.layout.confounders
+    ].any():
         return 0.0
     if marginals.has_whole_weights:
         return max(block.n_effective, marginals.n_distinct)

@@ -93,6 +93,12 @@ class Snapshot(Value):
     def k(self) -> int:
         return len(self.correlations)
 
+    @property
+    def total_variance(self) -> Floats:
+        """With the part that the confounders explain."""
+        explained = self.confounding.explained
+        return self.variance + explained if len(explained) else self.variance
+
     @cached_property
     def n_varying(self) -> int:
         return int(np.count_nonzero(self.variance))

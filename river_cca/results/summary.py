@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 from river_cca.common.layout import X, Y
-from river_cca.results.report import Report, Table, strongest
+from river_cca.results.report import Report, Table, label, strongest
 from river_cca.results.significance import Tests
 from river_cca.results.snapshot import Snapshot
 
@@ -55,6 +55,8 @@ def summary(
     ridge = (
         f"Ridge: l2 = {snapshot.l2[X]:.3g} for x and {snapshot.l2[Y]:.3g} for y, {ridge_origin}."
     )
+    if held := [label(findings.names[slot]) for slot in snapshot.layout.confounders]:
+        notes = [f"Held constant: {', '.join(held[:top])}{', …' * (len(held) > top)}.", *notes]
     return Report.of(title, [ridge, *notes], tables)
 
 

@@ -114,15 +114,26 @@ class Block:
         )
 
     @cached_property
+    def live_confounders(self) -> Ints:
+        slots = self.layout.confounders
+        return slots[self.marginals.variance[slots] > 0]
+
+    @cached_property
     def observed_values(self) -> Floats:
         """`values` with each gap filled from its own view alone, so that it echoes no relation.
 
-        A feature that is not known is NaN throughout.
+        The confounders count as part of each view, and an event that lacks one is put at the mean:
+        its views would agree through what is missing. An unknown feature is NaN throughout.
         """
         if not self.marginals.is_incomplete:
             return self.values
         values, mean = self.values, self.marginals.mean
-        for slots in self.live:
+        if len(confounders := self.live_confounders):
+            values = np.where(
+                np.isnan(values[:, confounders]).any(axis=1, keepdims=True), mean, values
+            )
+        for own in self.live:
+            slots = np.concatenate([own, confounders])
             if self.scatter is not None and np.isnan(values[:, slots]).any():
                 covariance = self.scatter.as_covariance(self).part(slots, slots)
                 values = Gaussian(slots, mean[slots], covariance).fill(values)[0]

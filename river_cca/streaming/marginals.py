@@ -209,6 +209,12 @@ class Marginals(Value):
                 getattr(estimates, name)[slots] = getattr(self.estimates, name)
         return self.but(stats=stats, estimates=estimates)
 
+    def with_variances_times(self, shares: Floats) -> Marginals:
+        """For a solve, and not to learn from: `stats` are left as they are."""
+        result = self.but()
+        result.spreads = np.vstack([self.spreads[:2] * shares, self.spreads[2:]])
+        return result
+
     def discounted(self, keep: float) -> Marginals:
         """As if there had been only this share of the events."""
         stats = self.stats.copy()

@@ -6,7 +6,7 @@ from abc import abstractmethod
 
 from river_cca.common.arrays import Floats, Ints
 from river_cca.learning.block_learner import BlockLearner, S
-from river_cca.results.significance import Tests, relation_tests
+from river_cca.results.significance import Tests
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.exact.merging import Summary, pooled
 from river_cca.solvers.exact.solver import MomentSolver
@@ -31,8 +31,7 @@ class ExactLearner(BlockLearner[S]):
 
     def relation_tests(self, k: int, autocorrelated: bool) -> Tests:
         solver, pending = self.moments()
-        scatter, segments = solver.scatter.updated(pending), solver.segments.updated(pending)
-        return relation_tests(scatter, segments.parts, pending, k, autocorrelated)
+        return solver.relation_tests(pending, k, autocorrelated)
 
 
 class MomentLearner(ExactLearner[MomentSolver]):

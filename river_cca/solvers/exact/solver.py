@@ -7,6 +7,7 @@ from typing import ClassVar
 from river_cca.common.arrays import Floats, inverse_or_zero
 from river_cca.learning.solver import Solver
 from river_cca.results.components import components
+from river_cca.results.significance import Tests, relation_tests
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.exact.directions import ridge_directions
 from river_cca.solvers.exact.ridge import choose_multiplier
@@ -93,3 +94,9 @@ class MomentSolver(Solver):
             in_sample = validation.in_sample(multiplier)[: snapshot.k] @ mixes
             held_out = learned * (held_out * inverse_or_zero(in_sample)).clip(-1, 1)
         return expected_correlations(held_out, learned)
+
+    def relation_tests(
+        self, pending: Block, k: int, autocorrelated: bool, n_fitted: int = 0
+    ) -> Tests:
+        scatter, segments = self.scatter.updated(pending), self.segments.updated(pending).parts
+        return relation_tests(scatter, segments, pending, k, autocorrelated, n_fitted)
