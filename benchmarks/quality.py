@@ -46,11 +46,13 @@ def polished(model: Any, pair: data.Pair, n_power_steps: int, seed: int | None =
         rng = np.random.default_rng(seed)
         rows = [rng.normal(size=(start_size(K), whitener.size)) for whitener in whiteners]
     start = whiteners[0].to_weights(rows[0]), whiteners[1].to_weights(rows[1])
-    spans = refined(start, K, RidgedScatter(solver.scatter, pending), whiteners, n_power_steps)
+    scatter = RidgedScatter(solver.covariances, pending, pending.ridges)
+    preconditioners = whiteners[0].precondition, whiteners[1].precondition
+    spans = refined(start, K, scatter, preconditioners, n_power_steps)
     known = {}
     for names, span in zip((model.x_weights, model.y_weights), spans, strict=True):
-        known |= dict(zip(names, span.weights.T, strict=True))
-    zeros = np.zeros(len(spans[0].weights))
+        known |= dict(zip(names, span.weights[:K].T, strict=True))
+    zeros = np.zeros(len(spans[0].weights[:K]))
     u, v = (np.array([known.get(key, zeros) for key in view]) for view in data.names(pair))
     return u, v
 

@@ -159,7 +159,6 @@ class StochasticModel(Transformer):
             schedule=self._schedule(),
             rounding_seed=None if self.rounding == "top" else self.seed or self._entropy,
             refine=self.refine,
-            fades=self.fading_factor is not None,
         )
         solver = (
             SketchedSolver(options, self._make_stepper(), self.whitening_rank)

@@ -190,7 +190,9 @@ def watch(
     cdef bint has_turned_heavy = False, has_grown = False
     reach, heavy, growth = levels
     for j in range(width):
-        band[j], band[width + j] = stat[MEAN * width + j], reach * new[j] if new[j] > 0 else vast
+        band[j], band[width + j] = stat[MEAN * width + j], reach * new[j]
+        if new[j] == 0 and stat[SQUARES * width + j] > 0:
+            band[width + j] = vast
         if stat[KURTOSIS * width + j] > heavy:
             has_turned_heavy |= j >= known or before[KURTOSIS * known + j] < ORDINARY_KURTOSIS
         has_grown |= j < n_old and new[j] > growth * old[j]

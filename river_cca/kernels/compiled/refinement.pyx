@@ -109,7 +109,8 @@ cdef void load(Group g, Matrix directions, Py_ssize_t* slots, double* spreads) n
         if DBL_MIN < largest < INFINITY:
             term = 1 / largest
             for j in range(directions.width):
-                g.weights[slots[j] * GROUP + c] = entry(directions, c, j)[0] * term
+                if spreads[slots[j]] > 0:
+                    g.weights[slots[j] * GROUP + c] = entry(directions, c, j)[0] * term
 
 
 cdef void unload(

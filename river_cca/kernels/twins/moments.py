@@ -94,12 +94,14 @@ def watch(
 ) -> tuple[Floats, bool, bool]:
     """What needs a look after a block. `earlier` and `old_variance` may lack the last features.
 
-    Returns the band: a row of means, and one of `reach` times each variance, or vast if that is 0.
+    Returns the band: a row of means, and one of `reach` times each variance. That is 0 for a
+    feature that has never moved, and vast for any other without variance.
     Then whether a kurtosis is over `heavy` that was ordinary in the `earlier` stats, or is new.
     Then whether a variance is over `growth` times its `old_variance`.
     """
     reach, heavy, growth = levels
-    band = np.array([stats[MEAN], np.where(variance > 0, reach * variance, LARGEST_VALUE**3)])
+    is_left_out = (variance == 0) & (stats[SQUARES] > 0)
+    band = np.array([stats[MEAN], np.where(is_left_out, LARGEST_VALUE**3, reach * variance)])
     was_ordinary = padded(earlier[KURTOSIS], len(variance)) < ORDINARY_KURTOSIS
     has_grown = variance[: len(old_variance)] > growth * old_variance
     return band, bool((was_ordinary & (stats[KURTOSIS] > heavy)).any()), bool(has_grown.any())

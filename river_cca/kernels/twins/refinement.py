@@ -21,7 +21,7 @@ def view_products(
     `packed` is a lower triangle, row after row, and may lack the last rows. A direction w of x
     gives the row [w, Bxx w, Byx w], and likewise for y. It is first scaled so that the largest
     |wᵢ| spreadsᵢ is 1, which keeps all products finite if the spreads are about √Bᵢᵢ. A direction
-    that is not finite becomes 0.
+    that is not finite becomes 0, and so does the weight of a feature without spread.
     """
     is_lower = np.tri(len(diagonal), dtype=bool)
     lower = np.zeros(is_lower.shape)
@@ -33,7 +33,7 @@ def view_products(
             largest = (np.abs(weights) * spreads[own]).max(axis=1, initial=0.0)
         is_usable = (largest > np.finfo(float).tiny) & (largest < np.inf)
         scale = inverse_or_zero(np.where(is_usable, largest, 0.0))
-        weights = np.where(is_usable[:, None], weights, 0.0) * scale[:, None]
+        weights = np.where(is_usable[:, None] & (spreads[own] > 0), weights, 0.0) * scale[:, None]
         products = weights @ matrix[own]
         tables.append(np.hstack([weights, products[:, own], products[:, other]]))
     return tables[0], tables[1]

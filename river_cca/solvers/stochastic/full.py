@@ -2,15 +2,24 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
-from river_cca.common.arrays import padded
-from river_cca.results.components import components_from_moments
+from river_cca.common.arrays import Floats, padded
+from river_cca.common.layout import X, Y
 from river_cca.results.snapshot import Snapshot
+from river_cca.solvers.stochastic.backlog import Stage, without_events
+from river_cca.solvers.stochastic.held_out import Trial
 from river_cca.solvers.stochastic.loop import Options, StochasticSolver
-from river_cca.solvers.stochastic.refinement import SPARE_PAIRS, RidgedScatter, refined, start_size
+from river_cca.solvers.stochastic.partial_ridge import PartialRidge, RidgeChoice
+from river_cca.solvers.stochastic.refinement import (
+    SPARE_PAIRS,
+    RidgedScatter,
+    refined,
+    start_size,
+)
 from river_cca.solvers.stochastic.stepper import Stepper
 from river_cca.solvers.stochastic.whitening import FullWhitener
 from river_cca.streaming.block import Block
@@ -20,66 +29,115 @@ from river_cca.streaming.scatter import Scatter
 class FullSolver(StochasticSolver[FullWhitener]):
     """The running scatter refines the subspaces, and scales and orders the outputs exactly."""
 
-    saved = (*StochasticSolver.saved, "scatter")
-    stages = ("_update_scatter", *StochasticSolver.stages)
+    saved = (*StochasticSolver.saved, "scatter", "rival")
 
     def __init__(self, options: Options, stepper: Stepper) -> None:
         super().__init__(options, stepper, FullWhitener)
         self.scatter = Scatter()
-        self._prepared: tuple[Any, ...] = ()  # what `prepare` was given, and then what it found
-
-    @property
-    def scatter(self) -> Scatter:
-        """Of every block so far, even if the last has not reached its first stage."""
-        return self._scatter.updated(self._newest) if self._newest else self._scatter
-
-    @scatter.setter
-    def scatter(self, scatter: Scatter) -> None:
-        self._scatter = scatter
-        self._newest: Block | None = None
-
-    def _update_scatter(self, block: Block) -> None:
-        self.scatter = self.scatter
+        self.rival = PartialRidge(options.k)
 
     @property
     def covariances(self) -> Scatter:
+        """Of every block so far, even if the last has not reached its first stage."""
+        if self.backlog.block and self.backlog.next_stage == 0:
+            return self.scatter.updated(self.backlog.block)
         return self.scatter
 
-    def _begin(self, block: Block) -> None:
-        if block.scatter is not None:
-            # Filling gaps adds more to the scatter than their rows, and has cost O(d³) already.
-            for whitener, slots in zip(self._whiteners, block.layout.slots, strict=True):
-                whitener.refactorise(self.scatter, slots)
-        super()._begin(block)
-        self._newest = block
+    # Learning
+
+    def stages(self) -> list[Stage]:
+        stages = [self._update_scatter, *super().stages()]
+        if self.backlog.refits:
+            stages += [partial(self._factorise_rival, view) for view in (X, Y)]
+            stages += [self._refit_rival]
+        return stages
+
+    def _update_scatter(self, block: Block) -> None:
+        self.scatter = self.scatter.updated(block)
+
+    def _test(self, block: Block) -> None:
+        super()._test(block)
+        rival = self.rival
+        rival.trial = rival.trial.tested(block) if rival.is_on_trial else self.trial
+
+    def _refit(self, block: Block) -> None:
+        if block.scatter is not None:  # gaps change it by more than their rows, at O(d³) already
+            self.x_whitener.refactorise(self.scatter, block.views[X])
+            self.y_whitener.refactorise(self.scatter, block.views[Y])
+        self.trial = self._refitted(self._default_choice(block), block)
+        if PartialRidge.is_worth_trying(block):
+            self.rival.is_on_trial = True
+        else:
+            self.rival = PartialRidge(self.options.k)
+
+    def _factorise_rival(self, view: int, block: Block) -> None:
+        if self.rival.is_on_trial and not self.rival.factorise(self.scatter, block, view):
+            self.backlog.repeat_stage()
+
+    def _refit_rival(self, block: Block) -> None:
+        if self.rival.is_on_trial:
+            trial = self._refitted(self.rival.choice(block), block)
+            self.rival.compare(trial, self.trial, block)
+
+    def _refitted(self, choice: RidgeChoice, block: Block) -> Trial:
+        """Refined even if snapshots are not, so that `refine` changes nothing that is learned."""
+        k = self.options.k
+        scatter = RidgedScatter(self.scatter, without_events(block), choice.ridges)
+        x, y = refined(self._start(choice.trial), k, scatter, choice.preconditioners)
+        fit = scatter.components(k, x, y)
+        weights = _stacked(fit.bases(), (x.weights[k:], y.weights[k:]))
+        return choice.trial.refitted(weights, fit.correlations, block)
+
+    def _start(self, trial: Trial) -> list[Floats]:
+        """Where a refinement starts: the trial's pairs, and the average's leading ones."""
+        leading = self._weights(slice(start_size(self.options.k) - trial.n_pairs))
+        return _stacked(trial.pairs(trial.n_pairs), leading)
+
+    # Reading
 
     def solve(self, pending: Block) -> Snapshot:
-        k, scatter = self.options.k, RidgedScatter(self.scatter, pending)
-        if self._refines:
-            x, y = refined(self._weights(slice(start_size(k))), k, scatter, self._whiteners)
+        k, choice = self.options.k, self._choice(pending)
+        scatter = RidgedScatter(self.covariances, pending, choice.ridges)
+        if self.options.refines:
+            # A second step makes up for the events that the trial's pairs have missed.
+            n_steps = 2 if choice.trial.n_pairs else 1
+            x, y = refined(self._start(choice.trial), k, scatter, choice.preconditioners, n_steps)
         else:
             x, y = scatter.spans(*self._weights(self._rounded(pending)))
-        return components_from_moments(pending, k, len(x.table), *scatter.moments(x, y))
+        return scatter.components(k, x, y).but(ridge=choice.ridges, l2=choice.l2)
 
     def solve_again(self, pending: Block, previous: Snapshot) -> Snapshot:
-        if not self._starts_from(previous):
-            return self.solve(pending)
-        self.prepare(pending, previous)
-        (*_, size, moments), self._prepared = self._prepared, ()
-        return components_from_moments(pending, self.options.k, size, *moments)
-
-    def _starts_from(self, previous: Snapshot) -> bool:
-        return self._refines and previous.correlations[-1] > 0
-
-    def prepare(self, pending: Block, previous: Snapshot) -> None:
         """The last snapshot is a better start than most of the average's pairs, and a smaller."""
-        if self._prepared[:2] == (pending.marginals, previous) or not self._starts_from(previous):
-            return
-        k, scatter = self.options.k, RidgedScatter(self.scatter, pending)
-        leading = self._weights(slice(max(k, SPARE_PAIRS)))
-        x_rows, y_rows = (
-            np.concatenate([padded(old, k, len(slots)), padded(new, len(new), len(slots))])
-            for old, new, slots in zip(previous.bases(), leading, scatter.slots, strict=True)
+        if not self.options.refines or not previous.correlations[-1] > 0:
+            return self.solve(pending)
+        k, choice = self.options.k, self._choice(pending)
+        scatter = RidgedScatter(self.covariances, pending, choice.ridges)
+        if choice.trial is self.trial:
+            leading = self._weights(slice(SPARE_PAIRS))
+        else:  # the steps know nothing of what the default ridge hides
+            leading = choice.trial.pairs(SPARE_PAIRS)
+        x, y = refined(_stacked(previous.bases(), leading), k, scatter, choice.preconditioners)
+        return scatter.components(k, x, y).but(ridge=choice.ridges, l2=choice.l2)
+
+    def _choice(self, block: Block) -> RidgeChoice:
+        if self.rival.is_better and self.options.refines and block.ridge.l2 is None:
+            return self.rival.choice(block)
+        return self._default_choice(block)
+
+    def _default_choice(self, block: Block) -> RidgeChoice:
+        preconditioners = self.x_whitener.precondition, self.y_whitener.precondition
+        return RidgeChoice(block.ridges, block.l2, preconditioners, self.trial)
+
+    def _trial_in_use(self, pending: Block) -> Trial:
+        return self._choice(pending).trial
+
+
+def _stacked(first: Sequence[Floats], second: Sequence[Floats]) -> list[Floats]:
+    """For each view, the rows of both. Older rows lack the newest features."""
+    stacks = []
+    for top, bottom in zip(first, second, strict=True):
+        width = max(top.shape[1], bottom.shape[1])
+        stacks.append(
+            np.concatenate([padded(top, len(top), width), padded(bottom, len(bottom), width)])
         )
-        x, y = refined((x_rows, y_rows), k, scatter, self._whiteners)
-        self._prepared = pending.marginals, previous, len(x.table), scatter.moments(x, y)
+    return stacks

@@ -5,7 +5,7 @@ Line numbers are those of Algorithm 1. Algorithm 2 differs only in its step, whi
 
 from __future__ import annotations
 
-import math
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, Generic, TypeVar
@@ -13,27 +13,17 @@ from typing import ClassVar, Generic, TypeVar
 import numpy as np
 
 from river_cca.common.arrays import Floats, Ints
-from river_cca.common.layout import Layout, X, Y
-from river_cca.learning.solver import Solver, stepping_block_size
+from river_cca.common.layout import X, Y
+from river_cca.results.snapshot import Snapshot
+from river_cca.solvers.stochastic import batching
 from river_cca.solvers.stochastic.averaging import Average
-from river_cca.solvers.stochastic.backlog import Backlog
+from river_cca.solvers.stochastic.backlog import Backlog, Stage, StagedSolver
+from river_cca.solvers.stochastic.held_out import Trial, has_gaps
 from river_cca.solvers.stochastic.rounding import round_randomly, round_top
 from river_cca.solvers.stochastic.step_sizes import StepSizes
 from river_cca.solvers.stochastic.stepper import Stepper
 from river_cca.solvers.stochastic.whitening import Whitener
 from river_cca.streaming.block import Block
-
-# A view this narrow makes a step cheap, however long the block. With this few features in all, a
-# whole block is too little work to be worth spreading.
-FEW_FEATURES = 32
-MANY_FEATURES = 512  # from here on, a block's fixed cost is nothing beside that of one row
-SHORT_BLOCK, ORDINARY_BLOCK, LONG_BLOCK = 32, 64, 256  # for many features, some, and few
-# A snapshot lasts a twentieth of the stream by default. If no block is longer, it can always be
-# renewed just after one, when few events are pending. Under fading it lasts twice as long.
-BLOCKS_PER_STREAM = 20
-# A step costs the cube of its rows plus the iterate's rank. So a long block takes several steps, in
-# which that sum stays within the first of these, unless that leaves fewer rows than the second.
-STEP_ORDER, FEWEST_STEP_ROWS = 48, 22
 
 
 @dataclass(frozen=True)
@@ -45,45 +35,66 @@ class Options:
     schedule: Callable[[int], float] | None = None  # None adapts the step size
     rounding_seed: int | None = None  # None keeps the leading pairs
     refine: bool = False
-    fades: bool = False
+
+    @property
+    def refines(self) -> bool:
+        """Refining a random draw would undo it, so the draw is left as it fell."""
+        return self.refine and self.rounding_seed is None
 
 
 W = TypeVar("W", bound=Whitener)
 
 
-class StochasticSolver(Solver, Generic[W]):
-    """Subclasses differ in how they whiten, and so in what they know of the scores.
-
-    A long block goes through `stages` one event at a time, so that no event bears all of its work.
-    """
+class StochasticSolver(StagedSolver, Generic[W]):
+    """Subclasses differ in how they whiten, and so in what they know of the scores."""
 
     saved: ClassVar[tuple[str, ...]] = (
-        *("x_whitener", "y_whitener", "stepper", "step_sizes", "average", "backlog"),
+        *StagedSolver.saved,
+        "x_whitener",
+        "y_whitener",
+        "stepper",
+        "step_sizes",
+        "average",
+        "trial",
     )
 
     def __init__(self, options: Options, stepper: Stepper, whitener: Callable[[], W]) -> None:
+        super().__init__()
         self.options = options
         self.x_whitener, self.y_whitener = whitener(), whitener()
         self.stepper = stepper
         self.step_sizes = StepSizes(options.schedule, stepper.gain, stepper.rescales)
         self.average = Average(stepper.rank, options.k)
-        self.backlog = Backlog()
+        self.trial = Trial(options.k)
 
-    @property
-    def _whiteners(self) -> tuple[W, W]:
-        return self.x_whitener, self.y_whitener
+    def block_size(self, memory: float) -> int:
+        n_features = self.x_whitener.size + self.y_whitener.size
+        return batching.block_size(memory, n_features, self.stepper.rank)
+
+    def update(self, block: Block) -> None:
+        self.catch_up()
+        self.backlog = Backlog(block, refits=self.trial.is_over(block))
+        is_small = len(block.layout) <= batching.FEW_FEATURES or len(block.rows) <= len(
+            self.stages()
+        )
+        if is_small or has_gaps(block):
+            self.catch_up()
 
     # The body of the loop
 
-    def _regularise_x(self, block: Block) -> None:
-        self.x_whitener.regularise(block.views[X], block)
+    def stages(self) -> list[Stage]:
+        stages: list[Stage] = [
+            self._whiten_x,
+            self._whiten_y,
+            self._step,
+            self._average,
+            self._test,
+        ]
+        return [*stages, self._refit] if self.backlog.refits else stages
 
     def _whiten_x(self, block: Block) -> None:
         """Line 3, and the factor Wx x of line 5."""
         self.backlog.whitened_x = self.x_whitener.whiten(block.views[X], block)
-
-    def _regularise_y(self, block: Block) -> None:
-        self.y_whitener.regularise(block.views[Y], block)
 
     def _whiten_y(self, block: Block) -> None:
         """Line 4, and the factor Wy y of line 5."""
@@ -93,22 +104,13 @@ class StochasticSolver(Solver, Generic[W]):
         """Lines 5 and 6: M ← P(M + η ∂), where ∂ is the outer product of the whitened samples."""
         backlog = self.backlog
         if rows := self._next_rows(block):
-            samples = backlog.whitened_x[rows], backlog.whitened_y[rows]
+            x, y = backlog.whitened_x[rows], backlog.whitened_y[rows]
             decay = 1.0 if backlog.n_stepped else block.decay
-            step_sizes, keep = self.step_sizes.next(*samples, decay, block.fading)
-            backlog.iterate = self.stepper.step(*samples, step_sizes, keep)
+            step_sizes, keep = self.step_sizes.next(x, y, decay, block.fading)
+            backlog.iterate = self.stepper.step(x, y, step_sizes, keep)
             backlog.n_stepped += len(step_sizes)
             if rows.stop < len(block.rows):
-                backlog.next_stage -= 1  # the other rows get a step of their own
-
-    def _average(self, block: Block) -> None:
-        """Line 8."""
-        if self.backlog.n_stepped:
-            self.average.add(self.backlog.iterate, self.backlog.n_stepped, block)
-
-    stages: ClassVar[tuple[str, ...]] = (
-        *("_regularise_x", "_whiten_x", "_regularise_y", "_whiten_y", "_step", "_average"),
-    )
+                backlog.repeat_stage()
 
     def _next_rows(self, block: Block) -> slice | None:
         """The rows of the next step. Line 1: the first τ samples feed the covariances alone."""
@@ -116,8 +118,15 @@ class StochasticSolver(Solver, Generic[W]):
         n_left = min(n_rows, block.count - self.options.warm_up) - self.backlog.n_stepped
         if n_left <= 0 or not len(x.live) or not len(y.live):
             return None
-        n_steps = self._n_steps(n_left, len(x.slots), len(y.slots))
-        return slice(n_rows - n_left, n_rows - n_left + n_left // n_steps)
+        first, narrower_view = n_rows - n_left, min(len(x.slots), len(y.slots))
+        return slice(
+            first, first + batching.step_rows(n_left, narrower_view, self.stepper.rank or 0)
+        )
+
+    def _average(self, block: Block) -> None:
+        """Line 8."""
+        if self.backlog.n_stepped:
+            self.average.add(self.backlog.iterate, self.backlog.n_stepped, block)
 
     # After the loop
 
@@ -136,56 +145,19 @@ class StochasticSolver(Solver, Generic[W]):
             self.y_whitener.to_weights(self.average.mean.right[pairs]),
         )
 
-    @property
-    def _refines(self) -> bool:
-        """Refining a random draw would undo it, so the draw is left as it fell."""
-        return self.options.refine and self.options.rounding_seed is None
+    # The held-out figure, which is not in the paper
 
-    # When the stages run
+    def _test(self, block: Block) -> None:
+        self.trial = self.trial.tested(block)
 
-    def block_size(self, memory: float) -> int:
-        if self.stepper.rank is None:
-            return 1
-        size = self.x_whitener.size + self.y_whitener.size
-        if size <= FEW_FEATURES:
-            return stepping_block_size(memory, LONG_BLOCK)
-        return stepping_block_size(memory, self._longest_block(memory, size))
+    @abstractmethod
+    def _refit(self, block: Block) -> None:
+        """Give the trial the components that have learned this block."""
 
-    def _longest_block(self, memory: float, size: int) -> int:
-        longest = ORDINARY_BLOCK if size < MANY_FEATURES else SHORT_BLOCK
-        return longest if self.options.fades else min(longest, int(memory / BLOCKS_PER_STREAM))
+    def _trial_in_use(self, pending: Block) -> Trial:
+        return self.trial
 
-    def n_busy_events(self, block_size: int, layout: Layout) -> int:
-        x, y = layout.slots
-        n_pieces = len(self.stages) - 1 + self._n_steps(block_size, len(x), len(y))
-        # The next block must also have an idle event, and one that ends it.
-        return n_pieces if len(layout) > FEW_FEATURES and n_pieces + 2 <= block_size else 0
-
-    def update(self, block: Block) -> None:
-        self._catch_up()
-        self._begin(block)
-        if not self.n_busy_events(len(block.rows), block.layout):
-            self._catch_up()
-
-    def _begin(self, block: Block) -> None:
-        self.backlog = Backlog(block)
-
-    @property
-    def is_busy(self) -> bool:
-        return self.backlog.block is not None
-
-    def work(self) -> None:
-        backlog = self.backlog
-        stage, backlog.next_stage = self.stages[backlog.next_stage], backlog.next_stage + 1
-        getattr(self, stage)(backlog.block)
-        if backlog.next_stage == len(self.stages):
-            self.backlog = Backlog()
-
-    def _catch_up(self) -> None:
-        while self.is_busy:
-            self.work()
-
-    def _n_steps(self, n_rows: int, x_size: int, y_size: int) -> int:
-        if min(x_size, y_size) <= FEW_FEATURES:
-            return 1
-        return math.ceil(n_rows / max(STEP_ORDER - (self.stepper.rank or 0), FEWEST_STEP_ROWS))
+    def held_out(self, pending: Block, snapshot: Snapshot) -> Floats:
+        """The correlations that the snapshot's components can expect on new events."""
+        shares = self._trial_in_use(pending).kept_share()
+        return snapshot.correlations * (shares @ snapshot.rotation**2)

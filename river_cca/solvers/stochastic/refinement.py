@@ -12,17 +12,22 @@ the step gains less, but it cannot lose, since each solve uses the covariance it
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from river_cca.common.arrays import Floats, padded
+from river_cca.common.arrays import Floats, inverse_or_zero, padded
 from river_cca.common.layout import X, Y
 from river_cca.kernels import linalg, refinement
-from river_cca.kernels.algebra import SINGULAR_RIDGE
-from river_cca.solvers.stochastic.whitening import FullWhitener
+from river_cca.results.components import components_from_moments
+from river_cca.results.snapshot import Snapshot
+from river_cca.solvers.stochastic.whitening import added_to_scatter
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
+
+# About S⁻¹ r for each row r, where S is a view's ridged scatter. It gives 0 for an unknown feature.
+Preconditioner: TypeAlias = Callable[[Floats], Floats]
 
 # Pairs beyond k that take the power step. They catch a component that the average ranks too low.
 SPARE_PAIRS = 4
@@ -63,19 +68,17 @@ class Span(NamedTuple):
 
 
 class RidgedScatter:
-    """The scatter up to the last pending event, plus the ridge, without forming their sum."""
+    """The scatter up to the last pending event, plus a ridge, without forming their sum."""
 
-    def __init__(self, scatter: Scatter, pending: Block) -> None:
+    def __init__(self, scatter: Scatter, pending: Block, ridges: Floats) -> None:
+        self.block = pending
         self.terms = scatter.packed, pending.decay, pending.rows
         if pending.scatter is not None:  # gaps change the scatter by more than their rows
-            self.terms = scatter.updated(pending).packed, 1.0, pending.rows[:0]
-        marginals, self.weight = pending.marginals, pending.weight
+            self.terms = pending.scatter.packed, 1.0, pending.rows[:0]
         x_slots, y_slots = pending.layout.slots
         self.slots = x_slots, y_slots
-        self.ridges = np.maximum(pending.ridges, SINGULAR_RIDGE * marginals.variance)
-        self.added = self.weight * (self.ridges + marginals.nugget)
-        self.spreads = np.sqrt(self.weight * (self.ridges + marginals.variance))
-        self.view_spreads = self.spreads.take(x_slots), self.spreads.take(y_slots)
+        self.added = added_to_scatter(pending, ridges)
+        self.spreads = np.sqrt(pending.weight * pending.marginals.variance + self.added)
 
     def spans(self, x_rows: Floats, y_rows: Floats) -> tuple[Span, Span]:
         x_size, y_size = map(len, self.slots)
@@ -83,13 +86,13 @@ class RidgedScatter:
         x, y = refinement.view_products(*self.terms, self.added, self.spreads, self.slots, rows)
         return Span(x, x_size), Span(y, y_size)
 
-    def moments(self, x: Span, y: Span) -> tuple[Floats, Floats, Floats]:
-        """The spans as columns over all slots, and without the ridge, the covariances of their
-        scores with each feature and with one another.
-        """
-        tables = x.table, y.table
-        basis, covariances = refinement.joint_columns(tables, self.slots, self.weight, self.ridges)
-        return basis, covariances, linalg.product(basis.T, covariances)
+    def components(self, k: int, x: Span, y: Span) -> Snapshot:
+        """Classical CCA, without the ridge, within the first k pairs."""
+        block, tables = self.block, (x.table[:k], y.table[:k])
+        ridges = self.added / block.weight - block.marginals.nugget
+        basis, covariances = refinement.joint_columns(tables, self.slots, block.weight, ridges)
+        of_scores = linalg.product(basis.T, covariances)
+        return components_from_moments(block, k, len(tables[X]), basis, covariances, of_scores)
 
 
 def best_pairs(x: Span, y: Span, most: int) -> tuple[Span, Floats, Span]:
@@ -104,22 +107,32 @@ def best_pairs(x: Span, y: Span, most: int) -> tuple[Span, Floats, Span]:
 
 
 def refined(
-    start: tuple[Floats, Floats],
+    start: Sequence[Floats],
     k: int,
     scatter: RidgedScatter,
-    whiteners: tuple[FullWhitener, FullWhitener],
+    preconditioners: tuple[Preconditioner, Preconditioner],
     n_power_steps: int = 1,
 ) -> tuple[Span, Span]:
-    """Up to k pairs, at least as good as any within the span of the rows of `start`."""
-    x, y = scatter.spans(*start)
+    """Up to k pairs and the spare ones, at least as good as any within the rows of `start`."""
+    x, correlations, y = best_pairs(*scatter.spans(*start), k + SPARE_PAIRS)
     for _ in range(n_power_steps):
-        x, correlations, y = best_pairs(x, y, k + SPARE_PAIRS)
         x_residuals = y.cross - correlations[:, None] * x.own
         y_residuals = x.cross - correlations[:, None] * y.own
         x_gains, y_gains = scatter.spans(
-            whiteners[X].precondition(x_residuals, scatter.view_spreads[X]),
-            whiteners[Y].precondition(y_residuals, scatter.view_spreads[Y]),
+            _preconditioned(
+                x_residuals, preconditioners[X], scatter.spreads.take(scatter.slots[X])
+            ),
+            _preconditioned(
+                y_residuals, preconditioners[Y], scatter.spreads.take(scatter.slots[Y])
+            ),
         )
-        x, y = x.joined(x_gains), y.joined(y_gains)
-    x, _, y = best_pairs(x, y, k)
+        x, correlations, y = best_pairs(x.joined(x_gains), y.joined(y_gains), k + SPARE_PAIRS)
     return x, y
+
+
+def _preconditioned(rows: Floats, preconditioner: Preconditioner, spreads: Floats) -> Floats:
+    """A feature that has only just begun to vary is divided by its own variance."""
+    result = preconditioner(rows)
+    if len(result) and np.count_nonzero(result[0]) < np.count_nonzero(spreads):
+        result += rows * inverse_or_zero(spreads**2 * ~result.any(axis=0))
+    return result

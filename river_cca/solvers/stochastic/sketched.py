@@ -7,15 +7,14 @@ from functools import partial
 import numpy as np
 from scipy.linalg import block_diag
 
-from river_cca.common.arrays import Floats, inverse_or_zero, padded
-from river_cca.common.layout import X, Y
+from river_cca.common.arrays import Floats, Ints, inverse_or_zero, padded
 from river_cca.kernels import linalg
 from river_cca.kernels.algebra import inverse_root
-from river_cca.results.components import components, joint_basis
+from river_cca.learning.block_learner import GREAT_CHANGE
+from river_cca.results.components import components_from_moments, joint_basis
 from river_cca.results.snapshot import Snapshot
-from river_cca.solvers.low_rank.covariance import sketched_product
 from river_cca.solvers.low_rank.scores import ScoreMoments
-from river_cca.solvers.stochastic.loop import ORDINARY_BLOCK, Options, StochasticSolver
+from river_cca.solvers.stochastic.loop import Options, StochasticSolver
 from river_cca.solvers.stochastic.refinement import start_size
 from river_cca.solvers.stochastic.sketched_whitening import (
     LEAST_SIGNAL,
@@ -27,60 +26,90 @@ from river_cca.streaming.block import Block
 
 
 class SketchedSolver(StochasticSolver[SketchedWhitener]):
-    """There is no scatter, so the scores' covariance is tracked along the average's pairs."""
+    """There is no scatter. In its place are the moments of the scores along the average's pairs:
+    their covariances with one another, and with each feature.
+    """
 
-    saved = (*StochasticSolver.saved, "scores", "scored_weight")
+    saved = (*StochasticSolver.saved, "scores", "feature_sums", "scored_weight", "scored_variance")
 
     def __init__(self, options: Options, stepper: Stepper, whitening_rank: int) -> None:
         super().__init__(options, stepper, partial(SketchedWhitener, whitening_rank))
         self.scores = ScoreMoments()
-        self.scored_weight = 0.0  # the stream's weight when `scores` last took a block
-
-    def _longest_block(self, memory: float, size: int) -> int:
-        """Each block rebuilds both sketches, however short it is."""
-        return ORDINARY_BLOCK
+        self.feature_sums = np.zeros((0, 0))  # by slot and score, weighted as `scores.sums` is
+        self.scored_weight, self.scored_variance = 0.0, np.zeros(0)  # as of the last block scored
 
     def _average(self, block: Block) -> None:
         old = self.average.mean
         super()._average(block)
         new, backlog = self.average.mean, self.backlog
         if new is not old:
-            self.scores.follow(
-                block_diag(_rotation(old.left, new.left), _rotation(old.right, new.right))
-            )
-        scores = _along(backlog.whitened_x, new.left), _along(backlog.whitened_y, new.right)
-        self.scores.add(np.hstack(scores), block.decay, block.weight, self.scored_weight)
-        self.scored_weight = block.weight
+            rotation = block_diag(_rotation(old.left, new.left), _rotation(old.right, new.right))
+            self.scores.follow(rotation)
+            self.feature_sums = linalg.product(self.feature_sums, rotation)
+        scores = np.hstack(
+            [_along(backlog.whitened_x, new.left), _along(backlog.whitened_y, new.right)]
+        )
+        self.scores.add(scores, block.decay, block.weight, self.scored_weight)
+        news = linalg.product(block.rows.T, block.weight * scores)
+        self.feature_sums = block.decay * padded(self.feature_sums, *news.shape) + news
+        self.scored_weight, self.scored_variance = block.weight, block.marginals.variance
+
+    def _refit(self, block: Block) -> None:
+        fit = self._components(block, refines=True)
+        self.trial = self.trial.refitted(fit.bases(), fit.correlations, block)
 
     def solve(self, pending: Block) -> Snapshot:
-        k, size = self.options.k, len(self.average.mean.values)
-        most = min(self.x_whitener.most_components, self.y_whitener.most_components)
-        pairs = np.arange(min(start_size(k), size)) if self._refines else self._rounded(pending)
-        pairs = pairs[:most]
+        return self._components(pending, self.options.refines)
+
+    def _components(self, pending: Block, refines: bool) -> Snapshot:
+        k, size, pairs = (
+            self.options.k,
+            len(self.average.mean.values),
+            self._candidates(pending, refines),
+        )
         if not len(pairs):
             return Snapshot.without_components(k, pending)
-        basis, missing = joint_basis(pending, self._weights(pairs)), missing_shares(pending)
-        covariance = self.scores.covariance(np.eye(2 * size)[:, np.r_[pairs, size + pairs]])
-        if missing.any():
-            excess = _weighted_gram(basis, missing * pending.marginals.variance)
-            covariance = _reduced(covariance, excess)
-        if self._refines:  # with no scatter there is no power step, only the solve within the span
-            penalty = _weighted_gram(basis, (1 - missing) * pending.ridges)
-            mixes = _best_mixes(covariance + penalty, k)
-            covariance, basis = mixes.T @ covariance @ mixes, linalg.product(basis, mixes)
-        x, y = np.hsplit(basis * (1 - missing)[:, None], 2)
-        bases = x[pending.layout.slots[X]].T, y[pending.layout.slots[Y]].T
-        return components(pending, k, bases, partial(self._covariance_times, pending), covariance)
-
-    def _covariance_times(self, pending: Block, columns: Floats) -> Floats:
-        """Shrunk by gaps as the marginals' spreads are, so that loadings are unbiased."""
-        missing = missing_shares(pending)[:, None]
-        per_share = inverse_or_zero(1 - missing)
-        columns = columns * per_share
-        filled = sketched_product(self._whiteners, pending, columns)
-        return (filled - missing * pending.marginals.variance[:, None] * columns) * np.sqrt(
-            per_share
+        variance, missing = pending.marginals.variance, missing_shares(pending)
+        basis = joint_basis(pending, self._weights(pairs)) * (variance > 0)[:, None]
+        chosen = np.r_[pairs, size + pairs]
+        of_scores = self.scores.covariance(np.eye(2 * size)[:, chosen])
+        with_features = padded(self.feature_sums[:, chosen], *basis.shape) / (
+            self.scores.mass or 1.0
         )
+        if missing.any():
+            of_scores = _reduced(of_scores, _weighted_gram(basis, missing * variance))
+            with_features = with_features - (missing * variance)[:, None] * basis
+        if refines:  # with no scatter there is no power step, only the solve within the span
+            mixes = _best_mixes(
+                of_scores + _weighted_gram(basis, (1 - missing) * pending.ridges), k
+            )
+            basis, with_features = (
+                linalg.product(basis, mixes),
+                linalg.product(with_features, mixes),
+            )
+            of_scores = mixes.T @ of_scores @ mixes
+        # Loadings divide by the marginals' spreads, which gaps shrink by this root.
+        with_features *= np.sqrt(inverse_or_zero(1 - missing))[:, None]
+        basis *= (1 - missing)[:, None]
+        unscored = self._unscored_variance(pending)
+        of_scores = of_scores + _weighted_gram(basis, unscored)
+        with_features += unscored[:, None] * basis
+        return components_from_moments(
+            pending, k, len(of_scores) // 2, basis, with_features, of_scores
+        )
+
+    def _candidates(self, pending: Block, refines: bool) -> Ints:
+        """The pairs of the average that the components are mixed from."""
+        most = min(self.x_whitener.most_components, self.y_whitener.most_components)
+        if not refines:
+            return self._rounded(pending)[:most]
+        return np.arange(min(start_size(self.options.k), len(self.average.mean.values), most))
+
+    def _unscored_variance(self, pending: Block) -> Floats:
+        """What the moments lack: a stuck feature's nugget, or the leap of one that just woke."""
+        marginals = pending.marginals
+        known = GREAT_CHANGE * padded(self.scored_variance, len(marginals.variance))
+        return np.maximum(marginals.nugget, marginals.variance - known)
 
 
 def _weighted_gram(columns: Floats, weights: Floats) -> Floats:

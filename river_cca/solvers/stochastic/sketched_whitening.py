@@ -9,11 +9,11 @@ from river_cca.kernels import linalg
 from river_cca.solvers.low_rank.covariance import LowRankWhitener, spectral_product
 from river_cca.solvers.stochastic.whitening import Whitener
 from river_cca.streaming.block import Block, View
+from river_cca.streaming.marginals import SUM_ERROR
 
 # Taking out the variance that gaps add leaves at least this share of a direction's variance. The
 # two are estimates, and their difference can be negative.
 LEAST_SIGNAL = 0.1
-ROUNDING_ERROR = 1e-9  # two sums of the same weights can differ by this share
 
 
 class SketchedWhitener(LowRankWhitener, Whitener):
@@ -63,4 +63,4 @@ class SketchedWhitener(LowRankWhitener, Whitener):
 def missing_shares(block: Block) -> Floats:
     """For each slot, the share of the weight in which it was missing."""
     shares = 1 - block.marginals.observed / block.weight
-    return shares * (shares > ROUNDING_ERROR)
+    return shares * (shares > SUM_ERROR)

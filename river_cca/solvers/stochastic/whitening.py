@@ -8,12 +8,20 @@ from contextlib import suppress
 
 import numpy as np
 
-from river_cca.common.arrays import Floats, Ints, inverse_or_zero, padded
+from river_cca.common.arrays import Floats, padded
 from river_cca.common.state import Stateful
 from river_cca.kernels import whitening
 from river_cca.kernels.algebra import SINGULAR_RIDGE
 from river_cca.streaming.block import Block, View
 from river_cca.streaming.scatter import Scatter
+
+
+def added_to_scatter(block: Block, ridges: Floats) -> Floats:
+    """These ridges on the scatter's scale. The result is positive just where a feature varies."""
+    marginals = block.marginals
+    return block.weight * (
+        np.maximum(ridges, SINGULAR_RIDGE * marginals.variance) + marginals.nugget
+    )
 
 
 class Whitener(Stateful, ABC):
@@ -23,9 +31,6 @@ class Whitener(Stateful, ABC):
     @abstractmethod
     def size(self) -> int:
         """The number of features that it knows."""
-
-    def regularise(self, view: View, block: Block) -> None:
-        """Bring the ridge up to date, if that is a job of its own. It comes before `whiten`."""
 
     @abstractmethod
     def whiten(self, view: View, block: Block) -> Floats:
@@ -37,7 +42,7 @@ class Whitener(Stateful, ABC):
 
 
 class FullWhitener(Whitener):
-    """Rank-one updates in O(d²): the Sherman–Morrison step, in square-root form.
+    """Rank-one updates in O(d²) a row: the Sherman–Morrison step, in square-root form.
 
     With S = RᵀR and z = R⁻ᵀr, S + r rᵀ = Rᵀ(I + z zᵀ)R. Plane rotations fold that rank-one term
     into the triangular R and yield the whitened sample on the way; W is R⁻ᵀ. Unlike an update of
@@ -59,37 +64,30 @@ class FullWhitener(Whitener):
     def size(self) -> int:
         return len(self.factor)
 
-    def regularise(self, view: View, block: Block) -> None:
-        held = block.decay * padded(self.held_ridge, len(view.slots))
-        target = block.weight * (
-            view.nugget + np.maximum(view.ridge, SINGULAR_RIDGE * view.variance)
-        )
-        changes, self.cursor = whitening.ridge_changes(held, target, self.cursor, len(block.rows))
-        self.factor = whitening.add_diagonal(self.factor, block.decay, changes)
-        self.held_ridge, self.weight = held + changes, block.weight
-
     def whiten(self, view: View, block: Block) -> Floats:
+        ridge = added_to_scatter(block, block.ridges)[view.slots]
+        held = block.decay * padded(self.held_ridge, len(ridge))
+        changes, self.cursor = whitening.ridge_changes(held, ridge, self.cursor, len(block.rows))
+        self.held_ridge, self.weight = held + changes, block.weight
         rows = view.rows if len(view.live) == len(view.slots) else view.rows * (view.variance > 0)
-        self.factor, whitened = whitening.add_rows(self.factor, rows)
+        factor = whitening.add_diagonal(self.factor, block.decay, changes)
+        self.factor, whitened = whitening.add_rows(factor, rows)
         return whitened * math.sqrt(self.weight)
 
-    def refactorise(self, scatter: Scatter, slots: Ints) -> None:
+    def refactorise(self, scatter: Scatter, view: View) -> None:
         """Start again from the scatter of the same events, unless rounding makes that singular."""
-        live = self.held_ridge.nonzero()[0]
-        ridged = scatter.part(slots[live], slots[live]) + np.diag(self.held_ridge[live])
+        held = self.held_ridge * (view.variance > 0)
+        live = held.nonzero()[0]
+        ridged = scatter.part(view.slots[live], view.slots[live]) + np.diag(held[live])
         with suppress(np.linalg.LinAlgError):
             factor = np.zeros(self.factor.shape)
             factor[np.ix_(live, live)] = np.linalg.cholesky(ridged, upper=True)
-            self.factor = factor
+            self.factor, self.held_ridge = factor, held
 
     def to_weights(self, directions: Floats) -> Floats:
         directions = padded(directions, len(directions), self.size)
         return whitening.solve(self.factor, directions, False) * math.sqrt(self.weight)
 
-    def precondition(self, rows: Floats, spreads: Floats) -> Floats:
-        """About S⁻¹ r for each row r, where S is a later ridged scatter with diagonal spreads²."""
-        result = whitening.solve(self.factor, whitening.solve(self.factor, rows, True), False)
-        if np.count_nonzero(self.held_ridge) < np.count_nonzero(spreads):
-            has_begun_to_vary = padded(self.held_ridge, len(spreads)) == 0
-            result += rows * inverse_or_zero(spreads**2 * has_begun_to_vary)
-        return result
+    def precondition(self, rows: Floats) -> Floats:
+        """(RᵀR)⁻¹ r for each row r."""
+        return whitening.solve(self.factor, whitening.solve(self.factor, rows, True), False)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks import measure
+from benchmarks import data, measure
 from river_cca import MEGCCA, MSGCCA
 from tests.support import each, fitted, gaussian, pairs
 
@@ -64,3 +64,16 @@ def test_the_size_of_the_weights_does_not_matter(make):
         model = fitted(make(), [(x, y, weight) for x, y in stream])
         assert_allclose(model.correlations, expected.correlations, atol=1e-6)
         assert_allclose(model.x_weights["x0"], expected.x_weights["x0"], atol=1e-5)
+
+
+@each(MAKERS)
+def test_loadings_are_the_correlations_of_features_with_scores(make):
+    pair = gaussian(1500, sizes=(10, 9))
+    model = fitted(make(), pairs(*pair))
+    x, y = map(data.standardised, pair)
+    u, v = (
+        data.standardised(a @ w) for a, w in zip(pair, measure.weights(model, pair), strict=True)
+    )
+    snapshot, slack = model._read(), 0.1 if model.whitening_rank else 1e-9
+    assert_allclose(snapshot.loadings(), np.r_[x.T @ u, y.T @ v] / 1500, atol=slack)
+    assert_allclose(snapshot.loadings(cross=True), np.r_[x.T @ v, y.T @ u] / 1500, atol=slack)

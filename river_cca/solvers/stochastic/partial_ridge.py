@@ -1,0 +1,92 @@
+"""A rival to the default ridge, which scales by each feature's partial variance and not its whole.
+
+The partial variance is what the rest of the view leaves unexplained. Under a common mode, or among
+neighbouring pixels, it is far smaller, and the default ridge hides the relations that lie in it.
+So the refinement is run under both ridges, and they are compared on events not yet learned.
+
+The rival needs a preconditioner of its own. It is tried only once there are more events than
+features, and is factorised once a stretch, a panel at a time. So it costs O(d²) an event.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from river_cca.common.arrays import Floats, inverse_or_zero, padded
+from river_cca.common.layout import X
+from river_cca.common.state import Stateful
+from river_cca.solvers.stochastic.held_out import Trial, memory
+from river_cca.solvers.stochastic.inverse_root import InverseRoot
+from river_cca.solvers.stochastic.refinement import Preconditioner
+from river_cca.solvers.stochastic.whitening import added_to_scatter
+from river_cca.streaming.block import Block
+from river_cca.streaming.scatter import Scatter
+
+# The rival must win by this times √(k/n): the standard error of the difference of two sums of k
+# Fisher's z, on the third of the events that late-weighted sums are worth.
+MARGIN = math.sqrt(2 * 3)
+LARGEST_CORRELATION = 1 - 1e-9  # keeps Fisher's z finite
+
+
+class RidgeChoice(NamedTuple):
+    ridges: Floats  # what is added to each feature's variance
+    l2: Floats  # for each view, what a snapshot reports
+    preconditioners: tuple[Preconditioner, Preconditioner]
+    trial: Trial
+
+
+class PartialRidge(Stateful):
+    saved = ("trial", "is_on_trial", "is_better", "shares", "x_root", "y_root", "unfinished")
+
+    def __init__(self, k: int) -> None:
+        self.trial = Trial(k)
+        self.is_on_trial = self.is_better = False
+        self.shares = np.zeros(0)  # for each slot, its partial variance over its variance
+        self.x_root = self.y_root = self.unfinished = InverseRoot()
+
+    @staticmethod
+    def is_worth_trying(block: Block) -> bool:
+        """With no more events than features, CCA without a ridge fits any data perfectly."""
+        return block.ridge.l2 is None and memory(block) > sum(map(len, block.live))
+
+    def choice(self, block: Block) -> RidgeChoice:
+        shares = padded(self.shares, len(block.layout))
+        mean_shares = [shares[live].sum() / max(len(live), 1) for live in block.live]
+        preconditioners = self.x_root.precondition, self.y_root.precondition
+        return RidgeChoice(self._ridges(block), block.l2 * mean_shares, preconditioners, self.trial)
+
+    def _ridges(self, block: Block) -> Floats:
+        fixed = block.scaled_ridges(0.0)
+        return fixed + padded(self.shares, len(fixed)) * (block.ridges - fixed)
+
+    def factorise(self, scatter: Scatter, block: Block, view: int) -> bool:
+        """Do a panel of this view's new root. Returns whether that has finished it."""
+        slots, added = block.layout.slots[view], added_to_scatter(block, self._ridges(block))
+        self.unfinished = root = self.unfinished.bordered(scatter, slots, added[slots])
+        if len(root.matrix) < len(slots):
+            return False
+        self.unfinished = InverseRoot()
+        if view == X:
+            self.x_root = root
+        else:
+            self.y_root = root
+        inflation = root.inverse_diagonal() * block.weight * block.marginals.variance[slots]
+        self.shares = padded(self.shares, len(block.layout)).copy()
+        self.shares[slots] = np.minimum(inverse_or_zero(inflation), 1.0)
+        return True
+
+    def compare(self, trial: Trial, default: Trial, block: Block) -> None:
+        """Start this trial, and judge its record against that of the default ridge."""
+        margin = MARGIN * math.sqrt(len(default.correlations) / memory(block))
+        self.trial = trial
+        self.is_better = _fisher_sum(trial) > _fisher_sum(default) + margin
+        if not self.is_better:  # no read needs them
+            self.x_root = self.y_root = InverseRoot()
+
+
+def _fisher_sum(trial: Trial) -> float:
+    """A rise from 0.99 to 0.999 counts for much in it."""
+    return float(np.arctanh(trial.mean_held_out().clip(0.0, LARGEST_CORRELATION)).sum())
