@@ -223,7 +223,7 @@ class MultiCCA(
     def correlations(self) -> list[float]:
         """Each component's correlation between two views' scores, averaged over all pairs of views.
 
-        Components come in order of their ridged eigenvalue, so these need not quite descend.
+        They descend, unless `steady` has rotated the components.
         """
         return self._read().correlations.tolist()
 

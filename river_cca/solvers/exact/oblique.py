@@ -25,10 +25,6 @@ class ObliqueSolver(MomentSolver):
     def weights(self, covariance: Scatter, ridges: Floats, block: Block, k: int) -> Floats:
         """Up to k columns over all slots, the best first. Every view has features that vary."""
 
-    def trial_weights(self, covariance: Scatter, ridges: Floats, block: Block, k: int) -> Floats:
-        """The same for cross-validation, where a few digits are enough."""
-        return self.weights(covariance, ridges, block, k)
-
     def components(self, covariance: Scatter, ridges: Floats, block: Block, k: int) -> Snapshot:
         weights = self.weights(covariance, ridges, block, k)
         return self.snapshot_type.of(weights, covariance, block, k)
@@ -46,7 +42,7 @@ class ObliqueValidation(Validation):
     def _outcome(self, split: Split, ridges: Floats) -> Outcome:
         per_weight = 1 / split.train.weight
         covariance = split.train.scatter * per_weight
-        weights = self.solver.trial_weights(covariance, ridges * per_weight, self.block, self.k)
+        weights = self.solver.weights(covariance, ridges * per_weight, self.block, self.k)
         if not weights.size:
             return NO_OUTCOME
         return Outcome(

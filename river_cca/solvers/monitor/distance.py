@@ -48,8 +48,9 @@ class CovarianceSolver(Solver):
 
     def solve(self, pending: Block) -> Snapshot:
         snapshot, marginals = Snapshot.without_components(0, pending), pending.marginals
-        share = marginals.observed / marginals.observed.max(initial=1e-300)
-        is_known = (share > 0.5) | (share * snapshot.n >= VALUES_PER_FEATURE * len(share))
+        support = marginals.support
+        is_common = 2 * support > support.max(initial=0.0)
+        is_known = is_common | (marginals.in_events(support) >= VALUES_PER_FEATURE * len(support))
         multiplier = RIDGE_MULTIPLIER if pending.ridge.l2 is None else 1.0
         return snapshot.but(
             covariance=self.scatter.covariance(pending),
@@ -89,9 +90,13 @@ def winsorised(snapshot: Snapshot, row: Floats, limit: float) -> Floats:
     return row
 
 
-def falls(snapshot: Snapshot, row: Floats, group_size: int) -> Floats:
-    """For each run of `group_size` slots, how far T² would fall if the rest had to predict them."""
-    result = CONSTANT_MOVED * _moved_constants(snapshot, row).reshape(-1, group_size).sum(axis=1)
+def contributions(snapshot: Snapshot, row: Floats) -> Floats:
+    """For each key, how far the score would fall if the other keys had to predict its slots.
+
+    These are the reconstruction-based contributions of fault diagnosis.
+    """
+    keys = snapshot.layout.key
+    result = CONSTANT_MOVED * np.bincount(keys, _moved_constants(snapshot, row))
     values, n_present = _standardised(snapshot, row)
     if not n_present:
         return result
@@ -101,10 +106,10 @@ def falls(snapshot: Snapshot, row: Floats, group_size: int) -> Floats:
         precision = precision - precision[:, gaps] @ np.linalg.solve(
             precision[np.ix_(gaps, gaps)], precision[gaps]
         )
-    pulls, groups = precision @ values, model.slots // group_size
+    gradient, groups = precision @ values, keys[model.slots]
     for group in np.unique(groups[~gaps]):
         own = (groups == group) & ~gaps
-        fall = pulls[own] @ np.linalg.solve(precision[np.ix_(own, own)], pulls[own])
+        fall = gradient[own] @ np.linalg.solve(precision[np.ix_(own, own)], gradient[own])
         result[group] += fall * _deflation(snapshot, n_present) / len(values)
     return result
 

@@ -87,7 +87,7 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
 
     def contributions(self, row: Floats) -> Floats:
         """For each reading, how far the score would fall if it had followed the others."""
-        return distance.falls(self.read(), row, self.lags + 1)
+        return distance.contributions(self.read(), row)
 
     # Learning
 
@@ -109,8 +109,10 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
                 self._judge(row, weight)
 
     def _lacks_past(self, row: Floats) -> bool:
-        """Guesses at the past of the first events would blur the tightest relations."""
-        return self.n_done < self.lags and bool(np.isnan(row[self.lags :: self.lags + 1]).all())
+        """The first events are left out, so that a complete stream has no gaps to impute."""
+        if self.n_done >= self.lags:
+            return False
+        return bool(np.isnan(row[self.layout.lag == self.lags]).all())
 
     def _is_warming_up(self) -> bool:
         if self.limit.n_scores:

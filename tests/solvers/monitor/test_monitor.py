@@ -3,6 +3,7 @@
 import copy
 import math
 import pickle
+import warnings
 from types import MappingProxyType
 
 import numpy as np
@@ -96,8 +97,18 @@ def test_a_healthy_quirk_raises_few_alarms_and_hides_no_fault(quirk, seed, optio
 
 
 def test_a_plant_that_often_repeats_itself_is_not_frozen():
-    monitor = trained(plant(150).repeat(8, axis=0))
-    assert not monitor._monitor.has_frozen
+    with warnings.catch_warnings(action="error"):
+        trained(plant(150).repeat(8, axis=0))
+
+
+def test_a_frozen_feed_gets_one_warning_and_leaves_the_limit_alone():
+    rows = plant(400)
+    monitor = trained(rows)
+    limit = monitor.threshold()
+    with pytest.warns(UserWarning, match="The feed has frozen") as caught:
+        watch(monitor, rows[-1:].repeat(300, axis=0))
+    assert len(caught) == 1
+    assert monitor.threshold() == pytest.approx(limit, rel=0.05)
 
 
 def test_long_faults_do_not_hide_the_next():
@@ -157,6 +168,20 @@ def test_a_sensor_that_comes_late_raises_no_storm_and_is_then_watched():
     monitor = ProcessMonitor()
     assert watch(monitor, rows)[800:].mean() < 0.04
     assert monitor.classify(monitor.score_one(events(rows)[-1] | {5: 30.0}))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("lags", [0, 3])
+@pytest.mark.parametrize("is_missing", [lambda t: t < 1200, lambda t: t % 5], ids=["late", "slow"])
+def test_it_catches_two_late_or_slow_sensors_falling_out(is_missing, lags):
+    rows = np.random.default_rng(0).normal(size=(2100, 11))
+    rows[:, 6] = 0.9 * rows[:, 0] + math.sqrt(0.19) * rows[:, 6]
+    rows[2000:, [0, 6]] = 2.0, -2.0  # each is ordinary on its own
+    gaps = is_missing(np.arange(2100)) > 0
+    rows[np.ix_(gaps, [0, 6])] = math.nan
+    alarms = watch(ProcessMonitor(lags), rows)
+    assert alarms[300:2000].mean() < 0.03
+    assert alarms[2000:][~gaps[2000:]].all()
 
 
 @pytest.mark.parametrize("lags", [0, 3])
