@@ -25,7 +25,7 @@ BLOCK_SIZE = 64  # larger blocks cost less for each event, and more for each sna
 # mostly estimation error. A late reading waits for as many, and so does a new regime.
 VALUES_PER_FEATURE = 2
 CONSTANT_MOVED = 1e12  # what each constant adds to the score when it moves; finite, so it plots
-MOVED = 8 * JITTER  # of its size: more than rounding explains
+MOVED = 8 * JITTER  # of its size: well beyond the spread that still counts as constant
 
 
 class CovarianceSolver(Solver):
@@ -96,7 +96,7 @@ def contributions(snapshot: Snapshot, row: Floats) -> Floats:
     These are the reconstruction-based contributions of fault diagnosis.
     """
     keys = snapshot.layout.key
-    result = CONSTANT_MOVED * np.bincount(keys, _moved_constants(snapshot, row))
+    result = CONSTANT_MOVED * np.bincount(keys, _moved_constants(snapshot, row)).astype(float)
     values, n_present = _standardised(snapshot, row)
     if not n_present:
         return result

@@ -10,12 +10,19 @@
 
 from __future__ import annotations
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from river_cca.common.arrays import Floats
 from river_cca.common.layout import Layout
+from river_cca.common.state import atomically
+from river_cca.kernels import events
+from river_cca.kernels.conventions.events import Source
 from river_cca.learning.block_learner import BlockLearner
-from river_cca.learning.learner import Intake, closed
+from river_cca.learning.learner import NO_BOUNDS, Intake, closed
+from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.monitor import distance
 from river_cca.solvers.monitor.limit import Limit
 from river_cca.solvers.monitor.repeats import Repeats
@@ -62,6 +69,7 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
         self.relearning = 0  # how many more events are learned whatever their score
         self.n_refused = 0  # the alarms
         self.n_winsorised = 0  # those of them that were learned later
+        self._scored: tuple[Snapshot, bytes, float] = self.snapshot, b"", 0.0
 
     # Reading
 
@@ -83,7 +91,11 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
         return self.limit.at(self.alpha, self._n_kept)
 
     def score(self, row: Floats) -> float:
-        return distance.score(self.read(), row)
+        """An event is usually scored and then learned, so the last score is kept."""
+        snapshot, values = self.read(), row.tobytes()
+        if self._scored[:2] != (snapshot, values):
+            self._scored = snapshot, values, distance.score(snapshot, row)
+        return self._scored[2]
 
     def contributions(self, row: Floats) -> Floats:
         """For each reading, how far the score would fall if it had followed the others."""
@@ -95,8 +107,20 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
         super().grow(layout)
         self.run = self.run.widened(layout.blank)
 
-    def intake(self, *_: object) -> Intake:
-        return closed
+    def intake(self, source: Source) -> Intake:
+        """The shortcut only reads the event. It is then judged like any other."""
+        if source.is_table or not self.is_ready:
+            return closed
+        row, weight, tally = np.empty((1, len(self.layout))), np.empty(1), np.zeros(2)
+        read = events.Intake(source, NO_BOUNDS, row, weight, tally, 1).take
+
+        def learn(x: Any, y: Any, w: Any) -> bool:
+            tally.fill(0)
+            if is_ordinary := read(x, y, w):
+                self.push_many(row, weight)
+            return is_ordinary
+
+        return partial(atomically, (self, *source.changes), learn)
 
     def push_many(self, rows: Floats, weights: Floats) -> None:
         for row, weight in zip(rows, weights.tolist(), strict=True):
