@@ -109,6 +109,20 @@ def air_quality(folder: Path) -> Pair:
     return rows[:, ~is_reference], rows[:, is_reference]
 
 
+def dipeptide(folder: Path) -> list[Floats]:
+    """Separate runs, each with a row of distances between atoms for every picosecond."""
+    files = sorted((folder / "dipeptide").glob("run-*.npy"))
+    if not files:
+        raise SystemExit(f"{folder / 'dipeptide'} holds no file named run-*.npy")
+    return [np.load(file).astype(float) for file in files]
+
+
+def eeg(folder: Path) -> Pair:
+    """The scalp channels, and the eye channels."""
+    scalp, eyes = (np.load(folder / "eeg" / f"{name}.npy") for name in ("scalp", "eyes"))
+    return scalp.astype(float), eyes.astype(float)
+
+
 def from_river(dataset: Any) -> Pair:
     x, y = zip(*((list(x.values()), list(y.values())) for x, y in dataset), strict=True)
     return np.array(x, float), np.array(y, float)

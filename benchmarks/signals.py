@@ -1,0 +1,153 @@
+"""Lagged CCA of recordings beside deeptime's VAMP and PyntBCI's running CCA: answer, time, memory.
+
+A recording arrives in tables. The peers get each table's lagged views, built in advance and not
+timed. PyntBCI solves after every table; deeptime and ours solve once, unless the row says otherwise.
+
+`--data` is a folder that holds these arrays, each with a row for each frame or sample:
+
+- dipeptide/run-0.npy, run-1.npy, …: the 45 distances between the heavy atoms of alanine dipeptide,
+  a picosecond apart. The trajectories are MSMBuilder's, doi:10.6084/m9.figshare.1026131.
+- eeg/scalp.npy and eeg/eyes.npy: the 30 scalp and 2 eye channels of the sample recording that
+  comes with EEGLAB (Delorme and Makeig 2004), at 128 Hz.
+"""
+
+from __future__ import annotations
+
+import time
+import tracemalloc
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from deeptime.decomposition import VAMP
+from pyntbci.transformers import CCA as RunningCCA
+
+from river_cca import CCA
+from river_cca.common.arrays import Floats
+
+from . import data, measure
+
+K = 4
+REPEATS = 5
+
+
+@dataclass(frozen=True)
+class Task:
+    """The first view at some lags, against the second at present."""
+
+    sequences: list[data.Pair]
+    x_lags: Sequence[int]
+    height: int  # of a table
+
+    def lagged_tables(self) -> list[data.Pair]:
+        tables = []
+        for x, y in self.sequences:
+            for start in range(0, len(x), self.height):
+                rows = np.arange(max(start, *self.x_lags), min(start + self.height, len(x)))
+                if len(rows):
+                    tables.append((np.hstack([x[rows - lag] for lag in self.x_lags]), y[rows]))
+        return tables
+
+
+def ours(task: Task, always_solves: bool = False) -> Floats:
+    model = CCA(K, l2=0, x_lags=task.x_lags)
+    for x, y in task.sequences:
+        for start in range(0, len(x), task.height):
+            model.learn_many(x[start : start + task.height], y[start : start + task.height])
+            if always_solves:
+                model.refresh()
+        model.end_sequence()
+    return np.array(model.correlations)
+
+
+def deeptime(tables: list[data.Pair]) -> Floats:
+    """VAMP takes only views of one width. Its default cutoff would drop the stiff bonds."""
+    model = VAMP(lagtime=1, dim=K, epsilon=1e-12)
+    for table in tables:
+        model.partial_fit(table)
+    return model.fetch_model().singular_values[:K]
+
+
+def pyntbci(tables: list[data.Pair]) -> Floats:
+    """It cannot solve without more rows than features, so the first call gets enough tables."""
+    first = 1 + 2 * sum(view.shape[1] for view in tables[0]) // len(tables[0][0])
+    model = RunningCCA(K, running=True)
+    model.fit(*map(np.vstack, zip(*tables[:first], strict=True)))
+    for table in tables[first:]:
+        model.fit(*table)
+    return model.rho_[:K]
+
+
+def milliseconds(run: Callable[[], Floats]) -> float:
+    """The least processor time of a few runs."""
+    times = []
+    for _ in range(REPEATS):
+        start = time.process_time()
+        run()
+        times.append(time.process_time() - start)
+    return 1000 * min(times)
+
+
+def peak_kibibytes(task: Task) -> float:
+    tracemalloc.start()
+    ours(task)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1024
+
+
+def compare(name: str, task: Task) -> None:
+    tables = task.lagged_tables()
+    runs = {
+        "ours": partial(ours, task),
+        "deeptime": partial(deeptime, tables),
+        "ours, solving": partial(ours, task, always_solves=True),
+        "PyntBCI": partial(pyntbci, tables),
+    }
+    cells = dict.fromkeys(runs, "")
+    if tables[0][0].shape != tables[0][1].shape:
+        del runs["deeptime"]
+    cells |= {method: f"{milliseconds(run):,.1f}" for method, run in runs.items()}
+    answers = np.array([run() for run in runs.values()])
+    difference = np.ptp(answers, axis=0).max()
+    measure.row([name, task.height, f"{answers[0, 0]:.5f}", f"{difference:.0e}", *cells.values()])
+
+
+def recordings(folder: Path | None) -> tuple[list[Floats], Floats, Floats]:
+    """The runs of a molecule, and the scalp and eye channels of an EEG."""
+    if folder:
+        return data.dipeptide(folder), *data.eeg(folder)
+    rng = np.random.default_rng(0)
+    mixing = rng.normal(size=(45, 45))
+    memories = np.linspace(0, 0.99, 45).tolist()
+    runs = [data.autoregressive(10_000, memories, rng) @ mixing for _ in range(3)]
+    return runs[:2], runs[2][:, :30].copy(), runs[2][:, 30:32].copy()
+
+
+def main() -> None:
+    folder = data.parser(__doc__).parse_args().data
+    runs, scalp, eyes = recordings(folder)
+    molecule, eeg = ("dipeptide", "EEG") if folder else ("simulated runs", "simulated EEG")
+    tasks = {
+        f"{molecule}, lag 10": Task([(run, run) for run in runs], [10], 1000),
+        f"{molecule}, lag 100": Task([(run, run) for run in runs], [100], 1000),
+        f"{eeg}, scalp at lag 1": Task([(scalp, scalp)], [1], 128),
+        f"{eeg}, eyes at lags 0 to 4": Task([(eyes, scalp)], range(5), 128),
+    }
+    methods = "ours, ms", "deeptime", "ours, solving after every table", "PyntBCI"
+    measure.header("task", "rows a table", "first correlation", "largest difference", *methods)
+    for name, task in tasks.items():
+        for height in (task.height // 8, task.height, 10_000):
+            compare(name, replace(task, height=height))
+
+    measure.header("task", "our peak memory, KiB", "at ten times the length")
+    for name, task in tasks.items():
+        longer = [(np.tile(x, (10, 1)), np.tile(y, (10, 1))) for x, y in task.sequences]
+        peaks = peak_kibibytes(task), peak_kibibytes(replace(task, sequences=longer))
+        measure.row([name, *(f"{peak:,.0f}" for peak in peaks)])
+
+
+if __name__ == "__main__":
+    main()
