@@ -1,7 +1,7 @@
 """Lagged CCA of recordings beside deeptime's VAMP and PyntBCI's running CCA: answer, time, memory.
 
 A recording arrives in tables. The peers get each table's lagged views, built in advance and not
-timed. PyntBCI solves after every table; deeptime and ours solve once, unless the row says otherwise.
+timed. PyntBCI solves after every table; deeptime solves once; ours is timed both ways.
 
 `--data` is a folder that holds these arrays, each with a row for each frame or sample:
 
