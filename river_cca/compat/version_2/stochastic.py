@@ -42,6 +42,8 @@ def _migrate_backlog(solver: State) -> None:
         whitener = solver["x_whitener" if stage == 1 else "y_whitener"]
         whitener["factor"] = whitener["factor"] / np.sqrt(decay)  # it is about to fade again
         whitener["held_ridge"] = whitener["held_ridge"] / decay
+    if backlog["n_stepped"]:  # it stepped on part of a block at a time; that part will do
+        stage = 5
     backlog["next_stage"] = has_scatter + (0, 0, 1, 1, 2, 3)[stage]
 
 
@@ -49,10 +51,11 @@ def _empty_trial(k: int) -> State:
     return {
         "x_weights": NOTHING,
         "y_weights": NOTHING,
+        "basis": np.zeros((2 * k, 0)),
         "correlations": np.zeros(k),
         "n_tested": 0,
-        "centre": np.zeros((2, k)),
-        "moments": np.zeros((3, k)),
+        "centre": np.zeros(2 * k),
+        "moments": np.zeros(3 * k),
         "stretch_mass": 0.0,
         "mass": 0.0,
         "held_out": np.zeros(k),

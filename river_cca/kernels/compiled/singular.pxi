@@ -25,22 +25,31 @@ cdef cnp.ndarray gram_of(Matrix a):
 
 cdef cnp.ndarray gram_root(cnp.ndarray gram):
     """T such that TᵀT = gram: its Cholesky factor, or a shorter one if it is singular."""
-    root = gram.copy()
+    root = square(gram).copy()
     cdef Matrix a = matrix_of(root)
-    cdef int i, failed, size = a.height
+    cdef Py_ssize_t i
+    cdef int info, size = a.height
+    if not size:  # LAPACK takes no leading dimension below 1
+        return root
     with nogil:
-        dpotrf(b"L", &size, a.data, &size, &failed)
-        for i in range(size):
+        dpotrf(b"L", &size, a.data, &size, &info)
+        for i in range(a.height):
             memset(entry(a, i, 0), 0, 8 * i)
-    if not failed:
+    if not info:
         return root
     mixes = orthonormal_mixes(gram, size * DBL_EPSILON)
     return times(matrix_of(mixes), matrix_of(gram))
 
 
 cdef cnp.ndarray orthonormal_mixes(cnp.ndarray gram, double tolerance):
-    """By pivoted Cholesky at unit length, so that a short vector is not taken for rounding error."""
-    cdef int i, j, at, rank = 0, failed, size = gram.shape[0]
+    """By pivoted Cholesky at unit length, so that a short vector is not taken for rounding error.
+
+    `gram` has passed through `square`. dpstrf needs 2 n numbers to work in, and n integers.
+    """
+    cdef Py_ssize_t i, j, at, size = gram.shape[0]
+    cdef int info, rank = 0, n = size
+    if not size:
+        return new_matrix(0, 0)
     cdef cnp.ndarray work = new_vector(size * (size + 4))
     cdef double *source = <double*> gram.data
     cdef double *a = <double*> work.data
@@ -53,12 +62,13 @@ cdef cnp.ndarray orthonormal_mixes(cnp.ndarray gram, double tolerance):
         for i in range(size):
             for j in range(i, size):
                 a[i * size + j] = source[i * size + j] * scales[i] * scales[j]
-        if size:
-            dpstrf(b"L", &size, a, &size, order, &rank, &tolerance, scales + 2 * size, &failed)
-            dtrtri(b"L", b"N", &rank, a, &size, &failed)
+        # Its `info` only says that the rank is below n. The pivots that it keeps are positive, so
+        # the inverse cannot fail.
+        dpstrf(b"L", &n, a, &n, order, &rank, &tolerance, scales + 2 * size, &info)
+        dtrtri(b"L", b"N", &rank, a, &n, &info)
     mixes = new_matrix(rank, size)
     cdef Matrix out = matrix_of(mixes)
-    memset(out.data, 0, 8 * rank * size)
+    memset(out.data, 0, 8 * out.height * size)
     for j in range(rank):
         at = order[j] - 1
         for i in range(j, rank):
@@ -173,10 +183,14 @@ def whitened_svd(
     double smallest,
 ):
     cdef cnp.ndarray whitened = product(product(x_root.T, cross), y_root), nudged = whitened.copy()
-    cdef int i, j, failed, kept = 0, height = whitened.shape[0], width = whitened.shape[1]
-    cdef int most = min(height, width), n_work = LAPACK_ROOM * (height + width)
+    cdef Py_ssize_t i, j, kept = 0
+    cdef int info, height = whitened.shape[0], width = whitened.shape[1], most = min(height, width)
     if not most:
         return x_root[:, :0], y_root[:, :0], np.zeros(0)
+    if whitened.size > INT_MAX:
+        conventions.check_factorisable(height, width)
+    # dgesvd needs 5 numbers for each row or column, and is faster with more.
+    cdef int n_work = as_int(LAPACK_ROOM * (whitened.shape[0] + whitened.shape[1]))
     left, right = new_matrix(height, most), new_matrix(most, width)
     cdef cnp.ndarray values = new_vector(most), work = new_vector(n_work)
     cdef Matrix a = matrix_of(nudged), exact = matrix_of(whitened)
@@ -190,12 +204,14 @@ def whitened_svd(
                 entry(a, i, j)[0] *= 1 - TIE_BREAK * j
         dgesvd(  # of the transpose, as LAPACK is column-major
             b"S", b"S", &width, &height, a.data, &width, value, v.data, &width, u.data, &most,
-            room, &n_work, &failed,
+            room, &n_work, &info,
         )
-        while kept < most and value[kept] > smallest:
+        while not info and kept < most and value[kept] > smallest:
             correlation = 0.0
             for i in range(height):
                 correlation += entry(u, i, kept)[0] * dot(entry(exact, i, 0), entry(v, kept, 0), width)
             ceiling = value[kept] = min(correlation, ceiling)
             kept += 1
+    if info:
+        raise np.linalg.LinAlgError("the singular value decomposition did not converge")
     return product(x_root, left[:, :kept]), product(y_root, right[:kept].T), values[:kept]

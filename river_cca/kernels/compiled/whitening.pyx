@@ -7,12 +7,12 @@ include "groups.pxi"
 
 from libc.string cimport memcpy, memset
 
-from river_cca.kernels.twins import whitening as twins
+from river_cca.kernels.conventions import whitening as conventions
 
-cdef double LARGEST_SHORTFALL = twins.LARGEST_SHORTFALL
-cdef double CLOSE_ENOUGH = twins.CLOSE_ENOUGH
-cdef Py_ssize_t ROUTINE_TOP_UPS = twins.ROUTINE_TOP_UPS
-cdef Py_ssize_t LATE_PER_EVENT = twins.LATE_PER_EVENT
+cdef double LARGEST_SHORTFALL = conventions.LARGEST_SHORTFALL
+cdef double CLOSE_ENOUGH = conventions.CLOSE_ENOUGH
+cdef Py_ssize_t ROUTINE_TOP_UPS = conventions.ROUTINE_TOP_UPS
+cdef Py_ssize_t LATE_PER_EVENT = conventions.LATE_PER_EVENT
 
 cdef enum:
     LANES = 4  # rows are padded to whole vectors of this many numbers, so that loops have no tails

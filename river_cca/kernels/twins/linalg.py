@@ -108,6 +108,8 @@ def whitened_svd(
     columns, and their values, capped at 1. Pairs of equal value keep the order that they came in.
     """
     whitened = x_root.T @ cross @ y_root
+    if not whitened.size:
+        return x_root[:, :0], y_root[:, :0], np.zeros(0)
     nudge = 1 - TIE_BREAK * np.arange(whitened.shape[1])
     left, values, right = svd(whitened * nudge, full_matrices=False, lapack_driver="gesvd")
     kept = np.count_nonzero(values > smallest)

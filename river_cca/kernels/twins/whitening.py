@@ -12,12 +12,12 @@ import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
 from river_cca.common.arrays import Floats, padded
-
-LARGEST_SHORTFALL = 100.0  # a ridge this many times too small is topped up at once, at any cost
-ROUTINE_TOP_UPS = 8  # the coordinates that each block tops up in turn, so that none lags for good
-CLOSE_ENOUGH = 0.02  # a coordinate further than this share from its target is late
-LATE_PER_EVENT = 4  # each costs a third of a row, so this keeps the upkeep near the rows' own cost
-QR_PANEL = 8  # the columns that LAPACK reduces at a time
+from river_cca.kernels.conventions.whitening import (
+    CLOSE_ENOUGH,
+    LARGEST_SHORTFALL,
+    LATE_PER_EVENT,
+    ROUTINE_TOP_UPS,
+)
 
 
 def add_rows(factor: Floats, rows: Floats) -> tuple[Floats, Floats]:
@@ -53,7 +53,7 @@ def add_diagonal(factor: Floats, decay: float, changes: Floats) -> Floats:
 
 def _plus_square(upper: Floats, row: Floats) -> Floats:
     if len(row):
-        upper = lapack.dtpqrt(0, min(QR_PANEL, len(row)), upper, row[None])[0]
+        upper = lapack.dtpqrt(0, 1, upper, row[None])[0]
     return upper * np.where(upper.diagonal() < 0, -1.0, 1.0)[:, None]
 
 

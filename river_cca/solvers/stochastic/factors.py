@@ -7,8 +7,11 @@ import numpy as np
 from river_cca.common.arrays import Floats, padded
 from river_cca.common.state import Value
 from river_cca.kernels import linalg
-from river_cca.kernels.conventions.linalg import Terms
+from river_cca.kernels.algebra import inverse_root
+from river_cca.kernels.conventions.linalg import SMALLEST_TERM, SVD_TOLERANCE, Terms
 
+# Past this order, subspace iteration is faster than an exact SVD, and serves a step as well.
+LARGEST_EXACT_SVD = 64
 ROUNDING_ERROR = 1e-14  # of a dense SVD, as a share of its largest value
 
 
@@ -42,9 +45,32 @@ class Factors(Value):
 
     def plus(self, terms: Terms, rank: int | None, keep: float = 1.0) -> Factors:
         """keep·self + the terms, cut to `rank`: an incremental SVD, or a dense one for None."""
+        left, values, right = terms
         if rank is None:
-            left, values, right = terms
             added = (left.T * values) @ right
             return Factors.of(keep * padded(self.dense(), *added.shape) + added)
         own = self.left, keep * self.values, self.right
-        return Factors(*linalg.truncated_svd(own, terms, rank))
+        if min(len(self.values) + len(values), left.shape[1], right.shape[1]) <= LARGEST_EXACT_SVD:
+            return Factors(*linalg.truncated_svd(own, terms, rank))
+        return _by_subspace_iteration(own, terms, rank)
+
+
+def _by_subspace_iteration(first: Terms, second: Terms, rank: int) -> Factors:
+    """The leading triplets of a sum, by one iteration from the first matrix's right vectors."""
+    left, right = stacked(first[0], second[0]), stacked(first[2], second[2])
+    left *= np.concatenate([first[1], second[1]])[:, None]
+    images = linalg.product(linalg.product(right[:rank], right.T), left)
+    basis = linalg.product(inverse_root(linalg.product(images, images.T))[0].T, images)
+    projected = linalg.product(linalg.product(basis, left.T), right)
+    squares, mixes = linalg.leading_eigenpairs(linalg.product(projected, projected.T), rank)
+    kept = np.count_nonzero(squares > max(SVD_TOLERANCE**2 * squares[0], SMALLEST_TERM**2))
+    values, mixes = np.sqrt(squares[:kept]), mixes[:kept]
+    return Factors(
+        linalg.product(mixes, basis), values, linalg.product(mixes / values[:, None], projected)
+    )
+
+
+def stacked(top: Floats, bottom: Floats) -> Floats:
+    """The rows of both. The older ones lack the newest features."""
+    width = max(top.shape[1], bottom.shape[1])
+    return np.concatenate([padded(top, len(top), width), padded(bottom, len(bottom), width)])

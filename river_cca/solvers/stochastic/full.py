@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 
-import numpy as np
-
-from river_cca.common.arrays import Floats, padded
+from river_cca.common.arrays import Floats
 from river_cca.common.layout import X, Y
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.stochastic.backlog import Stage, without_events
+from river_cca.solvers.stochastic.factors import stacked
 from river_cca.solvers.stochastic.held_out import Trial
 from river_cca.solvers.stochastic.loop import Options, StochasticSolver
 from river_cca.solvers.stochastic.partial_ridge import PartialRidge, RidgeChoice
 from river_cca.solvers.stochastic.refinement import (
+    MOST_POWER_STEPS,
     SPARE_PAIRS,
     RidgedScatter,
     refined,
@@ -84,9 +84,8 @@ class FullSolver(StochasticSolver[FullWhitener]):
         k = self.options.k
         scatter = RidgedScatter(self.scatter, without_events(block), choice.ridges)
         x, y = refined(self._start(choice.trial), k, scatter, choice.preconditioners)
-        fit = scatter.components(k, x, y)
-        weights = _stacked(fit.bases(), (x.weights[k:], y.weights[k:]))
-        return choice.trial.refitted(weights, fit.correlations, block)
+        trial = choice.trial.refitted(scatter.components(k, x, y), block)
+        return trial.but(x_weights=x.weights.copy(), y_weights=y.weights.copy())
 
     def _start(self, trial: Trial) -> list[Floats]:
         """Where a refinement starts: the trial's pairs, and the average's leading ones."""
@@ -96,12 +95,16 @@ class FullSolver(StochasticSolver[FullWhitener]):
     # Reading
 
     def solve(self, pending: Block) -> Snapshot:
+        # Until the first trial, there are too few events for more steps to be worth their time.
+        return self._solved(pending, MOST_POWER_STEPS if self.trial.n_pairs else 1)
+
+    def _solved(self, pending: Block, most_steps: int) -> Snapshot:
         k, choice = self.options.k, self._choice(pending)
         scatter = RidgedScatter(self.covariances, pending, choice.ridges)
         if self.options.refines:
-            # A second step makes up for the events that the trial's pairs have missed.
-            n_steps = 2 if choice.trial.n_pairs else 1
-            x, y = refined(self._start(choice.trial), k, scatter, choice.preconditioners, n_steps)
+            x, y = refined(
+                self._start(choice.trial), k, scatter, choice.preconditioners, most_steps
+            )
         else:
             x, y = scatter.spans(*self._weights(self._rounded(pending)))
         return scatter.components(k, x, y).but(ridge=choice.ridges, l2=choice.l2)
@@ -109,7 +112,7 @@ class FullSolver(StochasticSolver[FullWhitener]):
     def solve_again(self, pending: Block, previous: Snapshot) -> Snapshot:
         """The last snapshot is a better start than most of the average's pairs, and a smaller."""
         if not self.options.refines or not previous.correlations[-1] > 0:
-            return self.solve(pending)
+            return self._solved(pending, most_steps=1)
         k, choice = self.options.k, self._choice(pending)
         scatter = RidgedScatter(self.covariances, pending, choice.ridges)
         if choice.trial is self.trial:
@@ -133,11 +136,5 @@ class FullSolver(StochasticSolver[FullWhitener]):
 
 
 def _stacked(first: Sequence[Floats], second: Sequence[Floats]) -> list[Floats]:
-    """For each view, the rows of both. Older rows lack the newest features."""
-    stacks = []
-    for top, bottom in zip(first, second, strict=True):
-        width = max(top.shape[1], bottom.shape[1])
-        stacks.append(
-            np.concatenate([padded(top, len(top), width), padded(bottom, len(bottom), width)])
-        )
-    return stacks
+    """For each view, the rows of both."""
+    return list(map(stacked, first, second))

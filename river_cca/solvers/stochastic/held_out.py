@@ -13,6 +13,7 @@ from river_cca.common.arrays import Floats, inverse_or_zero
 from river_cca.common.limits import LARGEST_VALUE
 from river_cca.common.state import Value
 from river_cca.kernels import linalg
+from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.stochastic.averaging import RECENCY
 from river_cca.streaming.block import Block
 
@@ -34,6 +35,7 @@ class Trial(Value):
     saved = (
         "x_weights",
         "y_weights",
+        "basis",
         "correlations",
         "n_tested",
         "centre",
@@ -45,13 +47,13 @@ class Trial(Value):
     )
 
     def __init__(self, k: int) -> None:
-        # Rows of weights: up to k components, and then spare pairs for the next fit to start from.
-        self.x_weights = self.y_weights = np.zeros((0, 0))
+        self.x_weights = self.y_weights = np.zeros((0, 0))  # rows for the next fit to start from
+        self.basis = np.zeros((2 * k, 0))  # the components of x and then of y, over all slots
         self.correlations = np.zeros(k)  # in sample
         # Of this stretch
         self.n_tested = 0
-        self.centre = np.zeros((2, k))
-        self.moments = np.zeros((3, k))  # sums of u², v² and uv, for the scores u and v
+        self.centre = np.zeros(2 * k)
+        self.moments = np.zeros(3 * k)  # sums of u², v² and uv, for the scores u and v
         self.stretch_mass = 0.0
         # Of the whole stream
         self.mass = 0.0
@@ -73,27 +75,27 @@ class Trial(Value):
         n_rows, scores = len(block.rows), self._scores(block)
         n_tested = self.n_tested + n_rows
         pull = min(1.0, n_rows / min(n_tested, REACH * memory(block)))
-        centre = self.centre + pull * (scores.sum(axis=2) / n_rows - self.centre)
+        centre = self.centre + pull * (scores.sum(axis=1) / n_rows - self.centre)
         keep = block.decay * (1 - n_rows / block.count) ** RECENCY
         in_sample = 0.0 if has_gaps(block) else n_rows * self.correlations
         return self.but(
             n_tested=n_tested,
             centre=centre,
-            moments=keep * self.moments + _moments(scores - centre[:, :, None]),
+            moments=keep * self.moments + _moments(scores - centre[:, None]),
             stretch_mass=keep * self.stretch_mass + n_rows,
             mass=keep * self.mass + n_rows,
             held_out=keep * self.held_out,
             in_sample=keep * self.in_sample + in_sample,
         )
 
-    def refitted(self, weights: list[Floats], correlations: Floats, block: Block) -> Trial:
+    def refitted(self, fit: Snapshot, block: Block) -> Trial:
         """The next stretch, for components that have learned the block.
 
         Where the block has gaps, its in-sample correlation is not the model's, and is measured.
         """
-        new = Trial(len(correlations))
-        new.x_weights, new.y_weights = weights
-        new.correlations = correlations
+        new = Trial(fit.k)
+        new.basis = (fit.weights.T * fit.layout.members[:, None]).reshape(2 * fit.k, -1)
+        new.correlations = fit.correlations
         new.mass, new.held_out, new.in_sample = self.mass, self._total_held_out(), self.in_sample
         if has_gaps(block):
             measured = _correlations(_moments(new._scores(block)))
@@ -111,13 +113,9 @@ class Trial(Value):
         return self.held_out + self.stretch_mass * _correlations(self.moments)
 
     def _scores(self, block: Block) -> Floats:
-        """By view, component and event."""
-        k = len(self.correlations)
-        scores = np.zeros((2, k, len(block.rows)))
-        for view, weights in enumerate(self.pairs(k)):
-            rows = block.observed_rows.take(block.layout.slots[view][: weights.shape[1]], axis=1)
-            scores[view, : len(weights)] = linalg.product(weights, rows.T)
-        return scores.clip(-LARGEST_VALUE, LARGEST_VALUE)
+        """A row for each component of x and then of y, and a column for each event."""
+        scores = linalg.product(self.basis, block.observed_rows[:, : self.basis.shape[1]].T)
+        return np.minimum(np.maximum(scores, -LARGEST_VALUE), LARGEST_VALUE)
 
 
 def has_gaps(block: Block) -> bool:
@@ -134,9 +132,10 @@ def memory(block: Block) -> float:
 
 
 def _moments(scores: Floats) -> Floats:
-    return np.vecdot(scores[[0, 1, 0]], scores[[0, 1, 1]])
+    k = len(scores) // 2
+    return np.concatenate([np.vecdot(scores, scores), np.vecdot(scores[:k], scores[k:])])
 
 
 def _correlations(moments: Floats) -> Floats:
-    uu, vv, uv = moments
+    uu, vv, uv = moments.reshape(3, -1)
     return uv * inverse_or_zero(np.sqrt(uu) * np.sqrt(vv))

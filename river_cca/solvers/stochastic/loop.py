@@ -14,6 +14,7 @@ import numpy as np
 
 from river_cca.common.arrays import Floats, Ints
 from river_cca.common.layout import X, Y
+from river_cca.learning.solver import stepping_block_size
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.stochastic import batching
 from river_cca.solvers.stochastic.averaging import Average
@@ -68,8 +69,15 @@ class StochasticSolver(StagedSolver, Generic[W]):
         self.trial = Trial(options.k)
 
     def block_size(self, memory: float) -> int:
-        n_features = self.x_whitener.size + self.y_whitener.size
-        return batching.block_size(memory, n_features, self.stepper.rank)
+        n_features, rank = self.x_whitener.size + self.y_whitener.size, self.stepper.rank
+        if rank is None:
+            return 1
+        if n_features <= batching.FEW_FEATURES:
+            return stepping_block_size(memory, batching.NARROW_BLOCK)
+        return stepping_block_size(memory, self._longest_block(n_features, rank))
+
+    def _longest_block(self, n_features: int, rank: int) -> int:
+        return batching.longest_block(n_features, rank)
 
     def update(self, block: Block) -> None:
         self.catch_up()
@@ -103,25 +111,12 @@ class StochasticSolver(StagedSolver, Generic[W]):
     def _step(self, block: Block) -> None:
         """Lines 5 and 6: M ← P(M + η ∂), where ∂ is the outer product of the whitened samples."""
         backlog = self.backlog
-        if rows := self._next_rows(block):
-            x, y = backlog.whitened_x[rows], backlog.whitened_y[rows]
-            decay = 1.0 if backlog.n_stepped else block.decay
-            step_sizes, keep = self.step_sizes.next(x, y, decay, block.fading)
-            backlog.iterate = self.stepper.step(x, y, step_sizes, keep)
-            backlog.n_stepped += len(step_sizes)
-            if rows.stop < len(block.rows):
-                backlog.repeat_stage()
-
-    def _next_rows(self, block: Block) -> slice | None:
-        """The rows of the next step. Line 1: the first τ samples feed the covariances alone."""
-        n_rows, (x, y) = len(block.rows), block.views
-        n_left = min(n_rows, block.count - self.options.warm_up) - self.backlog.n_stepped
-        if n_left <= 0 or not len(x.live) or not len(y.live):
-            return None
-        first, narrower_view = n_rows - n_left, min(len(x.slots), len(y.slots))
-        return slice(
-            first, first + batching.step_rows(n_left, narrower_view, self.stepper.rank or 0)
-        )
+        # Line 1: the first τ samples feed the covariances alone.
+        n_rows = min(len(block.rows), block.count - self.options.warm_up)
+        if n_rows > 0 and all(len(view.live) for view in block.views):
+            x, y = backlog.whitened_x[-n_rows:], backlog.whitened_y[-n_rows:]
+            step_sizes, keep = self.step_sizes.next(x, y, block.decay, block.fading)
+            backlog.iterate, backlog.n_stepped = self.stepper.step(x, y, step_sizes, keep), n_rows
 
     def _average(self, block: Block) -> None:
         """Line 8."""

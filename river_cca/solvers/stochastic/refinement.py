@@ -33,6 +33,8 @@ Preconditioner: TypeAlias = Callable[[Floats], Floats]
 SPARE_PAIRS = 4
 # The first span has this many times the pairs that take the step. A wider one gains little.
 START_RATIO = 2
+# A solve from scratch goes on while a step gains this share, or until it has lasted this many.
+LEAST_GAIN, MOST_POWER_STEPS = 5e-4, 8
 
 
 def start_size(k: int) -> int:
@@ -111,11 +113,12 @@ def refined(
     k: int,
     scatter: RidgedScatter,
     preconditioners: tuple[Preconditioner, Preconditioner],
-    n_power_steps: int = 1,
+    most_steps: int = 1,
 ) -> tuple[Span, Span]:
     """Up to k pairs and the spare ones, at least as good as any within the rows of `start`."""
     x, correlations, y = best_pairs(*scatter.spans(*start), k + SPARE_PAIRS)
-    for _ in range(n_power_steps):
+    for _ in range(most_steps):
+        before = correlations[:k].sum()
         x_residuals = y.cross - correlations[:, None] * x.own
         y_residuals = x.cross - correlations[:, None] * y.own
         x_gains, y_gains = scatter.spans(
@@ -127,6 +130,8 @@ def refined(
             ),
         )
         x, correlations, y = best_pairs(x.joined(x_gains), y.joined(y_gains), k + SPARE_PAIRS)
+        if correlations[:k].sum() <= (1 + LEAST_GAIN) * before:
+            break
     return x, y
 
 

@@ -24,6 +24,8 @@ from river_cca.solvers.stochastic.sketched_whitening import (
 from river_cca.solvers.stochastic.stepper import Stepper
 from river_cca.streaming.block import Block
 
+SKETCHED_BLOCK = 64  # each block rebuilds both sketches, at the cube of its rows plus their rank
+
 
 class SketchedSolver(StochasticSolver[SketchedWhitener]):
     """There is no scatter. In its place are the moments of the scores along the average's pairs:
@@ -37,6 +39,9 @@ class SketchedSolver(StochasticSolver[SketchedWhitener]):
         self.scores = ScoreMoments()
         self.feature_sums = np.zeros((0, 0))  # by slot and score, weighted as `scores.sums` is
         self.scored_weight, self.scored_variance = 0.0, np.zeros(0)  # as of the last block scored
+
+    def _longest_block(self, n_features: int, rank: int) -> int:
+        return SKETCHED_BLOCK
 
     def _average(self, block: Block) -> None:
         old = self.average.mean
@@ -55,8 +60,7 @@ class SketchedSolver(StochasticSolver[SketchedWhitener]):
         self.scored_weight, self.scored_variance = block.weight, block.marginals.variance
 
     def _refit(self, block: Block) -> None:
-        fit = self._components(block, refines=True)
-        self.trial = self.trial.refitted(fit.bases(), fit.correlations, block)
+        self.trial = self.trial.refitted(self._components(block, refines=True), block)
 
     def solve(self, pending: Block) -> Snapshot:
         return self._components(pending, self.options.refines)

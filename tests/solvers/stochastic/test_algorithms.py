@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 
 from benchmarks import measure
 from river_cca import MEGCCA, MSGCCA
+from river_cca.solvers.stochastic.factors import Factors
 from river_cca.solvers.stochastic.meg import MEG, CappedMEG
 from river_cca.solvers.stochastic.msg import MSG
 from tests.support import factorial, fitted, gaussian, pairs
@@ -133,3 +134,26 @@ def test_randomised_rounding_draws_pairs_as_often_as_the_average_holds_them():
     shares = np.unique(np.round(drawn, 9), return_counts=True)[1] / 400
     values = model._learner.solver.average.mean.values
     assert_allclose(shares[::-1][:2], values, atol=0.07)
+
+
+@pytest.mark.parametrize("kind", [MSGCCA, MEGCCA])
+def test_an_empty_iterate_reaches_no_lapack_routine(kind, capfd):
+    """A target at its own mean gives a gradient of 0. LAPACK prints when its input is empty."""
+    model = kind(1)
+    for t, target in enumerate([1.0, -1.0] + [0.0] * 60):
+        model.learn_one({"a": float(t % 3), "b": float(t % 5)}, target)
+        model.transform_one({"a": 1.0, "b": 0.0})
+    assert capfd.readouterr() == ("", "")
+
+
+def test_subspace_iteration_is_exact_below_the_cap_and_nearly_so_above_it():
+    rng = np.random.default_rng(0)
+    left, right = rng.normal(size=(90, 12)) @ rng.normal(size=(12, 80)), rng.normal(size=(90, 70))
+    first = Factors.zero().plus((left, np.ones(90), right), 20)
+    assert_allclose(first.dense(), left.T @ right, atol=1e-8)
+
+    noise = rng.normal(size=(90, 80))
+    moved = first.plus((noise, np.full(90, 0.1), right), 12, keep=0.9)
+    u, s, vt = np.linalg.svd(0.9 * left.T @ right + 0.1 * noise.T @ right)
+    assert_allclose(moved.values, s[:12], rtol=1e-4)
+    assert_allclose(moved.dense(), (u[:, :12] * s[:12]) @ vt[:12], atol=0.1)
