@@ -51,6 +51,7 @@ nav:
       - predict.md
       - detect.md
       - time-series.md
+      - signals.md
       - views.md
       - scaling.md
       - river.md
@@ -58,7 +59,9 @@ nav:
   - Examples:
       - examples/monitor_a_plant.md
       - examples/match_two_languages.md
-      - examples/pick_a_flicker_frequency.md
+      - examples/find_slow_modes.md
+      - examples/remove_eye_movements.md
+      - examples/decode_a_stimulus.md
       - examples/find_a_nonlinear_relation.md
   - Reference:
       - api.md
