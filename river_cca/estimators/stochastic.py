@@ -5,19 +5,21 @@ from __future__ import annotations
 import abc
 import secrets
 from collections.abc import Callable, Collection
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 from river import optim
 
 from river_cca.estimators import checks
 from river_cca.estimators.checks import Check
+from river_cca.estimators.explained import ExplainedTransformer
 from river_cca.estimators.pickling import public
-from river_cca.estimators.transformer import Transformer
 from river_cca.input.selection import Selector
 from river_cca.learning.block_learner import BlockLearner
 from river_cca.learning.learner import Learner
+from river_cca.results.report import Report
+from river_cca.results.summary import summary
 from river_cca.solvers.stochastic.full import FullSolver
-from river_cca.solvers.stochastic.loop import Options
+from river_cca.solvers.stochastic.loop import Options, StochasticSolver
 from river_cca.solvers.stochastic.meg import MEG, CappedMEG
 from river_cca.solvers.stochastic.msg import MSG
 from river_cca.solvers.stochastic.sketched import SketchedSolver
@@ -48,7 +50,7 @@ WARM_UP = Check(
 )
 
 
-class StochasticModel(Transformer):
+class StochasticModel(ExplainedTransformer):
     """What MSG and MEG share. They document its parameters."""
 
     n_components: int
@@ -133,6 +135,28 @@ class StochasticModel(Transformer):
         is_unseeded = self.seed is None and checks.is_word(self.rounding, "random")
         self._entropy = secrets.randbits(64) if is_unseeded else 0
         super().__post_init__()
+
+    @property
+    def held_out_correlations(self) -> list[float]:
+        """What to expect of each component's correlation on events that it has not learned.
+
+        It comes from scoring events before they are learned, so it costs no solve.
+        """
+        learner, snapshot = cast("BlockLearner[StochasticSolver[Any]]", self._learner), self._read()
+        return learner.solver.held_out(learner.peek(), snapshot).tolist()
+
+    def summary(self, top: int = 5) -> Report:
+        """The components, how well they hold up, and their loadings, as text or HTML.
+
+        Parameters
+        ----------
+        top
+            How many features of each view to list for each component.
+
+        """
+        origin = "set by the model" if self.l2 is None else "as given"
+        note = "Tests of significance need the exact solution: see the held-out correlation."
+        return summary(self._findings(), top, origin, [note])
 
     @abc.abstractmethod
     def _make_stepper(self) -> Stepper: ...

@@ -9,7 +9,7 @@ from sklearn.datasets import load_linnerud
 from statsmodels.multivariate.cancorr import CanCorr
 from statsmodels.multivariate.manova import MANOVA
 
-from river_cca import CCA, MSGCCA, plot
+from river_cca import CCA, MEGCCA, MSGCCA, WideCCA, plot
 from tests.support import factorial, fitted, gaussian, outputs, pairs
 
 
@@ -35,6 +35,24 @@ def test_loadings_and_shares_are_correlations_with_the_outputs(l2):
     assert_allclose(
         [model.x_redundancy, model.y_redundancy], [(x_v**2).mean(axis=0), (y_u**2).mean(axis=0)]
     )
+
+
+@pytest.mark.parametrize("make", [MSGCCA, MEGCCA])
+@pytest.mark.parametrize("options", [{}, {"whitening_rank": 4}, {"x_lags": [0]}])
+def test_the_stochastic_methods_explain_themselves_as_the_exact_one_does(make, options):
+    x, y = gaussian(3000)
+    model, exact = make(**options), CCA()
+    for own in (model, exact):
+        own.learn_many(x, y)
+    for name in ("x_loadings", "y_loadings", "x_means", "y_means"):
+        ours, theirs = (list(getattr(own, name).values()) for own in (model, exact))
+        assert_allclose(np.abs(ours), np.abs(theirs), atol=0.08)
+    for name in ("x_redundancy", "y_variance_explained", "held_out_correlations"):
+        assert_allclose(getattr(model, name), getattr(exact, name), atol=0.05)
+    assert model.summary().startswith(f"{make.__name__} of 5 + 4 features, 3,000 events")
+    assert "p-value" not in model.summary() and make(**options).summary()
+    assert len(plot.loadings(model).patches) == 9 and len(plot.correlations(model).patches) == 4
+    pyplot.close("all")
 
 
 def test_linnerud():
@@ -122,7 +140,7 @@ def test_the_plots_draw_the_models_figures(oddly_named):
 
 def test_the_plots_refuse_what_they_cannot_draw(oddly_named):
     with pytest.raises(TypeError, match="Only CCA"):
-        plot.loadings(MSGCCA())
+        plot.loadings(WideCCA())
     with pytest.raises(ValueError, match="from 0 to 1"):
         plot.loadings(oddly_named, component=2)
     with pytest.raises(ValueError, match="empty"):
