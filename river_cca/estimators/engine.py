@@ -20,7 +20,7 @@ from river_cca.input.history import History
 from river_cca.input.schema import Schema
 from river_cca.input.values import as_weight, has_features, required
 from river_cca.kernels import events
-from river_cca.kernels.conventions.events import Source
+from river_cca.kernels.conventions.events import Past, Source
 from river_cca.learning.learner import Intake, Learner, Outlet, closed
 from river_cca.results.snapshot import Snapshot
 
@@ -37,6 +37,7 @@ class Engine:
         self.history = History(schema.lags.longest) if schema.lags.longest else None
         self.replays = replays  # whether what was just learned is read with its own past
         self.can_screen = can_screen  # whether the estimator has `max_deviation`
+        self.source = Source(schema.readers[False], 0, schema.blank, None)  # of the latest intake
         self.intake: Intake = closed
         self.table_intake: Intake = closed
         self.outlet: Outlet = closed
@@ -80,9 +81,8 @@ class Engine:
         # A key's unknown past counts as missing only once the key has arrived. So a model with a
         # past takes up each new target at the row where `learn_one` would.
         arrivals = batch.arrivals if self.history else {}
-        width = len(self.schema.layout) + draft.n_new_slots
         n_keys = draft.n_keys
-        for span in batch.spans(width, cuts=arrivals):
+        for span in batch.spans(draft.n_slots, cuts=arrivals):
             n_keys = arrivals.get(span.start, n_keys)
             self.change(draft, self._learn_span, draft, n_keys, batch, span, weights[span], X, y)
         if isinstance(X, np.ndarray):
@@ -157,18 +157,18 @@ class Engine:
         schema, history = self.schema, self.history
         if history and schema.lags.by_view and history.length < history.depth:
             return closed
-        source = Source(
+        self.source = Source(
             reader=schema.readers[False],
             array_width=schema.array_widths[False],
             blank=schema.blank,
-            past=history.shared(schema.layout, self.replays) if history else None,
+            past=self.past(),
             is_table=is_table,
             target_reader=schema.readers[True] if schema.from_target else None,
             target_width=schema.array_widths[True],
             target_kind=schema.target_kind,
             changes=(history,) if history else (),
         )
-        return self.learner.intake(source)
+        return self.learner.intake(self.source)
 
     def make_outlet(
         self,
@@ -178,18 +178,34 @@ class Engine:
         may_correct: bool = True,
     ) -> Outlet:
         """One that gives the leading scores under `keys`, for as long as the snapshot lasts."""
-        schema, history = self.schema, self.history
+        schema = self.schema
         source = Source(
             reader=schema.readers[in_target],
             array_width=schema.array_widths[in_target],
             blank=partial(schema.blank, has_event=not in_target, has_target=in_target),
-            past=history.shared(schema.layout, self.replays) if history else None,
+            past=self.past(in_target),
             is_table=is_table,
             fewest_keys=0 if schema.is_sparse[in_target] else 1,  # or its names may be wrong
             n_complete=0 if schema.absent_is_zero else schema.n_keys(in_target),
             may_correct=may_correct,
         )
         return self.learner.outlet(source, keys)
+
+    def past(self, in_target: bool = False) -> Past | None:
+        """For a model that takes a target, "just learned" ends when another event is read.
+
+        Otherwise a query would be answered differently after `learn_one` and after `learn_many`.
+        """
+        if not self.history:
+            return None
+        forgets = self.schema.from_target and not in_target
+        return self.history.shared(self.schema.layout, self.replays, forgets)
+
+    def past_of(self, given: object, height: int, last_row: Floats, in_target: bool) -> Floats:
+        """The rows before some input that is to be read. The model must have a history."""
+        history, past = self.history, self.past(in_target)
+        assert history and past
+        return history.past_of(past, given, height, last_row)
 
     def _close_outlets(self) -> None:
         self.outlet = self.target_outlet = self.table_outlet = closed

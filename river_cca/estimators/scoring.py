@@ -40,33 +40,39 @@ def numbered(count: int) -> tuple[int, ...]:
 
 def event_scores(engine: Engine, x: Any, keys: Keys) -> dict[Any, float]:
     """The leading scores of an event: k of each view in turn, as far as there are keys."""
-    draft = Draft(engine.schema)
-    entries, snapshot = draft.known(draft.entries(x, False)), engine.read()
-    engine.warn_of(draft)
+    snapshot = engine.read()
     names = keys(snapshot.k)
     engine.outlet = engine.make_outlet(names)
-    return engine.outlet(x) or dict(
-        zip(names, _scores(engine, snapshot, entries, x, has_target=False), strict=False)
-    )
+    if scores := engine.outlet(x):
+        return scores
+    draft = Draft(engine.schema)
+    entries = draft.known(draft.entries(x, False))
+    engine.warn_of(draft)
+    return dict(zip(names, _scores(engine, snapshot, entries, x, has_target=False), strict=False))
 
 
 def target_scores(engine: Engine, y: Any, keys: Keys) -> dict[Any, float]:
     """The second view's scores, of a target or, if that view comes from the event, of an event."""
     schema = engine.schema
     plain = plain_target(y, schema.target_kind) if schema.from_target else y
-    if not (scores := engine.target_outlet(plain)):
-        draft = Draft(schema)
-        given = draft.target_entries(y) if schema.from_target else draft.entries(y, False)
-        entries, snapshot = draft.known(given), engine.read()
-        engine.warn_of(draft)
-        names = (None,) * snapshot.k + keys(snapshot.k)  # None takes the first view's scores
-        engine.target_outlet = engine.make_outlet(names, in_target=schema.from_target)
-        if not (scores := engine.target_outlet(plain)):
-            source = y if has_features(y) else None
-            values = _scores(engine, snapshot, entries, source, has_event=not schema.from_target)
-            scores = dict(zip(names, values, strict=True))
+    scores = engine.target_outlet(plain) or _target_scores(engine, y, plain, keys)
     scores.pop(None, None)
     return scores
+
+
+def _target_scores(engine: Engine, y: Any, plain: Any, keys: Keys) -> dict[Any, float]:
+    """With those of the first view under the key None."""
+    snapshot, from_target = engine.read(), engine.schema.from_target
+    names = (None,) * snapshot.k + keys(snapshot.k)
+    engine.target_outlet = engine.make_outlet(names, in_target=from_target)
+    if scores := engine.target_outlet(plain):
+        return scores
+    draft = Draft(engine.schema)
+    entries = draft.known(draft.target_entries(y) if from_target else draft.entries(y, False))
+    engine.warn_of(draft)
+    source = y if has_features(y) else None
+    values = _scores(engine, snapshot, entries, source, has_event=not from_target)
+    return dict(zip(names, values, strict=True))
 
 
 def adjusted_target_scores(engine: Engine, x: Any, y: Any, keys: Keys) -> dict[Any, float]:
@@ -90,7 +96,7 @@ def event_row(
     row = events.filled(engine.schema.blank(has_event, has_target), *entries)
     if not engine.history:
         return row[None]
-    past = engine.history.past_of(source, 1, row)
+    past = engine.past_of(source, 1, row, in_target=not has_event)
     return events.lagged(past, row[None], layout.key, layout.lag)
 
 
@@ -130,7 +136,7 @@ def table_scores(engine: Engine, X: Any, y: Any) -> tuple[Snapshot, Floats]:
     elif needs_targets and len(rows) > 1:
         _refuse_pipelines(schema.lags.shared)
     engine.warn_of(draft)
-    return _batch_scores(engine, Batch(rows, targets), schema.blank(True, bool(targets)), X)
+    return _batch_scores(engine, Batch(rows, targets), X, has_target=bool(targets))
 
 
 def target_table_scores(engine: Engine, y: Any) -> tuple[Snapshot, Floats]:
@@ -139,21 +145,21 @@ def target_table_scores(engine: Engine, y: Any) -> tuple[Snapshot, Floats]:
         draft = Draft(engine.schema)
         batch = Batch(None, read_targets(draft, y, learning=False))
         engine.warn_of(draft)
-        snapshot, scores = _batch_scores(engine, batch, engine.schema.blank(has_event=False), y)
+        snapshot, scores = _batch_scores(engine, batch, y, has_event=False)
     else:
         snapshot, scores = table_scores(engine, y, None)
     return snapshot, scores[:, snapshot.k :]
 
 
 def _batch_scores(
-    engine: Engine, batch: Batch, blank: Floats, source: object
+    engine: Engine, batch: Batch, source: object, has_event: bool = True, has_target: bool = True
 ) -> tuple[Snapshot, Floats]:
     snapshot, layout, history = engine.read(), engine.schema.layout, engine.history
     scores, slots = np.empty((batch.size, snapshot.k * layout.n_views)), np.arange(len(layout))
-    bounds = engine.learner.bounds
+    bounds, blank = engine.learner.bounds, engine.schema.blank(has_event, has_target)
     if history and batch.size:
         last_row = batch.rows(blank, slice(batch.size - 1, batch.size))[0]
-        past = history.past_of(source, batch.size, last_row)
+        past = engine.past_of(source, batch.size, last_row, in_target=not has_event)
     for span in batch.spans(len(layout)):
         rows = batch.rows(blank, span)
         if history:

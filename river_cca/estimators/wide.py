@@ -10,9 +10,11 @@ import numpy as np
 
 from river_cca.common.arrays import Floats
 from river_cca.estimators import checks
+from river_cca.estimators.base import Event
 from river_cca.estimators.checks import Check
 from river_cca.estimators.pickling import public
 from river_cca.estimators.transformer import Transformer
+from river_cca.estimators.vocabulary import Vocabulary
 from river_cca.input.batch import check_order
 from river_cca.input.draft import Draft, Entries
 from river_cca.input.frames import table_like
@@ -20,6 +22,7 @@ from river_cca.input.selection import Selector
 from river_cca.input.sparse import is_sparse, read_events, read_rows, read_target_rows
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.wide.learner import WideLearner
+from river_cca.solvers.wide.sparse.learner import SparseLearner
 from river_cca.streaming.settings import Settings
 
 WIDE_LIMIT = 5_000_000  # about 3 GB with four components, counting the keys
@@ -144,6 +147,14 @@ class WideCCA(Transformer):
     def _feature_limit(self) -> tuple[int, str]:
         return WIDE_LIMIT, ", or hash the keys with river.preprocessing.FeatureHasher"
 
+    def learn_one(self, x: Event, y: Any = None, w: float = 1.0) -> None:
+        engine = self._engine
+        if engine.intake(x, y, w):
+            return
+        phase = cast("WideLearner", engine.learner).phase
+        if not (type(phase) is SparseLearner and Vocabulary(engine, phase).take(x, y, w)):
+            engine.learn_one(x, y, w)
+
     def learn_many(self, X: Any, y: Any = None, w: Any = None) -> None:
         """Learn the rows of a table, as `learn_one` would.
 
@@ -204,7 +215,7 @@ class WideCCA(Transformer):
 
     def _goes_by_events(self, *tables: Any) -> bool:
         """A dense row would take time and memory for every feature that the model has."""
-        return cast(WideLearner, self._learner).is_sparse or any(map(is_sparse, tables))
+        return cast("WideLearner", self._learner).is_sparse or any(map(is_sparse, tables))
 
     def _scores(self, events: Iterable[Entries]) -> tuple[Snapshot, Floats]:
         snapshot = self._engine.read()

@@ -33,6 +33,7 @@ class Draft:
     def __init__(self, schema: Schema) -> None:
         self.schema, self.start = schema, len(schema.names)
         self.new: list[NewKey] = []  # their indices follow on from `start`
+        self.n_keys, self.n_slots = self.start, len(schema.layout.view)  # with the new ones
         self.target_kind = schema.target_kind
         self.array_widths, self.is_sparse = schema.array_widths, schema.is_sparse
         self.column_order = schema.column_order
@@ -53,9 +54,9 @@ class Draft:
             indices, values, n_unknown = found
         else:
             indices, n_unknown = self._look_up(event, in_target), len(event)
-        if is_array or not self.is_sparse[in_target]:
-            self.compare_names(event, indices, in_target)
         if n_unknown:
+            if is_array or not self.is_sparse[in_target]:
+                self.compare_names(event, indices, in_target)
             self._place(list(event), indices, in_target)
         if not found:
             items = zip(indices.tolist(), event.items(), strict=True)
@@ -100,10 +101,6 @@ class Draft:
             self.column_order = self.column_order | {key: at for at, key in order if key != at}
         return indices
 
-    @property
-    def n_keys(self) -> int:
-        return self.start + len(self.new)
-
     def target_indices(self) -> Ints:
         known = self.schema.index(True).values()
         return np.array(sorted({*known, *self._indices[True].values()}), np.intp)
@@ -126,19 +123,22 @@ class Draft:
         if len(positions) > 1:
             positions.sort(key=lambda position: key_order(keys[position]))
         for position in positions:
-            key = keys[position]
-            roles = (Y,) if in_target else self.schema.selection.roles(key)
-            if not roles:
-                self.schema.ignore(key, len(keys))
-            indices[position] = self._add(key, in_target, roles) if roles else IGNORED
+            indices[position] = self._add(keys[position], in_target, len(keys))
 
-    def _add(self, key: Hashable, in_target: bool, roles: tuple[int, ...]) -> int:
-        indices = self._indices[in_target]
+    def _add(self, key: Hashable, in_target: bool, event_size: int) -> int:
+        """The index of a key that the schema lacks."""
+        schema, indices = self.schema, self._indices[in_target]
+        roles = (Y,) if in_target else schema.selection.roles(key)
+        if not roles:
+            schema.ignore(key, event_size)
+            return IGNORED
         if key not in indices:
             indices[key] = self.n_keys
             # The classes that an event does not have are 0, whatever `absent` says.
             is_label = in_target and self.target_kind == "label"
-            self.new.append(NewKey(key, in_target, roles, self.schema.absent_is_zero or is_label))
+            self.new.append(NewKey(key, in_target, roles, schema.absent_is_zero or is_label))
+            self.n_keys += 1
+            self.n_slots += sum(map(schema.lags.count, roles))
         return indices[key]
 
     # Input that does not resemble what came before
@@ -208,15 +208,9 @@ class Draft:
         draft.target_kind, draft.array_widths = self.target_kind, self.array_widths
         return draft
 
-    @property
-    def n_new_slots(self) -> int:
-        return sum([self.schema.lags.count(role) for key in self.new for role in key.roles])
-
     def check_limit(self) -> None:
         if self.new:
-            schema = self.schema
-            n_slots = len(schema.layout) + self.n_new_slots
-            schema.limit.check(n_slots, self.n_keys, self.new[-1].name, schema.lags)
+            self.schema.limit.check(self.n_slots, self.n_keys, self.new[-1].name, self.schema.lags)
 
     @property
     def changes_schema(self) -> bool:

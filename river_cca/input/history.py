@@ -88,18 +88,25 @@ class History(Stateful):
         self.cursor[0] = end + len(rows)
         return events.lagged(past, rows, layout.key, layout.lag)
 
-    def past_of(self, given: object, height: int, last_row: Floats) -> Floats:
+    def past_of(self, shared: Past, given: object, height: int, last_row: Floats) -> Floats:
         """The rows before some input that is to be read."""
-        if not was_learned(self.last_input, self.store[self.end - 1], given, height, last_row):
+        if not was_learned(shared, given, height, last_row):
             return self.past
         if (end := self.end - height) >= self.depth:
             return self.store[end - self.depth : end]
         return widened(self.earlier_past, np.full(len(last_row), math.nan))
 
-    def shared(self, layout: Layout, replays: bool) -> Past:
-        """For a shortcut, which holds until the history is next changed by another route."""
+    def shared(self, layout: Layout, replays: bool, forgets: bool) -> Past:
+        """It holds until the history is next changed, other than by an intake that has it."""
         return Past(
-            self.store, self.cursor, self.last_input, self.depth, layout.key, layout.lag, replays
+            self.store,
+            self.cursor,
+            self.last_input,
+            self.depth,
+            layout.key,
+            layout.lag,
+            replays,
+            forgets,
         )
 
     def count_reads(self, row: Floats) -> int:

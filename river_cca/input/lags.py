@@ -57,15 +57,14 @@ class Lags:
 
     def count(self, role: int) -> int:
         """`len(self.places(role))`, without making a list that may not fit in memory."""
-        return len(self.of(role)) + len(self._shared_lags(role))
+        return len(self.of(role)) + (0 if role == CONFOUNDER else self.shared)
 
     def places(self, role: int) -> list[tuple[int, int]]:
         """The lag and the role of each slot of a key that was selected for this role."""
-        own = [(lag, role) for lag in self.of(role)]
-        return own + [(lag, X) for lag in self._shared_lags(role)]
-
-    def _shared_lags(self, role: int) -> range:
-        return range(0) if role == CONFOUNDER else range(1, self.shared + 1)
+        if not self.longest:
+            return [(0, role)]
+        shared = [] if role == CONFOUNDER else [(lag, X) for lag in range(1, self.shared + 1)]
+        return [(lag, role) for lag in self.of(role)] + shared
 
     def in_both_views(self) -> int | None:
         """The least lag that both views have."""

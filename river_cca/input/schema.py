@@ -137,9 +137,9 @@ class Schema(Stateful):
 
     def checkpoint(self, undo: Undo) -> None:
         super().checkpoint(undo)
-        undo.append(partial(self._forget_from, len(self.names)))
+        undo.append(partial(self.forget_from, len(self.names)))
 
-    def _forget_from(self, start: int) -> None:
+    def forget_from(self, start: int) -> None:
         for index, memo in self.readers:
             memo.clear()
             for name in self.names[start:]:

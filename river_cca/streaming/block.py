@@ -129,9 +129,8 @@ class Block:
             return self.values
         values, mean = self.values, self.marginals.mean
         if len(confounders := self.live_confounders):
-            values = np.where(
-                np.isnan(values[:, confounders]).any(axis=1, keepdims=True), mean, values
-            )
+            lacks_one = np.isnan(values[:, confounders]).any(axis=1, keepdims=True)
+            values = np.where(lacks_one, mean, values)
         for own in self.live:
             slots = np.concatenate([own, confounders])
             if self.scatter is not None and np.isnan(values[:, slots]).any():

@@ -83,11 +83,11 @@ cdef class Timeline:
     cdef cnp.npy_intp *keys
     cdef cnp.npy_intp *lags
     cdef Py_ssize_t capacity, n_keys, depth, n_slots
-    cdef bint replays
+    cdef bint replays, forgets
 
     def __init__(self, past):
         self.past, self.latest = past, past.latest
-        self.depth, self.replays = past.depth, past.replays
+        self.depth, self.replays, self.forgets = past.depth, past.replays, past.forgets
         self.capacity, self.n_keys = past.store.shape
         self.n_slots = len(past.key)
         self.store = doubles(past.store, self.capacity * self.n_keys)
@@ -107,6 +107,8 @@ cdef class Timeline:
         cdef Py_ssize_t j, end = self.cursor[0]
         cdef double* last = new + (height - 1) * self.n_keys
         if not (source is self.latest[0] or source is self.latest[1]) or height != self.latest[2]:
+            if self.forgets:
+                self.latest[0] = self.latest[1] = None
             return end
         for j in range(self.n_keys):
             if last[j] != self.row(end - 1)[j] and not isnan(last[j]):

@@ -30,6 +30,7 @@ class Past(NamedTuple):
     key: Ints
     lag: Ints
     replays: bool  # whether the intake is to note in `latest` what it was given
+    forgets: bool  # whether reading other input is to erase that note
 
 
 class Source(NamedTuple):
@@ -73,12 +74,14 @@ def plain_target(y: Any, kind: str | None) -> Any:
     return y if kind == "dict" else None
 
 
-def was_learned(latest: list[Any], learned: Floats, given: Any, height: int, last: Floats) -> bool:
-    """Whether input is what was `latest` learned: the very object, and still with the same values.
+def was_learned(past: Past, given: Any, height: int, last_row: Floats) -> bool:
+    """Whether input is what was last learned: the very object, and still with the same values.
 
-    `last` is its last row, with NaN for the side that was not given, and `learned` the history's.
+    `last_row` has NaN for the side that was not given.
     """
-    x, y, n_rows = latest
+    x, y, n_rows = past.latest
     if given is None or not (given is x or given is y) or height != n_rows:
+        if past.forgets:
+            past.latest[:2] = None, None
         return False
-    return bool(((last == learned) | np.isnan(last)).all())
+    return bool(((last_row == past.store[past.cursor[0] - 1]) | np.isnan(last_row)).all())
