@@ -18,6 +18,8 @@ from tests.support import VARIANTS, each, fitted, frozen, gaussian, pairs
 PACKAGE = str(Path(river_cca.__file__).parent)
 MODELS = VARIANTS | {
     "lags": partial(CCA, lags=2),
+    "MSG-lags": partial(MSGCCA, lags=3),
+    "confounders": partial(CCA, confounders=["x2"]),
     "MSG-screened": partial(MSGCCA, max_deviation=6),
 }
 

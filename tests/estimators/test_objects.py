@@ -7,6 +7,7 @@ import pickle
 import pydoc
 import subprocess
 import sys
+import typing
 
 import numpy as np
 import pandas as pd
@@ -75,6 +76,8 @@ def test_a_subclass_with_other_arguments():
 @each_class
 def test_the_source_and_the_help_are_there(kind):
     assert f"class {kind.__name__}(" in inspect.getsource(kind)
+    assert "self.l2 = l2" in inspect.getsource(kind.__init__)
+    assert set(typing.get_type_hints(kind.__init__)) == {*kind._checks, "return"}
     text = pydoc.render_doc(kind, renderer=pydoc.plaintext)
     for name in inspect.signature(kind).parameters:
         assert f"\n{name}\n    " in inspect.getdoc(kind)

@@ -1,12 +1,13 @@
 """Past events as features."""
 
 import math
+import pickle
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from river import base, compose
+from river import base, checks, compose, preprocessing
 from statsmodels.multivariate.cancorr import CanCorr
 
 from river_cca import CCA, CCADetector, CCARegressor, Lagged
@@ -136,6 +137,52 @@ def test_also_behind_a_step_that_copies_the_event_and_in_batches():
         predicted = pipeline.predict_one(x)
         pipeline.learn_one(x, 0.0)
         assert spy.learned == predicted
+
+
+def test_bits_behind_a_scaler_in_a_union_also_after_a_pickle():
+    bits = 1.0 * (ar(300, [0.8, 0.5], np.random.default_rng(0)) > 0)
+    inner = preprocessing.MaxAbsScaler() | CCA(1, y_features="*", lags=1)
+    pipeline = (inner + compose.Select("x0")) | Spy()
+    for t, (x, _) in enumerate(pairs(bits, bits)):
+        predicted = pipeline.predict_one(x)
+        pipeline = pickle.loads(pickle.dumps(pipeline)) if t % 7 == 0 else pipeline
+        pipeline.learn_one(x, 0.0)
+        assert pipeline[1].learned == predicted
+
+
+def test_a_pipeline_may_reuse_one_dict_for_every_event():
+    bits, reused = 1.0 * (ar(200, [0.8], np.random.default_rng(0)) > 0), {}
+    fresh, reusing = (CCA(1, y_features="*", lags=2) | Spy() for _ in range(2))
+    for x, _ in pairs(bits, bits):
+        reused.update(x)
+        assert reusing.predict_one(reused) == fresh.predict_one(x)
+        reusing.learn_one(reused, 0.0)
+        fresh.learn_one(x, 0.0)
+
+
+def test_the_very_dict_that_was_learned_is_read_with_its_own_past():
+    model = CCA(1, y_features="*", lags=1, max_staleness=1)
+    events = [x for x, _ in pairs(*gaussian(120))]
+    fitted(model, zip(events[:100]))
+    for x in events[100:]:
+        before = model.transform_one(x)
+        model.learn_one(x)
+        assert model.transform_one(x) == before != model.transform_one(dict(x))
+
+
+@pytest.mark.parametrize("make", [CCA, CCARegressor])
+def test_a_pipeline_cannot_read_a_table_whose_rows_need_past_targets(make):
+    (x, y), pipeline = gaussian(50), compose.Select("x0") | make(lags=1)
+    with pytest.raises(ValueError, match=r"lags=1.*targets.*x_lags"):
+        (pipeline.predict_many if make is CCARegressor else pipeline.transform_many)(frame(x, "x"))
+    assert len(by_frames(CCA(lags=1), x, y).transform_many(frame(x, "x"))) == 50
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", [CCA(lags=1), CCA(y_features="*", lags=1), CCA(x_lags=[0, 2])])
+@pytest.mark.filterwarnings("ignore:The model knows none")
+def test_rivers_checks_pass(model):
+    checks.check_estimator(model)
 
 
 def test_a_merge_says_what_it_loses():

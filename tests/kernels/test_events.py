@@ -88,7 +88,7 @@ def test_lagged(kernels, rng, lags, height, width):
 def shortcuts(kernels, kind, depth, n_confounders):
     """An intake and an outlet for the keys 0 and 1 and a target, and what the intake changes."""
     key, lag = np.array([0, 1, 2, 0]), np.array([0, 0, 0, depth])
-    past = Past(np.zeros((9, 3)), np.array([2]), [None, None, 0], depth, key, lag, True)
+    past = Past(np.zeros((9, 3)), np.array([2]), [None, None, 0], depth, key, lag, True, depth == 1)
     width = 4 if depth else 3
     source = Source(({0: 0, 1: 1}, []), 2, lambda: np.zeros(3), past if depth else None)
     source = source._replace(target_reader=({"y": 2, 0: 2}, []), target_width=1, target_kind=kind)
