@@ -36,7 +36,7 @@ class EventRows:
     """A table's entries row by row. A cell without an entry is an absent key."""
 
     names: Sequence[Hashable]  # of the columns
-    slots: Ints  # likewise
+    indices: Ints  # of their keys in the schema
     starts: Ints  # of the rows, and the end of the last
     columns: Ints  # of the entries
     values: Floats  # likewise
@@ -46,7 +46,7 @@ class EventRows:
 
     def entries(self) -> Iterator[Entries]:
         for start, end in pairwise(self.starts.tolist()):
-            yield self.slots.take(self.columns[start:end]), self.values[start:end]
+            yield self.indices.take(self.columns[start:end]), self.values[start:end]
 
     def __iter__(self) -> Iterator[dict[Hashable, float]]:
         for start, end in pairwise(self.starts.tolist()):
@@ -88,16 +88,18 @@ def read_rows(
         names, (rows, positions, values) = _frame_entries(draft, table, in_target)
     used, positions = np.unique(positions, return_inverse=True)
     used_names = [names[position] for position in used.tolist()]
-    slots = draft.indices(used_names, in_target)
+    indices = draft.indices(used_names, in_target)
     if learning:
         draft.check_limit()
-    kept = np.flatnonzero(slots[positions] != IGNORED)
+    kept = np.flatnonzero(indices[positions] != IGNORED)
     kept = kept[np.argsort(rows[kept], kind="stable")]
     positions, values = positions[kept], values[kept]
-    for at in np.flatnonzero(np.abs(values) > LARGEST_VALUE)[:1]:
-        as_number(used_names[positions[at]], float(values[at]))
+    is_too_large = np.abs(values) > LARGEST_VALUE
+    if is_too_large.any():
+        at = is_too_large.argmax()
+        as_number(used_names[positions[at]], float(values[at]))  # raises, and names the feature
     starts = np.searchsorted(rows[kept], np.arange(table.shape[0] + 1))
-    return EventRows(used_names, slots, starts, positions, values)
+    return EventRows(used_names, indices, starts, positions, values)
 
 
 Triples = tuple[Ints, Ints, Floats]  # the row, the column and the value of each entry
@@ -174,8 +176,11 @@ def _read_targets(draft: Draft, y: Any) -> EventRows | DenseEventRows | list[Any
 
 def read_target_rows(draft: Draft, y: Any) -> list[Entries]:
     """Of targets or, if the second view comes from the event, of a table of events."""
-    if not draft.schema.from_target or _is_table(y := unwrapped_classes(y, draft.target_kind)):
-        return list(read_rows(draft, y, draft.schema.from_target, learning=False).entries())
+    in_target = draft.schema.from_target
+    if in_target:
+        y = unwrapped_classes(y, draft.target_kind)
+    if not in_target or _is_table(y):
+        return list(read_rows(draft, y, in_target, learning=False).entries())
     return [draft.target_entries(target) for target in as_list(y)]
 
 
