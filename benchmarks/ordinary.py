@@ -6,10 +6,10 @@ A model is wrong if its first pair, on fresh complete events, is 0.1 under the t
 
 from __future__ import annotations
 
-import argparse
 import warnings
 from collections.abc import Callable, Iterable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -43,14 +43,19 @@ MODELS: dict[str, Callable[[Any, Any], Any]] = {
 }
 
 
+def weights(model: Any) -> data.Pair:
+    """Of a model that learned arrays, as columns."""
+    u, v = (
+        [own[column] for column in range(len(own))] for own in (model.x_weights, model.y_weights)
+    )
+    return np.array(u), np.array(v)
+
+
 def figures(model: Any, stream: streams.Stream) -> list[float]:
     """What the first pair gives on fresh events, and then what the model claims for it."""
-    u, v = (
-        np.array([weights[column][:1] for column in range(len(weights))])
-        for weights in (model.x_weights, model.y_weights)
-    )
-    claims = [model.correlations, getattr(model, "held_out_correlations", model.correlations)]
-    return [measure.held_out(u, v, stream.fresh), *(claim[0] for claim in claims)]
+    u, v = weights(model)
+    found = measure.held_out(u[:, :1], v[:, :1], stream.fresh)
+    return [found, model.correlations[0], model.held_out_correlations[0]]
 
 
 def is_wrong(model: Any, stream: streams.Stream) -> bool:
@@ -67,6 +72,33 @@ def share_passed(seeds: Iterable[int], correlation: float) -> float:
     """Of ordinary streams of 2,000 events. The test is told which are autocorrelated."""
     drawn = (streams.draw(seed, 2000, correlation) for seed in seeds)
     return float(np.mean([passes(stream.x, stream.y, stream.is_slow) for stream in drawn]))
+
+
+def gain_over_dropping(pair: data.Pair, mishap: str, seeds: Iterable[int]) -> float:
+    """The held-out sum with 40% of the features late or slow, over that of complete events alone."""
+    sums = []
+    for seed in seeds:
+        (x, y), rng = data.shuffled(pair, seed), np.random.default_rng(seed)
+        n = len(x) * 3 // 4
+        time, test = np.arange(n), (x[n:], y[n:])
+        rows = time < n // 2 if mishap == "late" else time % 2 == 1
+        is_hit = [rng.permutation(view.shape[1]) < 0.4 * view.shape[1] for view in pair]
+        patchy = (
+            np.where(np.outer(rows, is_hit[0]), np.nan, x[:n]),
+            np.where(np.outer(rows, is_hit[1]), np.nan, y[:n]),
+        )
+        models = (in_one_pass(CCA(4), *views) for views in (patchy, (x[:n][~rows], y[:n][~rows])))
+        sums.append([measure.held_out(*weights(model), test) for model in models])
+    kept, dropped = np.mean(sums, axis=0)
+    return float(kept / dropped)
+
+
+def real_tables(folder: Path | None) -> None:
+    sets = data.real_sets(folder)
+    measure.header("held-out sum, over dropping incomplete events", *sets)
+    for mishap in ("late", "slow"):
+        gains = (gain_over_dropping(pair, mishap, range(5)) for pair in sets.values())
+        measure.row([f"40% of the features {mishap}", *(f"{gain:.3f}" for gain in gains)])
 
 
 def accuracy(seeds: range) -> None:
@@ -95,7 +127,7 @@ def trust(seeds: range) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = data.parser(__doc__)
     parser.add_argument("--streams", type=int, default=300)
     parser.add_argument("--first-seed", type=int, default=0)
     args = parser.parse_args()
@@ -103,6 +135,7 @@ def main() -> None:
     with warnings.catch_warnings(action="ignore"):  # heavy tails are taken for spikes
         accuracy(seeds)
         trust(seeds)
+        real_tables(args.data)
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from river_cca.input.selection import Selector
 from river_cca.learning.learner import Learner
 from river_cca.results import disagreement
 from river_cca.results.snapshot import Snapshot
+from river_cca.solvers.exact.detection import DetectionSolver
 from river_cca.solvers.exact.solver import MomentSolver
 from river_cca.streaming.settings import Settings
 
@@ -151,7 +152,7 @@ class CCADetector(TwoViewModel, base.AnomalyDetector):
         return make_exact_learner(settings, self._make_solver(settings), self.window_size)
 
     def _make_solver(self, settings: Settings) -> MomentSolver:
-        return MomentSolver(settings.k, checks_residuals=True)
+        return DetectionSolver(settings.k)
 
     def score_one(self, x: Event, y: Any = None) -> float:
         """T² for the event."""

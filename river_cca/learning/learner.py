@@ -117,7 +117,7 @@ class Learner(Stateful, ABC):
         age = self.snapshot_choice_age + share
         if not self.snapshot.choices:
             return 0.0 if self.snapshot_is_outdated else age
-        renewals = min(max(n / EVENTS_PER_RENEWAL, FEWEST_RENEWALS), MOST_RENEWALS)
+        renewals = min(max(self.n_samples / EVENTS_PER_RENEWAL, FEWEST_RENEWALS), MOST_RENEWALS)
         return 0.0 if age >= renewals * staleness else age
 
     def renew(self, choice_age: float = 0.0) -> None:

@@ -15,9 +15,10 @@ from river_cca.kernels.algebra import inverse_root
 from river_cca.results.f_test import NO_TEST, FTest
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
-from river_cca.streaming.segments import Segment
+from river_cca.streaming.segments import Segment, pooled
 
 FEWEST_SEGMENTS = 3  # two have a spread, but say nothing of its degrees of freedom
+PLAIN_LEVEL = 0.001  # of the test for autocorrelation; a false warning should be rare
 
 
 def relation_tests(segments: list[Segment], block: Block, k: int) -> list[FTest]:
@@ -62,13 +63,16 @@ def _test_of_mean(sums: Floats, weights: Floats) -> FTest:
     return FTest(float(weights.sum() * mean @ mean) / spread, (freedom, freedom * r))
 
 
-def p_value_of_means(
-    segments: list[Segment], root: Floats, rank: int, slots: Ints, block: Block
-) -> float:
-    """That independent events would give means this far apart. `root` whitens a view's scatter."""
-    if len(segments) < FEWEST_SEGMENTS or not rank:
-        return 1.0
-    weights = np.array([segment.weight for segment in segments])
-    offsets = np.array([segment.mean[slots] for segment in segments]) - block.marginals.mean[slots]
-    between = np.square(np.nan_to_num(offsets) @ root).sum(axis=1) @ weights
-    return float(chdtrc((len(segments) - 1) * rank, block.marginals.n_distinct * between))
+def is_autocorrelated(segments: list[Segment], block: Block) -> bool:
+    """Whether in every view, the segments' means are further apart than independent events allow."""
+    if len(segments) < FEWEST_SEGMENTS or not all(map(len, block.live)):
+        return False
+    whole, weights = pooled(segments), np.array([segment.weight for segment in segments])
+    offsets = np.nan_to_num([segment.mean - whole.mean for segment in segments])
+    n = block.marginals.in_events(weights).sum()
+    for slots in block.live:
+        root, rank = inverse_root(whole.scatter.part(slots, slots))
+        between = np.square(offsets[:, slots] @ root).sum(axis=1) @ weights
+        if not chdtrc((len(segments) - 1) * rank, n * between) < PLAIN_LEVEL:
+            return False
+    return True

@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass
 from typing import Literal, TypedDict
 
+import numpy as np
+
 from river_cca.results import batch_means
 from river_cca.results.f_test import FTest
 from river_cca.results.wilks import Wilks
@@ -13,8 +15,6 @@ from river_cca.streaming.block import Block
 from river_cca.streaming.marginals import MOST_REPEATS
 from river_cca.streaming.scatter import Scatter
 from river_cca.streaming.segments import Segment
-
-PLAIN_LEVEL = 0.001  # events are plainly autocorrelated if both views show it at this level
 
 NEEDS_AUTOCORRELATED = (
     "The events are autocorrelated, so these p-values are too small. Pass autocorrelated=True."
@@ -68,8 +68,7 @@ def relation_tests(
     if autocorrelated or not wilks.has_enough(n):
         return Tests("segments", batch_means.relation_tests(segments, block, k), lambdas, [])
     cautions = []
-    views = zip(wilks.roots, wilks.ranks, block.live, strict=True)
-    if all(batch_means.p_value_of_means(segments, *view, block) < PLAIN_LEVEL for view in views):
+    if batch_means.is_autocorrelated(segments, block):
         cautions.append(NEEDS_AUTOCORRELATED)
     if n > MOST_REPEATS * block.marginals.n_distinct:
         cautions.append(COUNTS_REPEATS)
@@ -79,9 +78,7 @@ def relation_tests(
 def _n_independent(block: Block) -> float:
     """The n of Wilks' test. It is 0 with gaps, or with unequal weights that are not counts."""
     marginals = block.marginals
-    if (marginals.has_gaps & (marginals.variance > 0)).any() or marginals.has_gaps[
-        block.layout.confounders
-    ].any():
+    if marginals.has_gaps[np.concatenate([*block.live, block.layout.confounders])].any():
         return 0.0
     if marginals.has_whole_weights:
         return max(block.n_effective, marginals.n_distinct)

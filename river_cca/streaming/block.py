@@ -76,7 +76,7 @@ class Block:
     def n_effective(self) -> float:
         return effective_samples(self.weight, self.fading)
 
-    @property
+    @cached_property
     def evidence(self) -> float:
         """The n of the default ridge."""
         return self.marginals.evidence(self.fading)
@@ -86,12 +86,13 @@ class Block:
         """For each view: as given, or else d/n."""
         if self.ridge.l2 is not None:
             return np.full(self.layout.n_views, self.ridge.l2)
-        return self.layout.members @ np.sign(self.marginals.variance) / (self.evidence or 1.0)
+        return np.array([len(slots) / (self.evidence or 1.0) for slots in self.live])
 
     @cached_property
     def ridge_parts(self) -> tuple[Floats, Floats]:
         """Each feature's unit and fixed ridge, as `View` describes them."""
-        variance, _, rarity, fixed_ridge = self.marginals.spreads
+        spreads = self.marginals.spreads
+        variance, rarity, fixed_ridge = spreads[0], spreads[2], spreads[3]
         unit = variance if self.ridge.scale else np.sign(variance)
         if self.ridge.l2 is None:
             return unit * rarity, variance * fixed_ridge
@@ -109,9 +110,10 @@ class Block:
     @cached_property
     def live(self) -> tuple[Ints, ...]:
         """For each view, the slots of the features that vary."""
-        return tuple(
-            among.nonzero()[0] for among in self.layout.members & (self.marginals.variance > 0)
-        )
+        variance = self.marginals.variance
+        if np.count_nonzero(variance) == len(variance):
+            return self.layout.slots
+        return tuple(slots[variance[slots] > 0] for slots in self.layout.slots)
 
     @cached_property
     def live_confounders(self) -> Ints:

@@ -20,7 +20,10 @@ from river_cca.streaming.marginals import Marginals
 # With this many values for each feature of the model, a regression stands without a prior. More
 # would keep a newcomer's rows for longer, and fewer would leave it a start that it forgets slowly.
 VALUES_PER_FEATURE = 4
-ROUNDS = 10  # of batch EM; each shrinks the error by the share of information that is missing
+# A round of batch EM shrinks the error by about the share of values that are missing. It starts at
+# a feature's whole variance, and must fall below the faint noise of a spectrum. Further rounds would
+# only slow the first reads of a stream with many gaps, whose later blocks finish the work.
+BATCH_TOLERANCE, MOST_ROUNDS = 1e-6, 10
 
 
 @dataclass(frozen=True)
@@ -86,8 +89,8 @@ class EM:
         weights, fixed = self.marginals.in_events(weights), model.leading(self.spans[0].start)
         counts = weights @ ~np.isnan(rows)
         priors = [self._prior_events(counts[span].mean()) for span in self.spans]
-        # While rows are fewer than features the prior decides, and further rounds change little.
-        for _ in range(math.ceil(ROUNDS * min(1.0, len(rows) / len(model)))):
+        missing = 1 - min(counts[span].mean() for span in self.spans) / weights.sum()
+        for _ in range(_n_rounds(missing, len(rows) / len(model))):
             expected, links = self.expectation(model, rows, weights), []
             unrelated = np.diag(model.covariance.diagonal() * expected.unexplained)
             for news, weight, prior in zip(expected.links, expected.weights, priors, strict=True):
@@ -101,3 +104,9 @@ class EM:
         """Events of unrelated features, which steady a regression on few values that fills gaps."""
         missing = max(0.0, 1 - count / self.marginals.n_distinct)
         return max(0.0, len(self.order) - count / VALUES_PER_FEATURE) * missing
+
+
+def _n_rounds(missing: float, rows_per_feature: float) -> int:
+    """While rows are fewer than features the prior decides, and further rounds change little."""
+    needed = math.log(BATCH_TOLERANCE) / math.log(min(max(missing, BATCH_TOLERANCE), 0.5))
+    return math.ceil(min(needed, MOST_ROUNDS) * min(1.0, rows_per_feature))

@@ -20,6 +20,7 @@ from river_cca.kernels.conventions.moments import (
     SKEWNESS,
     SQUARES,
     TOTAL,
+    Faded,
 )
 from river_cca.kernels.conventions.shape import shape_about
 
@@ -113,24 +114,24 @@ class Marginals(Value):
         """Whether it has values, and was missing from some of the events that still count."""
         return self.has_value & (self.observed < (1 - SUM_ERROR) * self.weight)
 
-    @property
+    @cached_property
     def is_incomplete(self) -> bool:
         """Whether any feature was missing from any of those events."""
-        return bool(self.observed.min(initial=self.weight) < (1 - SUM_ERROR) * self.weight)
+        return min(self.observed.tolist(), default=self.weight) < (1 - SUM_ERROR) * self.weight
 
     def is_enough(self, weight: Floats) -> Flags:
         """Whether values of this weight are enough to use a feature."""
         is_common = 2 * weight > self.observed.max(initial=0.0)
         return is_common | (self.in_events(weight) >= FEWEST_VALUES - SUM_ERROR)
 
-    @property
+    @cached_property
     def support(self) -> Floats:
         """The weight of each feature's values, or 0 if they are too few to use."""
         if self.estimates:
             return self.estimates.support
         return self.observed * self.is_enough(self.observed)
 
-    @property
+    @cached_property
     def is_known(self) -> Flags:
         return self.support > 0
 
@@ -157,7 +158,7 @@ class Marginals(Value):
             spreads[3] += self._scarcity_ridge()
             return spreads
         spreads = moments.spreads(self.stats, weight, n)
-        if self.has_gaps.any():
+        if self.is_incomplete:
             spreads[:2] *= self.is_known
         return spreads
 
@@ -173,7 +174,7 @@ class Marginals(Value):
         excess = (per_value - per_value[self.support.argmax()]).clip(0)
         return np.count_nonzero(self.estimates.variance) * excess * self.estimates.unexplained
 
-    @property
+    @cached_property
     def variance(self) -> Floats:
         """0 for a feature that is constant or not known. It includes the `nugget`."""
         return self.spreads[0]
@@ -184,6 +185,17 @@ class Marginals(Value):
         return self.spreads[1]
 
     # Changes
+
+    def after(self, faded: Faded, count: int, stats: Floats) -> Marginals:
+        """With `count` more events, which brought the table to `stats`; and without estimates."""
+        return self.but(
+            stats=stats,
+            estimates=NO_ESTIMATES,
+            weight=faded.decay * self.weight + faded.total,
+            squared_weight=faded.decay**2 * self.squared_weight + faded.squares,
+            count=self.count + count,
+            has_whole_weights=self.has_whole_weights and faded.are_whole,
+        )
 
     def grown(self, layout: Layout) -> Marginals:
         """With the layout's new features, as if they had been absent from every event so far."""

@@ -89,6 +89,12 @@ class Scatter(Value):
         """These rows and columns, as a new dense matrix."""
         return moments.gather(self.packed, rows, columns)
 
+    def ridged(self, slots: Ints, ridges: Floats) -> Floats:
+        """The dense matrix of these features, with their entries of `ridges` on its diagonal."""
+        matrix = self.part(slots, slots)
+        matrix.ravel()[:: len(slots) + 1] += ridges.take(slots)
+        return matrix
+
     def moved(self, sources: Ints) -> Scatter:
         """With feature i taken from `sources[i]`."""
         return Scatter(packed(self.part(sources, sources)))

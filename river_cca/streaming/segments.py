@@ -6,14 +6,14 @@ what was observed: a gap is filled from its own view, and nothing in it is ever 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from river_cca.common.arrays import Floats, Ints, inverse_or_zero
+from river_cca.common.arrays import Floats, Ints
 from river_cca.common.state import Value, masked, unmasked
+from river_cca.kernels import moments
 from river_cca.streaming.block import Block
 from river_cca.streaming.marginals import SUM_ERROR
 from river_cca.streaming.scatter import Scatter
@@ -24,26 +24,24 @@ N_SEGMENTS = 8
 FEWEST_EVENTS = 4  # in a segment; a correlation of three events is noise
 
 
-@dataclass(frozen=True)
-class Segment:
+class Segment(NamedTuple):
     scatter: Scatter  # about its own mean
     mean: Floats  # NaN for a feature that it knows nothing of
     weight: float
 
     @classmethod
-    def of(cls, values: Floats, weights: Floats) -> Segment:
-        weight, deviations = float(weights.sum()), values - values[0]
-        shift = weights @ deviations / (weight or 1.0)
-        deviations -= shift
-        deviations *= np.sqrt(weights)[:, None]
-        deviations[:, np.isnan(shift)] = 0.0
-        return cls(Scatter().with_rows(deviations), values[0] + shift, weight)
+    def empty(cls, size: int) -> Segment:
+        return cls(Scatter(), np.full(size, np.nan), 0.0)
+
+    def including(self, values: Floats, weights: Floats, total: float) -> Segment:
+        rows, mean = moments.recentred(values, weights, self.mean, self.weight)
+        return Segment(self.scatter.with_rows(rows), mean, self.weight + total)
 
     def faded(self, decay: float, blank: Floats) -> Segment:
         """Also with any new features, as absent. `blank` is the row of an empty event."""
-        if decay == 1 and len(self.mean) == len(blank):
-            return self
-        mean = np.concatenate([self.mean, blank[len(self.mean) :]])
+        mean = self.mean
+        if len(mean) < len(blank):
+            mean = np.concatenate([mean, blank[len(mean) :]])
         return Segment(self.scatter * decay, mean, self.weight * decay)
 
     def moved(self, sources: Ints, blank: Floats) -> Segment:
@@ -55,16 +53,12 @@ class Segment:
 
 def pooled(segments: list[Segment]) -> Segment:
     """Their scatters, plus that between their means."""
-    if len(segments) == 1:
-        return segments[0]
-    means = np.array([segment.mean for segment in segments])
-    weights = np.array([segment.weight for segment in segments])
-    origin, has_mean = np.fmax.reduce(means), ~np.isnan(means)
-    offsets = np.where(has_mean, means - origin, 0.0)
-    shift = weights @ offsets * inverse_or_zero(weights @ has_mean)
-    between = (offsets - shift) * has_mean * np.sqrt(weights)[:, None]
-    scatter = Scatter.total([segment.scatter for segment in segments]).with_rows(between)
-    return Segment(scatter, origin + shift, float(weights.sum()))
+    first, *others = segments
+    if not others:
+        return first
+    means, weights = np.array([part.mean for part in others]), [part.weight for part in others]
+    within = Segment(Scatter.total([part.scatter for part in segments]), first.mean, first.weight)
+    return within.including(means, np.array(weights), sum(weights))
 
 
 class Segments(Value):
@@ -87,7 +81,7 @@ class Segments(Value):
                 runs = [*_joined(runs, N_SEGMENTS - 1), _Run([], start, start, 0.0)]
                 room = _length(block.count - len(rows) + start, block.fading)
             end = min(start + room, len(rows))
-            runs[-1] += _Run([], start, end, float(weights[start:end].sum()))
+            runs[-1] = runs[-1].followed_by(_Run([], start, end, sum(weights[start:end].tolist())))
             start, room = end, room - (end - start)
         return self.but(parts=[run.segment(rows, weights) for run in runs], room=room)
 
@@ -115,8 +109,7 @@ class Segments(Value):
         ]
 
 
-@dataclass(frozen=True)
-class _Run:
+class _Run(NamedTuple):
     """A segment in the making: earlier segments, and then a block's rows from `start` to `end`."""
 
     parts: list[Segment]
@@ -124,13 +117,15 @@ class _Run:
     end: int
     weight: float
 
-    def __add__(self, later: _Run) -> _Run:
+    def followed_by(self, later: _Run) -> _Run:
         return _Run(self.parts + later.parts, self.start, later.end, self.weight + later.weight)
 
-    def segment(self, rows: Floats, weights: Floats) -> Segment:
+    def segment(self, values: Floats, weights: Floats) -> Segment:
+        earlier = pooled(self.parts) if self.parts else Segment.empty(values.shape[1])
+        if self.start == self.end:
+            return earlier
         own = slice(self.start, self.end)
-        news = [Segment.of(rows[own], weights[own])] if self.end > self.start else []
-        return pooled(self.parts + news)
+        return earlier.including(values[own], weights[own], self.weight - earlier.weight)
 
 
 def _length(count: int, fading: float | None) -> int:
@@ -146,5 +141,5 @@ def _joined(runs: list[_Run], most: int) -> list[_Run]:
         pairs = [a.weight + b.weight for a, b in pairwise(runs)]
         lightest = min(pairs) * (1 + SUM_ERROR)
         at = next(i for i, weight in enumerate(pairs) if weight <= lightest)
-        runs[at : at + 2] = [runs[at] + runs[at + 1]]
+        runs[at : at + 2] = [runs[at].followed_by(runs[at + 1])]
     return runs

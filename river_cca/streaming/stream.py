@@ -13,9 +13,8 @@ from river_cca.common.state import Value
 from river_cca.kernels import moments
 from river_cca.streaming.block import Block
 from river_cca.streaming.chain import TIER_RATIO
-from river_cca.streaming.fading import faded
 from river_cca.streaming.joint import Joint
-from river_cca.streaming.marginals import NO_ESTIMATES, Marginals
+from river_cca.streaming.marginals import Marginals
 from river_cca.streaming.newcomers import Newcomers
 from river_cca.streaming.outliers import Screen, screened
 from river_cca.streaming.scatter import Scatter, packed
@@ -54,7 +53,7 @@ class Stream(Value):
         weights: Floats,
         layout: Layout,
         settings: Settings,
-        scatter: Covariances | None,
+        scatter: Covariances | None = None,
     ) -> tuple[Stream, Block]:
         """The stream after these rows, and their block. With no `scatter`, a gap takes the mean."""
         past, screen, newcomers = self.marginals.grown(layout), self.screen, self.newcomers
@@ -68,7 +67,7 @@ class Stream(Value):
             return self.but(marginals=past, screen=screen), Block.empty(past, layout, settings)
 
         block = _centred(rows, weights, past, layout, settings)
-        if scatter is not None and block.marginals.has_gaps.any():
+        if scatter is not None and block.marginals.is_incomplete and block.marginals.has_gaps.any():
             newcomers, block = _with_gaps(block, past, scatter, newcomers)
         elif scatter is not None:
             newcomers = newcomers.starting(block)
@@ -86,18 +85,12 @@ def _centred(
     rows: Floats, weights: Floats, past: Marginals, layout: Layout, settings: Settings
 ) -> Block:
     """Welford's update, of each feature by its own values."""
-    on_arrival, decays, final, decay = faded(weights, settings.fading)
-    residuals, stats = moments.center(rows, on_arrival, decays, past.stats)
-    marginals = past.but(
-        stats=stats,
-        estimates=NO_ESTIMATES,
-        weight=decay * past.weight + float(final.sum()),
-        squared_weight=decay**2 * past.squared_weight + float(final @ final),
-        count=past.count + len(rows),
-        has_whole_weights=past.has_whole_weights and not (weights % 1).any(),
-    )
+    faded = moments.faded(weights, settings.fading)
+    residuals, stats = moments.center(rows, faded.on_arrival, faded.decays, past.stats)
+    marginals = past.after(faded, len(rows), stats)
+    ridge, fading = settings.ridge, settings.fading
     return Block(
-        residuals, decay, rows, weights, final, marginals, layout, settings.ridge, settings.fading
+        residuals, faded.decay, rows, weights, faded.weights, marginals, layout, ridge, fading
     )
 
 
@@ -129,13 +122,12 @@ def _with_gaps(
 def _as_complete(block: Block, past: Marginals) -> Block:
     """A block without a gap in the modelled features is a plain update, in O(d²) for each row."""
     after, old, known = block.marginals, past.estimates, past.is_known
-    deviations = np.where(known, block.values - old.mean, 0.0)
-    news, kept = block.weights.sum(), block.decay * past.weight / after.weight
-    offset = block.weights @ deviations / news
-    rows = (deviations - (1 - kept**0.5) * offset) * np.sqrt(block.weights)[:, None]
+    weight = block.decay * past.weight
+    rows, mean = moments.recentred(block.values, block.weights, old.mean, weight)
+    rows *= known
     estimates = old.but(
-        mean=np.where(known, old.mean + (1 - kept) * offset, after.mean),
-        variance=kept * old.variance + np.vecdot(rows.T, rows.T) / after.weight,
-        support=(block.decay * old.support + news) * known,
+        mean=np.where(known, mean, after.mean),
+        variance=(weight * old.variance + np.vecdot(rows.T, rows.T)) / after.weight,
+        support=(block.decay * old.support + (after.weight - weight)) * known,
     )
     return replace(block, rows=rows, marginals=after.but(estimates=estimates))

@@ -7,7 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import mahalanobis
+from scipy.stats import kurtosis
 
+from river_cca.kernels.conventions.moments import KURTOSIS, MEAN, N_STATS, SKEWNESS, SQUARES
 from river_cca.streaming.scatter import packed
 from tests.kernels.support import generators, needs_compiler, sizes, topic
 
@@ -18,7 +20,7 @@ twins, compiled, both = topic("moments")
 @given(rng=generators, width=st.integers(1, 9), decay=st.sampled_from([1.0, 0.9]))
 def test_center_gives_the_weighted_moments(kernels, rng, width, decay):
     rows, weights = rng.exponential(size=(30, width)), rng.choice([1.0, 2.5], 30)
-    stats, scatter = np.zeros((twins.N_STATS, width)), 0.0
+    stats, scatter = np.zeros((N_STATS, width)), 0.0
     for part in np.split(np.arange(30), [1, 12]):
         residuals, stats = kernels.center(
             rows[part], weights[part], np.full(len(part), decay), stats
@@ -29,7 +31,7 @@ def test_center_gives_the_weighted_moments(kernels, rng, width, decay):
     scores = centred / np.sqrt(np.average(centred**2, 0, final))
     assert_allclose(scatter, (centred.T * final) @ centred, atol=1e-10)
     shape = [np.average(scores**power, 0, final) for power in (3, 4)]
-    assert_allclose(stats[[twins.SKEWNESS, twins.KURTOSIS]], shape, atol=1e-10)
+    assert_allclose(stats[[SKEWNESS, KURTOSIS]], shape, atol=1e-10)
 
 
 @needs_compiler
@@ -39,7 +41,9 @@ def test_center_and_spreads_agree_on_gaps_and_offsets(rng, width, decay):
     rows[rng.random(rows.shape) < 0.3] = math.nan
     weights, results = rng.choice([1.0, 2.5], 60), []
     for kernels in (compiled, twins):
-        residuals, stats = kernels.center(rows, weights, np.full(60, decay), np.zeros((9, width)))
+        residuals, stats = kernels.center(
+            rows, weights, np.full(60, decay), np.zeros((N_STATS, width))
+        )
         results.append(np.vstack([residuals, stats, kernels.spreads(stats, 50.0, 40.0)]))
     assert_allclose(*results, rtol=1e-9, atol=1e-9)
 
@@ -62,14 +66,16 @@ def test_packed_matrices(kernels, rng, size, height, newer):
 def test_fill_gaps_is_gaussian_conditioning(kernels, rng, size):
     covariance = np.cov(rng.normal(size=(size + 1, 3 * size + 5)))[1:, 1:]
     rows, weights = np.where(rng.random((6, size)) < 0.4, math.nan, 1.5), rng.random(6)
-    filled, uncertainty = kernels.fill_gaps(rows, weights, np.linalg.inv(covariance))
+    rows[4] = rows[3]  # the same gaps twice in a row
+    both_weights = np.array([weights, 2 * weights])
+    filled, uncertainty = kernels.fill_gaps(rows, both_weights, np.linalg.inv(covariance))
     expected = np.zeros((size, size))
     for row, weight, result in zip(rows, weights, filled, strict=True):
         seen = ~np.isnan(row)
         slopes = covariance[:, seen] @ np.linalg.inv(covariance[np.ix_(seen, seen)])
         assert_allclose(result, slopes @ row[seen], atol=1e-9)
         expected += weight * (covariance - slopes @ covariance[seen])
-    assert_allclose(uncertainty, expected, atol=1e-9)
+    assert_allclose(uncertainty, [expected, 2 * expected], atol=1e-9)
 
 
 @both
@@ -102,3 +108,52 @@ def test_watch_agrees(rng, width, known):
     )
     assert_allclose(ours[0], theirs[0])
     assert ours[1:] == theirs[1:]
+
+
+@both
+@given(rng=generators)
+def test_center_counts_only_the_values_that_were_observed(kernels, rng):
+    rows = np.where(rng.random((40, 3)) < 0.4, math.nan, rng.exponential(size=(40, 3)))
+    stats = kernels.center(rows, np.ones(40), np.ones(40), np.zeros((N_STATS, 3)))[1]
+    assert_allclose(stats[MEAN], np.nanmean(rows, axis=0))
+    assert_allclose(stats[SQUARES], np.nansum((rows - stats[MEAN]) ** 2, axis=0))
+    assert_allclose(stats[KURTOSIS], kurtosis(rows, fisher=False, nan_policy="omit"))
+
+
+@both
+@given(rng=generators, fading=st.sampled_from([None, 0.1]))
+def test_a_weight_fades_as_its_repeats_would(kernels, rng, fading):
+    weights = rng.integers(1, 4, 9)
+    repeats = (1 - (fading or 0)) ** np.arange(weights.sum())[::-1]
+    expected = np.add.reduceat(repeats, weights.cumsum() - weights)
+    faded = kernels.faded(weights.astype(float), fading)
+    assert_allclose(faded.weights, expected)
+    assert_allclose([faded.total, faded.squares], [expected.sum(), expected @ expected])
+    assert_allclose(faded.decay, (1 - (fading or 0)) ** weights.sum())
+    assert faded.are_whole
+    assert not kernels.faded(weights + 0.5, fading).are_whole
+
+
+@both
+@given(rng=generators, cut=st.integers(1, 19))
+def test_recentred_rows_add_up_to_the_scatter(kernels, rng, cut):
+    values, weights = rng.normal(1e6, 1, (20, 4)), rng.random(20)
+    values[:, 3] = math.nan
+    first, mean = kernels.recentred(values[:cut], weights[:cut], np.full(4, math.nan), 0.0)
+    second, mean = kernels.recentred(values[cut:], weights[cut:], mean, weights[:cut].sum())
+    assert_allclose(mean, np.average(values, 0, weights))
+    expected = np.nan_to_num(np.cov(values.T, aweights=weights, bias=True)) * weights.sum()
+    assert_allclose(first.T @ first + second.T @ second, expected, atol=1e-7)
+
+
+@both
+@given(rng=generators, n_views=st.integers(2, 4))
+def test_score_covariances(kernels, rng, n_views):
+    rows, weights, view = (
+        rng.normal(size=(9, 12)),
+        rng.normal(size=(12, 3)),
+        rng.integers(-1, n_views, 12),
+    )
+    scores = np.array([rows[:, view == own] @ weights[view == own] for own in range(n_views)])
+    found = kernels.score_covariances(packed(rows.T @ rows), weights, view, n_views)
+    assert_allclose(found, (scores * scores[:, None]).sum(axis=2), atol=1e-10)

@@ -65,6 +65,7 @@ def test_significance_matches_statsmodels(window_size):
     x, y = gaussian(80, (0.7, 0.4), (4, 4))
     ours = pd.DataFrame(fitted(CCA(4, l2=0, window_size=window_size), pairs(x, y)).significance())
     theirs = CanCorr(y, x).corr_test().stats[["Wilks' lambda", "F Value", "Pr > F"]]
+    assert set(ours.pop("test")) == {"wilks"}
     assert_allclose(ours, theirs.astype(float), rtol=1e-9)
 
 
@@ -78,7 +79,7 @@ def test_significance_for_views_of_unequal_width(sizes):
     design = np.c_[x, np.ones(60)]
     table = MANOVA(y, design).mv_test([("x", np.eye(sizes[0], sizes[0] + 1))])["x"]["stat"]
     expected = table.loc["Wilks' lambda", ["Value", "F Value", "Pr > F"]].astype(float)
-    assert_allclose(ours.iloc[0], expected, rtol=1e-9)
+    assert_allclose(ours.drop(columns="test").iloc[0], expected, rtol=1e-9)
 
 
 @pytest.mark.slow
@@ -96,7 +97,7 @@ def test_p_values_are_calibrated_on_noise(options, n):
     assert 0.42 <= (p_values < 0.5).mean() <= 0.58
 
 
-@pytest.mark.parametrize("n", [0, 1, 2, 6, 11])
+@pytest.mark.parametrize("n", [0, 1, 2, 6, 8])
 @pytest.mark.parametrize("l2", [None, 0])
 def test_too_few_rows_claim_nothing(n, l2):
     model = fitted(CCA(3, l2=l2), pairs(*gaussian(n, (), (5, 5))))
@@ -107,8 +108,8 @@ def test_too_few_rows_claim_nothing(n, l2):
 def test_redundant_features_cost_no_degrees_of_freedom():
     padded = [(x | {"sum": x["a"] + x["b"], "seven": 7}, y) for x, y in factorial(3)]
     rows, plain = (fitted(CCA(3), stream).significance() for stream in (padded, factorial(3)))
-    assert_allclose(pd.DataFrame(rows), pd.DataFrame(plain))
-    assert rows[2] == {"wilks_lambda": 1.0, "f_value": 0.0, "p_value": 1.0}
+    pd.testing.assert_frame_equal(pd.DataFrame(rows), pd.DataFrame(plain), atol=1e-12)
+    assert rows[2] == {"wilks_lambda": 1.0, "f_value": 0.0, "p_value": 1.0, "test": "wilks"}
 
 
 @pytest.fixture

@@ -90,3 +90,29 @@ def test_outputs_recover_soon_after_a_change_of_scale(make):
     for event in pairs(x[3000:3005], y[3000:3005]):
         model.learn_one(*event)
     assert np.abs(outputs(model, pairs(x[3005:], y[3005:]))).mean() < 20  # 8,000 if stale
+
+
+@pytest.mark.parametrize("route", [by_dicts, by_frames])
+@pytest.mark.parametrize("labelled", [1, 0.01])
+def test_a_new_level_is_accepted_as_quickly_without_targets(route, labelled):
+    x, y = g(6200)
+    x[6000:, 0] += 50
+    y[np.random.default_rng(0).random(6200) > labelled] = np.nan
+    model = route(CCA(1, max_deviation=6), x, y)
+    assert model.transform_one({"x0": 50.0}) != model.transform_one({"x0": None})
+    assert model.transform_one({"x0": 9999.0}) == model.transform_one({"x0": None})
+
+
+def test_a_trending_table_that_was_just_learned_is_not_screened():
+    x, y = g()
+    x[:, 0] += np.linspace(0, 100, 6000)
+    screening, plain = CCA(max_deviation=6), CCA()
+    for model in (screening, plain):
+        model.learn_many(x, y)
+    assert screening.transform_many(x) == pytest.approx(plain.transform_many(x))
+
+
+def test_a_spike_in_a_slow_feature_is_screened():
+    x, y = g()
+    x[np.arange(6000) % 40 > 0, 1], x[4000, 1] = np.nan, 9999
+    assert abs(by_frames(CCA(max_deviation=6), x, y).x_means["x1"]) < 0.3

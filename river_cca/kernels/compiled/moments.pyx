@@ -10,5 +10,6 @@ from libc.string cimport memcpy, memset
 from river_cca.kernels.conventions import moments as conventions
 
 include "centring.pxi"
+include "weighing.pxi"
 include "packed.pxi"
 include "filling.pxi"

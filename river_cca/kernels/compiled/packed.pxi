@@ -101,3 +101,27 @@ def times(cnp.ndarray packed not None, cnp.ndarray columns not None):
             gemm(1.0, transposed(band), part(given, top, 0, end - top, k), 1.0, part(out, 0, 0, end, k))
             top = end
     return result
+
+
+def score_covariances(
+    cnp.ndarray packed not None, cnp.ndarray weights not None, cnp.ndarray view not None,
+    Py_ssize_t n_views,
+):
+    weights = in_rows(weights)
+    cdef Py_ssize_t j, c, other, size = weights.shape[0], k = weights.shape[1]
+    cdef cnp.ndarray basis = matrix(size, n_views * k, True), result = matrix(n_views**2, k, True)
+    cdef cnp.npy_intp* side = integers(view, size)
+    cdef double* weight = doubles(weights, size * k)
+    cdef double* out = doubles(result, 0)
+    for j in range(size):
+        if 0 <= side[j] < n_views:
+            memcpy(doubles(basis, 0) + (j * n_views + side[j]) * k, weight + j * k, k * sizeof(double))
+    cdef cnp.ndarray products = times(packed, basis)
+    cdef double* product = doubles(products, 0)
+    for j in range(size):
+        for other in range(n_views if 0 <= side[j] < n_views else 0):
+            for c in range(k):
+                out[(side[j] * n_views + other) * k + c] += (
+                    weight[j * k + c] * product[(j * n_views + other) * k + c]
+                )
+    return result.reshape(n_views, n_views, k)

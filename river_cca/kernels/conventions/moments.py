@@ -1,6 +1,10 @@
 """The table of running statistics that the `moments` kernels keep."""
 
+from typing import NamedTuple
+
 import numpy as np
+
+from river_cca.common.arrays import Floats
 
 # The rows of `stats`, which has a column for each feature. They describe its real values alone.
 MEAN = 0
@@ -23,3 +27,15 @@ ORDINARY_KURTOSIS = 10.0
 # A feature whose variance comes from one event is given this share, and not all, of it: the ridge
 # in `spreads` then stays finite.
 LARGEST_CONCENTRATION = 0.999
+
+
+class Faded(NamedTuple):
+    """A block's weights under exponential forgetting."""
+
+    on_arrival: Floats  # each event's weight when it comes
+    decays: Floats  # what each leaves of the events before it
+    weights: Floats  # each event's weight at the end of the block
+    decay: float  # what the whole block leaves
+    total: float  # of `weights`
+    squares: float  # the sum of their squares
+    are_whole: bool  # whether the weights were given as whole numbers

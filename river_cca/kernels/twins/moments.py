@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from river_cca.common.arrays import Floats, Ints, inverse_or_zero, padded
@@ -18,10 +20,40 @@ from river_cca.kernels.conventions.moments import (
     SKEWNESS,
     SQUARES,
     TOTAL,
+    Faded,
 )
 from river_cca.kernels.conventions.shape import shape_about, standardised
 
 Levels = tuple[float, float, float]
+
+
+def faded(weights: Floats, fading: float | None) -> Faded:
+    """A weight acts as repeats, each of which fades those before it."""
+    exponents = weights * math.log1p(-(fading or 0.0))
+    on_arrival, decays = -np.expm1(exponents) / fading if fading else weights, np.exp(exponents)
+    remaining = np.concatenate([[1.0], decays[::-1]]).cumprod()[::-1]
+    final, are_whole = on_arrival * remaining[1:], not (weights % 1).any()
+    total, squares = float(final.sum()), float(final @ final)
+    return Faded(on_arrival, decays, final, float(remaining[0]), total, squares, are_whole)
+
+
+def recentred(
+    values: Floats, weights: Floats, mean: Floats, weight: float
+) -> tuple[Floats, Floats]:
+    """Rows R such that a scatter of this `mean` and `weight` gains RᵀR with the values; the new mean.
+
+    A NaN among the values counts for nothing. One in the mean stands for a feature without a past.
+    """
+    present = ~np.isnan(values)
+    firsts = values[present.argmax(axis=0), np.arange(len(mean))]
+    origin, past = np.where(np.isnan(mean), firsts, mean), weight * ~np.isnan(mean)
+    deviations, total = np.nan_to_num(values - origin), weights @ present
+    shift, kept = (
+        weights @ deviations * inverse_or_zero(total),
+        past * inverse_or_zero(past + total),
+    )
+    rows = (deviations - (1 - np.sqrt(kept)) * shift) * present * np.sqrt(weights)[:, None]
+    return rows, origin + (1 - kept) * shift
 
 
 def center(rows: Floats, weights: Floats, decays: Floats, stats: Floats) -> tuple[Floats, Floats]:
@@ -127,6 +159,15 @@ def times(packed: Floats, columns: Floats) -> Floats:
     """The matrix times `columns`."""
     everything = np.arange(len(columns))
     return gather(packed, everything, everything) @ columns
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def score_covariances(packed: Floats, weights: Floats, view: Ints, n_views: int) -> Floats:
+    """By two views and a column of `weights`: the covariance of those views' scores along it."""
+    members = view[:, None] == np.arange(n_views)
+    basis = weights[:, None] * members[:, :, None]
+    products = times(packed, basis.reshape(len(view), -1)).reshape(basis.shape)
+    return np.einsum("jac,jbc->abc", basis, products)
 
 
 def fill_gaps(rows: Floats, weights: Floats, precision: Floats) -> tuple[Floats, Floats]:

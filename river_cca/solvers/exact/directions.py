@@ -9,29 +9,43 @@ from __future__ import annotations
 
 import numpy as np
 
-from river_cca.common.arrays import Floats, Ints, diagonal
+from river_cca.common.arrays import Floats, Ints, padded
 from river_cca.kernels import linalg
 from river_cca.kernels.algebra import inverse_root, leading_pairs
+from river_cca.solvers.exact import krylov
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
 
 
-def ridge_directions(
-    covariance: Scatter, ridges: Floats, block: Block, k: int
-) -> tuple[Floats, Floats]:
-    """Up to k rows of weights for each view. Both views must have features that vary."""
+def ridge_basis(
+    covariance: Scatter, ridges: Floats, block: Block, k: int, start: Floats | None = None
+) -> Floats:
+    """Up to k columns of U, and then those of V, over all slots. Both views must vary.
+
+    `start` holds weights from a like problem, or no columns. With it, a wide problem is solved by
+    iteration, to a few digits of the objective. Without it, the answer is exact.
+    """
     x, y = block.live
-    x_root, y_root = whitening(covariance, ridges, x), whitening(covariance, ridges, y)
-    whitened = linalg.product(linalg.product(x_root.T, covariance.part(x, y)), y_root)
-    left, right = leading_pairs(whitened, k)
-    weights = np.zeros((len(left), len(ridges)))
-    weights[:, x], weights[:, y] = linalg.product(left, x_root.T), linalg.product(right, y_root.T)
-    x_slots, y_slots = block.layout.slots
-    return weights.take(x_slots, axis=1), weights.take(y_slots, axis=1)
+    x_ridged, y_ridged = covariance.ridged(x, ridges), covariance.ridged(y, ridges)
+    cross = covariance.part(x, y)
+    pairs = None
+    if start is not None and krylov.is_faster(cross.shape, k):
+        start = padded(start, len(ridges), start.shape[1])
+        pairs = krylov.leading_pairs(x_ridged, y_ridged, cross, k, start[y])
+    u, v = pairs or _exact_pairs(x_ridged, y_ridged, cross, k)
+    basis = np.zeros((len(ridges), 2 * u.shape[1]))
+    basis[x, : u.shape[1]], basis[y, u.shape[1] :] = u, v
+    return basis
+
+
+def _exact_pairs(
+    x_ridged: Floats, y_ridged: Floats, cross: Floats, k: int
+) -> tuple[Floats, Floats]:
+    x_root, y_root = inverse_root(x_ridged)[0], inverse_root(y_ridged)[0]
+    left, right = leading_pairs(linalg.product(linalg.product(x_root.T, cross), y_root), k)
+    return linalg.product(x_root, left.T), linalg.product(y_root, right.T)
 
 
 def whitening(covariance: Scatter, ridges: Floats, slots: Ints) -> Floats:
     """W such that Wᵀ(C + R)W = I, over `slots`."""
-    ridged = covariance.part(slots, slots)
-    diagonal(ridged)[:] += ridges[slots]
-    return inverse_root(ridged)[0]
+    return inverse_root(covariance.ridged(slots, ridges))[0]

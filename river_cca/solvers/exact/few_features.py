@@ -8,7 +8,7 @@ from river_cca.common.arrays import Floats
 from river_cca.common.layout import X, Y
 from river_cca.kernels.algebra import SMALLEST_CORRELATION
 from river_cca.results.oblique import Scores, SparseSnapshot
-from river_cca.solvers.exact.directions import ridge_directions
+from river_cca.solvers.exact.directions import ridge_basis
 from river_cca.solvers.exact.feature_search import FeatureSearch
 from river_cca.solvers.exact.oblique import ObliqueSolver
 from river_cca.streaming.block import Block
@@ -22,9 +22,11 @@ class FewFeaturesSolver(ObliqueSolver):
         super().__init__(k)
         self.limits = limits
 
-    def weights(self, covariance: Scatter, ridges: Floats, block: Block, k: int) -> Floats:
+    def weights(
+        self, covariance: Scatter, ridges: Floats, block: Block, k: int, start: Floats | None
+    ) -> Floats:
         search, (x, y) = FeatureSearch(covariance, ridges, block, self.limits), block.live
-        dense = ridge_directions(covariance, ridges, block, k)[Y][:, block.views[Y].live]
+        dense = np.hsplit(ridge_basis(covariance, ridges, block, k)[y], 2)[Y].T
         weights = np.zeros((len(ridges), len(dense)))
         for column, hint in zip(weights.T, dense, strict=True):
             pair = search.best_pair(hint)

@@ -26,7 +26,9 @@ SMALLEST_SHARE = float(np.finfo(float).eps)
 
 
 class MultiViewSolver(ObliqueSolver):
-    def weights(self, covariance: Scatter, ridges: Floats, block: Block, k: int) -> Floats:
+    def weights(
+        self, covariance: Scatter, ridges: Floats, block: Block, k: int, start: Floats | None
+    ) -> Floats:
         roots = [whitening(covariance, ridges, slots) for slots in block.live]
         edges = [0, *accumulate(map(len, roots))]
         spans = [slice(start, end) for start, end in pairwise(edges)]

@@ -104,4 +104,4 @@ class Residuals:
     def _segment(self, segment: Segment) -> Segment:
         mean = segment.mean - (segment.mean - self.mean)[self.slots] @ self.slopes
         mean = np.where(self.is_kept, mean, self.mean)
-        return replace(segment, scatter=self._scatter(segment.scatter), mean=mean)
+        return Segment(self._scatter(segment.scatter), mean, segment.weight)

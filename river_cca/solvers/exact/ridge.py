@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
-from river_cca.solvers.exact.validation import Trial, Validation
+from river_cca.results.scores import mean_correlations, score_covariances
+from river_cca.solvers.exact.validation import N_FOLDS, Fit, Validation
+from river_cca.streaming.block import Block
+from river_cca.streaming.marginals import FEWEST_VALUES
 
 MULTIPLIERS = (1e-8, 1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0)
 USUAL = MULTIPLIERS.index(1.0)
@@ -19,34 +24,29 @@ STARTS = tuple(map(MULTIPLIERS.index, (1.0, 3.0, 0.3, 1e-3, 1e-6)))
 # mostly agree, however the events fell into folds.
 ERRORS_PER_STEP, PENALISED_STEPS = 0.2, 2
 LEAST_GAIN = 0.002
-FEWEST_EVENTS = 30  # with ten in a fold or fewer, the trials are mostly noise
 LARGEST_CORRELATION = 1 - 1e-9  # keeps Fisher's transform finite
 
 
-def choose_multiplier(validation: Validation) -> tuple[float, Trial]:
+def choose_multiplier(validation: Validation, penalty: Callable[[Fit, Block], float]) -> float:
     """Scores are sums of Fisher's z, in which a rise from 0.99 to 0.999 counts for much."""
-    trials: dict[int, Trial] = {}
-    scores: dict[int, float] = {}
+    if not validation.is_possible or validation.n_tested < FEWEST_VALUES:
+        return 1.0
+    block, error = validation.block, math.sqrt(validation.k / validation.n_tested)
 
+    @cache
     def score(position: int) -> float:
-        if position not in scores:
-            trials[position] = validation.trial(MULTIPLIERS[position])
-            correlations = trials[position].correlations.clip(
-                -LARGEST_CORRELATION, LARGEST_CORRELATION
-            )
-            steps = min(PENALISED_STEPS, abs(position - USUAL))
-            penalty = (
-                trials[position].penalty
-                + ERRORS_PER_STEP * math.sqrt(validation.k / validation.n_tested) * steps
-            )
-            scores[position] = float(np.arctanh(correlations).sum()) - penalty
-        return scores[position]
+        fits = validation.fits(MULTIPLIERS[position])
+        tested = [score_covariances(fit.weights, fit.test.scatter, block.layout) for fit in fits]
+        correlations = mean_correlations(np.array(tested)).sum(axis=0) / N_FOLDS
+        z = float(np.arctanh(LARGEST_CORRELATION * correlations).sum())
+        steps = min(PENALISED_STEPS, abs(position - USUAL))
+        return (
+            z - sum(penalty(fit, block) for fit in fits) / N_FOLDS - ERRORS_PER_STEP * error * steps
+        )
 
-    if not validation.is_possible or validation.n_tested < FEWEST_EVENTS:
-        return 1.0, validation.trial(1.0)
     least_gain = LEAST_GAIN * abs(score(USUAL))
     best, candidates = USUAL, STARTS
     while score(rival := max(candidates, key=score)) > score(best) + least_gain:
         best = rival
         candidates = tuple(i for i in (best - 1, best + 1) if 0 <= i < len(MULTIPLIERS))
-    return MULTIPLIERS[best], trials[best]
+    return MULTIPLIERS[best]

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
+import numpy as np
 
-from river_cca.common.arrays import Floats, inverse_or_zero
+from river_cca.common.arrays import Floats
+from river_cca.kernels import linalg
+from river_cca.kernels.algebra import canonical_pairs
 from river_cca.learning.solver import Solver
-from river_cca.results.components import components
+from river_cca.results.components import components_from_moments
 from river_cca.results.significance import Tests, relation_tests
 from river_cca.results.snapshot import Snapshot
-from river_cca.solvers.exact.directions import ridge_directions
+from river_cca.solvers.exact.directions import ridge_basis
+from river_cca.solvers.exact.held_out import held_out_correlations
 from river_cca.solvers.exact.ridge import choose_multiplier
-from river_cca.solvers.exact.validation import Validation, expected_correlations
+from river_cca.solvers.exact.validation import Fit, Validation
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
 from river_cca.streaming.segments import Segments
@@ -25,10 +28,9 @@ NARROW, LARGEST_NARROW_BLOCK = 64, 512
 class MomentSolver(Solver):
     saved = ("scatter", "segments")
     takes_any_block = True
-    validation_type: ClassVar[type[Validation]] = Validation
 
-    def __init__(self, k: int | None, checks_residuals: bool = False) -> None:
-        self.k, self.checks_residuals = k, checks_residuals
+    def __init__(self, k: int | None) -> None:
+        self.k = k
         self.scatter, self.segments = Scatter(), Segments()
 
     @property
@@ -48,52 +50,63 @@ class MomentSolver(Solver):
     def n_components(self, block: Block) -> int:
         return self.k or min(map(len, block.layout.slots))
 
-    def validation(self, pending: Block) -> Validation:
-        segments = self.segments.updated(pending).parts
-        return self.validation_type(segments, pending, self.n_components(pending))
+    # Solving
 
     def solve(self, pending: Block) -> Snapshot:
-        choices, is_chosen = {"multiplier": 1.0}, pending.ridge.l2 is None
-        if is_chosen or self.checks_residuals:
-            validation = self.validation(pending)
-            multiplier, trial = (
-                choose_multiplier(validation) if is_chosen else (1.0, validation.trial(1.0))
-            )
-            choices = {
-                "multiplier": multiplier,
-                "inflation": trial.inflation,
-                "inflation_at": pending.evidence,
-            }
-        return self._solve(pending, choices)
+        return self._solve(pending, self.choices(pending), None)
 
     def solve_again(self, pending: Block, previous: Snapshot) -> Snapshot:
-        return self._solve(pending, previous.choices or {"multiplier": 1.0})
+        return self._solve(pending, previous.choices or {"multiplier": 1.0}, previous.weights)
 
-    def _solve(self, pending: Block, choices: dict[str, float]) -> Snapshot:
+    def _solve(self, pending: Block, choices: dict[str, float], start: Floats | None) -> Snapshot:
         k, covariance = self.n_components(pending), self.scatter.covariance(pending)
-        ridges = pending.scaled_ridges(choices["multiplier"])
+        multiplier = choices["multiplier"]
+        ridges = pending.ridges if multiplier == 1 else pending.scaled_ridges(multiplier)
         if all(map(len, pending.live)):
-            snapshot = self.components(covariance, ridges, pending, k)
+            snapshot = self.components(covariance, ridges, pending, k, start)
         else:
             snapshot = Snapshot.without_components(k, pending)
-        l2 = choices["multiplier"] * pending.l2
-        return snapshot.but(ridge=ridges, l2=l2, covariance=covariance, choices=choices)
+        snapshot.ridge, snapshot.l2 = ridges, multiplier * pending.l2
+        snapshot.covariance, snapshot.choices = covariance, choices
+        return snapshot
 
-    def components(self, covariance: Scatter, ridges: Floats, block: Block, k: int) -> Snapshot:
-        """Every view has features that vary."""
-        bases = ridge_directions(covariance, ridges, block, k)
-        return components(block, k, bases, covariance.times)
+    def components(
+        self, covariance: Scatter, ridges: Floats, block: Block, k: int, start: Floats | None
+    ) -> Snapshot:
+        """Every view has features that vary. `start` is as in `ridge_basis`."""
+        basis = ridge_basis(covariance, ridges, block, k, start)
+        covariances = covariance.times(basis)
+        scores = linalg.product(basis.T, covariances)
+        return components_from_moments(block, k, len(scores) // 2, basis, covariances, scores)
+
+    def weights(
+        self, covariance: Scatter, ridges: Floats, block: Block, k: int, start: Floats | None
+    ) -> Floats:
+        """The weights of `components` alone: up to k columns over all slots, the best first."""
+        basis = ridge_basis(covariance, ridges, block, k, start)
+        if not (size := basis.shape[1] // 2):
+            return basis
+        x_mix, y_mix, _ = canonical_pairs(linalg.product(basis.T, covariance.times(basis)), size)
+        return linalg.product(basis, np.concatenate([x_mix, y_mix]))
+
+    # What the segments tell
+
+    def validation(self, pending: Block) -> Validation:
+        segments = self.segments.updated(pending).parts
+        return Validation(segments, pending, self.n_components(pending), self.weights)
+
+    def choices(self, pending: Block) -> dict[str, float]:
+        """What a routine solve takes over from the last, since it takes many solves to find."""
+        if pending.ridge.l2 is not None:
+            return {"multiplier": 1.0}
+        return {"multiplier": choose_multiplier(self.validation(pending), self.penalty)}
+
+    def penalty(self, fit: Fit, block: Block) -> float:
+        """What counts against a ridge, beside its held-out correlations."""
+        return 0.0
 
     def held_out(self, pending: Block, snapshot: Snapshot) -> Floats:
-        """The correlations to expect on new events, under the snapshot's ridge and rotation."""
-        validation, multiplier = self.validation(pending), snapshot.choices.get("multiplier", 1.0)
-        mixes, learned = snapshot.rotation**2 * (snapshot.correlations > 0), snapshot.correlations
-        held_out = validation.held_out(multiplier)[: snapshot.k] @ mixes
-        if (pending.marginals.has_gaps & pending.marginals.is_known).any():
-            # Gaps weaken every correlation in the segments, so only their ratio carries over.
-            in_sample = validation.in_sample(multiplier)[: snapshot.k] @ mixes
-            held_out = learned * (held_out * inverse_or_zero(in_sample)).clip(-1, 1)
-        return expected_correlations(held_out, learned)
+        return held_out_correlations(self.validation(pending), snapshot)
 
     def relation_tests(
         self, pending: Block, k: int, autocorrelated: bool, n_fitted: int = 0

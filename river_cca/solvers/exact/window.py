@@ -14,6 +14,7 @@ from river_cca.solvers.exact.learner import ExactLearner, MomentLearner
 from river_cca.solvers.exact.solver import MomentSolver
 from river_cca.streaming.block import Block
 from river_cca.streaming.settings import Settings
+from river_cca.streaming.stream import Stream
 
 BLOCKS_PER_WINDOW = 8  # each block copies the window, so an event costs this many copies of a row
 SMALLEST_BLOCK = 64
@@ -45,18 +46,23 @@ class WindowSolver(Solver):
         rows = np.concatenate([kept, block.values[-self.size :]])
         return rows, np.concatenate([self.weights, block.given_weights])[-self.size :]
 
-    def refit(self, pending: Block) -> MomentLearner:
-        """A new learner that has seen only the window."""
+    def moments(self, pending: Block) -> tuple[MomentSolver, Block]:
+        """Of the window alone. Complete rows are one block, and gaps are learned as in a stream."""
+        rows, weights = self._including(pending)
+        if not np.isnan(rows).any():
+            return self.unlearned, Stream().digest(rows, weights, pending.layout, self.settings)[1]
         fresh = MomentLearner(self.settings, copy.copy(self.unlearned))
         fresh.grow(pending.layout)
-        fresh.push_many(*self._including(pending))
-        return fresh
+        fresh.push_many(rows, weights)
+        return fresh.moments()
 
     def solve(self, pending: Block) -> Snapshot:
-        return self.refit(pending).solve(None)
+        solver, block = self.moments(pending)
+        return solver.solve(block)
 
     def solve_again(self, pending: Block, previous: Snapshot) -> Snapshot:
-        return self.refit(pending).solve(previous)
+        solver, block = self.moments(pending)
+        return solver.solve_again(block, previous)
 
 
 class WindowLearner(ExactLearner[WindowSolver]):
@@ -73,4 +79,4 @@ class WindowLearner(ExactLearner[WindowSolver]):
         return float(self.solver.weights[start:].sum() + news.sum())
 
     def moments(self) -> tuple[MomentSolver, Block]:
-        return self.solver.refit(self.peek()).moments()
+        return self.solver.moments(self.peek())

@@ -6,8 +6,8 @@ import numpy as np
 
 from river_cca.common.arrays import Floats, Ints
 from river_cca.common.layout import Layout
+from river_cca.kernels import moments
 from river_cca.solvers.wide.iteration import events_worth
-from river_cca.streaming.fading import faded
 from river_cca.streaming.marginals import Marginals
 from river_cca.streaming.settings import Settings
 
@@ -35,13 +35,9 @@ class SparseBlock:
     ) -> None:
         self.entries, self.past, self.layout, self.ridge = entries, past, layout, settings.ridge
         self.count = int(np.count_nonzero(weights))
-        _, _, self.weights, self.decay = faded(weights, settings.fading)
-        self.weight = float(self.weights.sum())
-        self.marginals = past.but(
-            weight=self.decay * past.weight + self.weight,
-            squared_weight=self.decay**2 * past.squared_weight + float(self.weights @ self.weights),
-            count=past.count + self.count,
-        )
+        faded = moments.faded(weights, settings.fading)
+        self.weights, self.decay, self.weight = faded.weights, faded.decay, faded.total
+        self.marginals = past.after(faded, self.count, past.stats)
         self.l2 = l2_in_use(settings, self.marginals.evidence(settings.fading))
         self.n = events_worth(self.marginals, settings.fading)
         # Steps go by weights relative to this, so that their common scale does not matter.

@@ -1,0 +1,71 @@
+"""The correlations to expect on new events, by cross-validation within segments.
+
+The segments' means play no part. Two series that drift, and that were fitted to agree at both ends
+of an unseen segment, would agree within it too.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from river_cca.common.arrays import Floats, inverse_or_zero
+from river_cca.common.layout import Layout
+from river_cca.results.batch_means import is_autocorrelated
+from river_cca.results.scores import mean_correlations, score_covariances
+from river_cca.results.snapshot import Snapshot
+from river_cca.solvers.exact.validation import N_FOLDS, Validation
+from river_cca.streaming.scatter import Scatter
+from river_cca.streaming.segments import Segment
+
+# Slow series hold few independent events, so their figure is noisy. It is shrunk as by James and
+# Stein, to 0 within this many standard errors: 95% of chance figures are.
+STANDARD_ERRORS = 2.0
+
+
+def held_out_correlations(validation: Validation, snapshot: Snapshot) -> Floats:
+    """Under the snapshot's ridge and rotation."""
+    if not validation.is_possible:
+        return np.zeros(snapshot.k)
+    block, folds, learned = validation.block, validation.folds, snapshot.correlations
+    mixes = snapshot.rotation**2 * (learned > 0)
+
+    def fitted(segments: list[Segment]) -> Floats:
+        weight = sum(segment.weight for segment in segments)
+        ridges = validation.ridges(weight, snapshot.choices.get("multiplier", 1.0))
+        return validation.fitted(Scatter.total([part.scatter for part in segments]), ridges)
+
+    others = [[part for other in folds if other is not fold for part in other] for fold in folds]
+    held_out, variance = _tested(list(map(fitted, others)), folds, block.layout)
+    if is_autocorrelated(validation.segments, block):
+        held_out *= (1 - STANDARD_ERRORS**2 * variance * inverse_or_zero(held_out**2)).clip(0)
+    held_out = held_out[: snapshot.k] @ mixes
+    if (block.marginals.has_gaps & block.marginals.is_known).any():
+        # Gaps weaken every correlation in the segments, so only their ratio carries over.
+        in_sample = _tested([fitted(validation.segments)] * N_FOLDS, folds, block.layout)[0]
+        ratio = held_out * inverse_or_zero(in_sample[: snapshot.k] @ mixes)
+        held_out = learned * ratio.clip(-1, 1)
+    return _after_all_folds(held_out, learned) + 0.0
+
+
+def _tested(
+    weights: list[Floats], folds: list[list[Segment]], layout: Layout
+) -> tuple[Floats, Floats]:
+    """The mean correlation of each fold's weights on it, and that mean's jackknife variance."""
+    correlations, variances = [], []
+    for own, fold in zip(weights, folds, strict=True):
+        parts = np.array([score_covariances(own, segment.scatter, layout) for segment in fold])
+        whole = parts.sum(axis=0)
+        correlations.append(mean_correlations(whole))
+        without_each = mean_correlations(whole - parts)
+        variances.append((len(parts) - 1) * without_each.var(axis=0))
+    return np.mean(correlations, axis=0), np.mean(variances, axis=0) / N_FOLDS
+
+
+def _after_all_folds(held_out: Floats, in_sample: Floats) -> Floats:
+    """Held-out correlations after learning all the folds, from those after learning all but one.
+
+    Estimation error shrinks a correlation by about n / (n + c). The true one lies near the
+    geometric mean of the held-out and in-sample figures, which gives that factor at the smaller n.
+    """
+    kept = np.sqrt((held_out * inverse_or_zero(in_sample)).clip(0, 1))
+    return held_out * np.where(held_out > 0, N_FOLDS / (N_FOLDS - 1 + kept), 1.0)
