@@ -11,6 +11,7 @@ ROWS_PER_RANK = 4  # so that a step's SVD, of the order of the rank, is a small 
 
 
 def longest_block(n_features: int, rank: int) -> int:
-    """For more than a few features."""
+    """For more than a few features. It is a power of two, which the products' tiles divide."""
     affordable = int(min(n_features / FEATURES_PER_ROW, LARGEST_STAGE / n_features**2))
-    return max(affordable, SHORT_BLOCK, ROWS_PER_RANK * rank)
+    rows = max(affordable, SHORT_BLOCK, ROWS_PER_RANK * rank)
+    return 1 << (rows.bit_length() - 1)

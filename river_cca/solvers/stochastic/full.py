@@ -65,19 +65,16 @@ class FullSolver(StochasticSolver[FullWhitener]):
             self.x_whitener.refactorise(self.scatter, block.views[X])
             self.y_whitener.refactorise(self.scatter, block.views[Y])
         self.trial = self._refitted(self._default_choice(block), block)
-        if PartialRidge.is_worth_trying(block):
-            self.rival.is_on_trial = True
-        else:
-            self.rival = PartialRidge(self.options.k)
 
     def _factorise_rival(self, view: int, block: Block) -> None:
-        if self.rival.is_on_trial and not self.rival.factorise(self.scatter, block, view):
+        if PartialRidge.is_possible(block) and not self.rival.factorise(self.scatter, block, view):
             self.backlog.repeat_stage()
 
     def _refit_rival(self, block: Block) -> None:
-        if self.rival.is_on_trial:
-            trial = self._refitted(self.rival.choice(block), block)
-            self.rival.compare(trial, self.trial, block)
+        if PartialRidge.is_possible(block) and self.rival.differs(block):
+            self.rival.compare(self._refitted(self.rival.choice(block), block), self.trial, block)
+        else:
+            self.rival.withdraw()
 
     def _refitted(self, choice: RidgeChoice, block: Block) -> Trial:
         """Refined even if snapshots are not, so that `refine` changes nothing that is learned."""

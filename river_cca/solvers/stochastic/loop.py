@@ -102,18 +102,18 @@ class StochasticSolver(StagedSolver, Generic[W]):
 
     def _whiten_x(self, block: Block) -> None:
         """Line 3, and the factor Wx x of line 5."""
-        self.backlog.whitened_x = self.x_whitener.whiten(block.views[X], block)
+        self.backlog.whitened_x = self.x_whitener.whiten(block, X)
 
     def _whiten_y(self, block: Block) -> None:
         """Line 4, and the factor Wy y of line 5."""
-        self.backlog.whitened_y = self.y_whitener.whiten(block.views[Y], block)
+        self.backlog.whitened_y = self.y_whitener.whiten(block, Y)
 
     def _step(self, block: Block) -> None:
         """Lines 5 and 6: M ← P(M + η ∂), where ∂ is the outer product of the whitened samples."""
         backlog = self.backlog
         # Line 1: the first τ samples feed the covariances alone.
         n_rows = min(len(block.rows), block.count - self.options.warm_up)
-        if n_rows > 0 and all(len(view.live) for view in block.views):
+        if n_rows > 0 and all(map(len, block.live)):
             x, y = backlog.whitened_x[-n_rows:], backlog.whitened_y[-n_rows:]
             step_sizes, keep = self.step_sizes.next(x, y, block.decay, block.fading)
             backlog.iterate, backlog.n_stepped = self.stepper.step(x, y, step_sizes, keep), n_rows

@@ -28,6 +28,9 @@ from river_cca.streaming.scatter import Scatter
 # The rival must win by this times √(k/n): the standard error of the difference of two sums of k
 # Fisher's z, on the third of the events that late-weighted sums are worth.
 MARGIN = math.sqrt(2 * 3)
+# It is not tried while no feature's two ridges differ by this share of its partial variance. A
+# correlation moves by about the square of that.
+LEAST_DIFFERENCE = 0.05
 LARGEST_CORRELATION = 1 - 1e-9  # keeps Fisher's z finite
 
 
@@ -48,7 +51,7 @@ class PartialRidge(Stateful):
         self.x_root = self.y_root = self.unfinished = InverseRoot()
 
     @staticmethod
-    def is_worth_trying(block: Block) -> bool:
+    def is_possible(block: Block) -> bool:
         """With no more events than features, CCA without a ridge fits any data perfectly."""
         return block.ridge.l2 is None and memory(block) > sum(map(len, block.live))
 
@@ -78,10 +81,21 @@ class PartialRidge(Stateful):
         self.shares[slots] = np.minimum(inverse_or_zero(inflation), 1.0)
         return True
 
+    def differs(self, block: Block) -> bool:
+        """Whether it is far enough from the default ridge to be worth a trial."""
+        partial_variance = self.shares * block.marginals.variance
+        return bool(
+            (block.ridges - self._ridges(block) > LEAST_DIFFERENCE * partial_variance).any()
+        )
+
+    def withdraw(self) -> None:
+        self.is_on_trial = self.is_better = False
+        self.x_root = self.y_root = InverseRoot()
+
     def compare(self, trial: Trial, default: Trial, block: Block) -> None:
         """Start this trial, and judge its record against that of the default ridge."""
         margin = MARGIN * math.sqrt(len(default.correlations) / memory(block))
-        self.trial = trial
+        self.trial, self.is_on_trial = trial, True
         self.is_better = _fisher_sum(trial) > _fisher_sum(default) + margin
         if not self.is_better:  # no read needs them
             self.x_root = self.y_root = InverseRoot()

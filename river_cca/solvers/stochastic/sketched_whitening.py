@@ -8,7 +8,7 @@ from river_cca.common.arrays import Floats, inverse_or_zero, padded
 from river_cca.kernels import linalg
 from river_cca.solvers.low_rank.covariance import LowRankWhitener, spectral_product
 from river_cca.solvers.stochastic.whitening import Whitener
-from river_cca.streaming.block import Block, View
+from river_cca.streaming.block import Block
 from river_cca.streaming.marginals import SUM_ERROR
 
 # Taking out the variance that gaps add leaves at least this share of a direction's variance. The
@@ -34,10 +34,11 @@ class SketchedWhitener(LowRankWhitener, Whitener):
     def size(self) -> int:
         return len(self.scale)
 
-    def whiten(self, view: View, block: Block) -> Floats:
-        rows = self.learn(view, block.decay, block.weight)
-        missing = missing_shares(block)[view.slots]
-        self.gap_variance = missing * (view.variance + view.ridge) * inverse_or_zero(self.scale**2)
+    def whiten(self, block: Block, view: int) -> Floats:
+        part = block.views[view]
+        rows = self.learn(part, block.decay, block.weight)
+        missing = missing_shares(block)[part.slots]
+        self.gap_variance = missing * (part.variance + part.ridge) * inverse_or_zero(self.scale**2)
         return self._whitened(rows)
 
     def to_weights(self, directions: Floats) -> Floats:

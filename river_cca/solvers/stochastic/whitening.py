@@ -33,7 +33,7 @@ class Whitener(Stateful, ABC):
         """The number of features that it knows."""
 
     @abstractmethod
-    def whiten(self, view: View, block: Block) -> Floats:
+    def whiten(self, block: Block, view: int) -> Floats:
         """Add the view's rows to the covariance, and return W r for each row r."""
 
     @abstractmethod
@@ -64,12 +64,15 @@ class FullWhitener(Whitener):
     def size(self) -> int:
         return len(self.factor)
 
-    def whiten(self, view: View, block: Block) -> Floats:
-        ridge = added_to_scatter(block, block.ridges)[view.slots]
+    def whiten(self, block: Block, view: int) -> Floats:
+        slots = block.layout.slots[view]
+        ridge = added_to_scatter(block, block.ridges).take(slots)
         held = block.decay * padded(self.held_ridge, len(ridge))
         changes, self.cursor = whitening.ridge_changes(held, ridge, self.cursor, len(block.rows))
         self.held_ridge, self.weight = held + changes, block.weight
-        rows = view.rows if len(view.live) == len(view.slots) else view.rows * (view.variance > 0)
+        rows = block.rows.take(slots, axis=1)
+        if not ridge.all():  # a feature that does not vary, or is not known, stays out
+            rows *= ridge > 0
         factor = whitening.add_diagonal(self.factor, block.decay, changes)
         self.factor, whitened = whitening.add_rows(factor, rows)
         return whitened * math.sqrt(self.weight)

@@ -21,7 +21,7 @@ def fed(whitener, rows, ridge, fading=None, size=16):
     )
     for part in np.split(rows, len(rows) // size):
         stream, block = stream.digest(part, np.ones(size), layout, settings, None)
-        whitener.whiten(block.views[0], block)
+        whitener.whiten(block, 0)
     root = whitener.to_weights(np.eye(width))
     return root.T @ root, block
 
