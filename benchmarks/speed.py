@@ -1,17 +1,22 @@
 """Time to learn and transform an event, as a multiple of StandardScaler's mean in the same run.
 
 An event's time is its least over a few runs, which removes the machine's own pauses and keeps the
-model's. The first events, in which a model meets its features, are left out.
+model's. The first events, in which a model meets its features, are left out. Further parts
+measure each option on a narrow stream, wide embeddings, and tables.
 """
 
 from __future__ import annotations
 
+import argparse
 import os
 import subprocess
 import sys
 import time
+import timeit
 from collections.abc import Callable
-from itertools import cycle, islice
+from functools import partial
+from importlib.util import find_spec
+from itertools import cycle, islice, product
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +31,14 @@ from . import data, measure
 K = 4
 LEFT_OUT = 200
 SCALER = "StandardScaler"
+PARTS = ("widths", "options", "embeddings", "tables")
+OPTIONS: list[dict[str, Any]] = [
+    {},
+    {"lags": 1},
+    {"fading_factor": 0.01},
+    {"window_size": 500},
+    {"max_deviation": 6},
+]
 
 Times = dict[str, Floats]  # for each model, each event's microseconds
 
@@ -45,14 +58,25 @@ def side_by_side(models: list[Any], events: list[data.Event]) -> Floats:
     return np.array([latencies(model, events) for model in models])
 
 
-def least_times(pair: data.Pair, n: int, runs: int, **options: Any) -> Times:
-    """The rows of `pair` are shuffled, and cycled to give `n` events."""
-    events = list(islice(cycle(data.events(data.shuffled(pair, 0))), n))
-    makers: dict[str, Callable[[], Any]] = {SCALER: preprocessing.StandardScaler}
-    for kind in (CCA, MSGCCA, MEGCCA, WideCCA):
-        makers[kind.__name__] = kind(K, y_features="y*", **options).clone
-    rounds = [side_by_side([make() for make in makers.values()], events) for _ in range(runs)]
-    return dict(zip(makers, np.min(rounds, axis=0)[:, LEFT_OUT:], strict=True))
+def least_times(models: dict[str, Any], events: list[data.Event], runs: int) -> Times:
+    """Of a new clone of each model, and of the scaler."""
+    models = {SCALER: preprocessing.StandardScaler()} | models
+    rounds = [side_by_side([m.clone() for m in models.values()], events) for _ in range(runs)]
+    return dict(zip(models, np.min(rounds, axis=0)[:, LEFT_OUT:], strict=True))
+
+
+def stream(pair: data.Pair, n: int) -> list[data.Event]:
+    """The rows of `pair`, shuffled, and cycled to give `n` events."""
+    return list(islice(cycle(data.events(data.shuffled(pair, 0))), n))
+
+
+def each_method(**options: Any) -> dict[str, Any]:
+    kinds = (CCA, MSGCCA, MEGCCA, WideCCA)
+    return {kind.__name__: kind(K, y_features="y*", **options) for kind in kinds}
+
+
+def header() -> None:
+    measure.header("case", "step", "mean µs", "mean", "median", "99%", "99.9%", "worst")
 
 
 def report(title: str, times: Times) -> None:
@@ -83,10 +107,114 @@ def draw(cases: dict[str, Times], path: Path) -> None:
     figure.savefig(path, dpi=90)
 
 
+def widths(args: argparse.Namespace) -> None:
+    n, runs = args.events, args.repeats
+    pair = data.mediamill(args.data) if args.data else data.planted(2000, 120, 101)
+    name = "Mediamill subset, 120 + 101" if args.data else "simulated 120 + 101"
+    cases = {name: (pair, n)}
+    if not args.headline:
+        cases = {"simulated 5 + 5": (data.planted(2000, 5, 5), n)} | cases
+        widest = data.planted(2000, 1200, 1010)
+        cases["simulated 1,200 + 1,010"] = widest, max(n // 10, 2 * LEFT_OUT)
+    header()
+    results = {}
+    for title, (rows, count) in cases.items():
+        results[title] = least_times(each_method(), stream(rows, count), runs)
+        report(title, results[title])
+    if args.out:
+        draw(results, args.out)
+    if args.all:
+        fading = least_times(each_method(fading_factor=0.002), stream(pair, n), runs)
+        report(f"{name}, `fading_factor=0.002`", fading)
+        command = [sys.executable, "-m", "benchmarks.speed", "--headline", "--repeats=1"]
+        command += [f"--events={n}", *(["--data", args.data] if args.data else [])]
+        subprocess.run(command, env=os.environ | {"RIVER_CCA_KERNELS": "numpy"}, check=True)
+
+
+def options(args: argparse.Namespace) -> None:
+    pair = data.planted(args.events, 5, 5)
+    models = {measure.call(CCA, o).strip("`"): CCA(K, y_features="y*", **o) for o in OPTIONS}
+    header()
+    report("simulated 5 + 5", least_times(models, stream(pair, args.events), args.repeats))
+    gappy = stream(data.with_gaps(pair, 0.02), args.events)
+    report("with 2% gaps", least_times({"CCA()": CCA(K, y_features="y*")}, gappy, args.repeats))
+
+
+def embeddings(args: argparse.Namespace) -> None:
+    n = max(args.events // 4, 2 * LEFT_OUT)
+    models = {"CCA(8)": CCA(8, y_features="y*"), "MSGCCA(64)": MSGCCA(64, y_features="y*")}
+    header()
+    events = stream(data.planted(n, 384, 384), n)
+    report("simulated 384 + 384", least_times(models, events, args.repeats))
+
+
+def least_seconds(actions: dict[str, Callable[[], object]], runs: int) -> dict[str, float]:
+    """The actions take turns, since the machine's load varies."""
+    rounds = [[timeit.timeit(action, number=1) for action in actions.values()] for _ in range(runs)]
+    return dict(zip(actions, np.min(rounds, axis=0).tolist(), strict=True))
+
+
+def small_tables(args: argparse.Namespace) -> None:
+    x, y = data.planted(args.events // 16 * 16, 32, 4)
+    pieces = list(zip(x.reshape(-1, 16, 32), y.reshape(-1, 16, 4), strict=True))
+    rows = zip(x.tolist(), y.tolist(), strict=True)
+    events = [(dict(enumerate(a)), dict(enumerate(b))) for a, b in rows]
+
+    def by_dicts() -> None:
+        model = CCA(2)
+        for event, target in events:
+            model.learn_one(event, target)
+            model.transform_one(event)
+
+    def by_tables() -> None:
+        model = CCA(2)
+        for table, targets in pieces:
+            model.learn_many(table, targets)
+            model.transform_many(table)
+
+    def by_ezmsg() -> None:
+        from ezmsg.learn.model.cca import IncrementalCCA
+
+        model = IncrementalCCA(2)
+        for table, targets in pieces:
+            model.partial_fit(table, targets)
+            model.transform(table, targets)
+
+    actions = {"`CCA(2)`, as dicts": by_dicts, "`CCA(2)`, as arrays": by_tables}
+    if find_spec("ezmsg"):
+        actions["ezmsg-learn's `IncrementalCCA(2)`"] = by_ezmsg
+    seconds = least_seconds(dict(actions), args.repeats)
+    measure.header("32 + 4, learned and transformed", "µs for 16 rows", "÷ dicts")
+    for name, own in seconds.items():
+        ratio = own / seconds["`CCA(2)`, as dicts"]
+        measure.row([name, f"{1e6 * own / len(pieces):,.0f}", f"{ratio:.2f}"])
+
+
+def large_table(args: argparse.Namespace) -> None:
+    x, y = data.planted(8000, 384, 384)
+    both = np.hstack([x, y])
+
+    def fit(kind: Any, k: int) -> object:
+        model = kind(k)
+        model.learn_many(x, y)
+        return model.correlations
+
+    actions: dict[str, Callable[[], object]] = {"Z.T @ Z": lambda: both.T @ both}
+    for k, kind in product((8, 64), (CCA, MSGCCA)):
+        actions[f"{kind.__name__}({k})"] = partial(fit, kind, k)
+    seconds = least_seconds(actions, args.repeats)
+    measure.header("8,000 rows of 384 + 384, fitted and solved", "ms", "÷ `Z.T @ Z`", "÷ `CCA`")
+    for name, own in seconds.items():
+        ratios = own / seconds["Z.T @ Z"], own / seconds[name.removeprefix("MSG")]
+        over_exact = f"{ratios[1]:.2f}" if name.startswith("MSG") else ""
+        measure.row([f"`{name}`", f"{1e3 * own:,.0f}", f"{ratios[0]:.1f}", over_exact])
+
+
 def main() -> None:
     parser = data.parser(__doc__)
-    parser.add_argument("--events", type=int, default=20_000, help="a tenth in the widest case")
+    parser.add_argument("--events", type=int, default=20_000, help="fewer in the widest cases")
     parser.add_argument("--repeats", type=int, default=3, help="the number of runs")
+    parser.add_argument("--only", choices=PARTS, help="one part")
     parser.add_argument("--headline", action="store_true", help="only the case of 120 + 101")
     parser.add_argument("--all", action="store_true", help="also fading, and the NumPy twins")
     parser.add_argument("--out", type=Path, help="where to draw the distributions, as an image")
@@ -95,33 +223,18 @@ def main() -> None:
         parser.error(f"--events must be over {LEFT_OUT}, and --repeats 1 or more")
     if args.out and not args.out.parent.is_dir():
         parser.error(f"{args.out.parent} is not a folder")
-    n, runs = args.events, args.repeats
-    pair = data.mediamill(args.data) if args.data else data.planted(2000, 120, 101)
-    name = "Mediamill subset, 120 + 101" if args.data else "simulated 120 + 101"
-    cases = {name: (pair, n)}
-    if not args.headline:
-        cases = {"simulated 5 + 5": (data.planted(2000, 5, 5), n)} | cases
-        cases["simulated 1,200 + 1,010"] = (
-            data.planted(2000, 1200, 1010),
-            max(n // 10, 2 * LEFT_OUT),
-        )
 
-    print(
-        f"With the {backend()} kernels. The last five columns are multiples of the scaler's mean."
-    )
-    measure.header("case", "step", "mean µs", "mean", "median", "99%", "99.9%", "worst")
-    results = {}
-    for title, (rows, count) in cases.items():
-        results[title] = least_times(rows, count, runs)
-        report(title, results[title])
-    if args.out:
-        draw(results, args.out)
-    if args.all:
-        report(f"{name}, `fading_factor=0.002`", least_times(pair, n, runs, fading_factor=0.002))
-        options = ["--headline", "--repeats=1", f"--events={n}"]
-        options += ["--data", args.data] if args.data else []
-        twins = os.environ | {"RIVER_CCA_KERNELS": "numpy"}
-        subprocess.run([sys.executable, "-m", "benchmarks.speed", *options], env=twins, check=True)
+    print(f"With the {backend()} kernels. Times of events are multiples of the scaler's mean.")
+    parts = [args.only] if args.only else PARTS[:1] if args.headline else PARTS
+    if "widths" in parts:
+        widths(args)
+    if "options" in parts:
+        options(args)
+    if "embeddings" in parts:
+        embeddings(args)
+    if "tables" in parts:
+        small_tables(args)
+        large_table(args)
 
 
 if __name__ == "__main__":
