@@ -14,7 +14,15 @@ import numpy as np
 from river_cca.common.arrays import Flags, Floats
 from river_cca.common.limits import LARGEST_WEIGHT, SMALLEST_WEIGHT
 from river_cca.input.draft import Draft
-from river_cca.input.frames import CHUNK_VALUES, Columns, as_list, is_array, read_table, refuse_dask
+from river_cca.input.frames import (
+    CHUNK_VALUES,
+    Columns,
+    as_list,
+    is_array,
+    is_frame,
+    read_table,
+    refuse_dask,
+)
 from river_cca.input.values import as_target, as_weight, is_missing, required
 from river_cca.kernels.conventions.events import TARGET_KEY
 
@@ -121,7 +129,7 @@ def is_categorical(y: Any) -> bool:
 def unwrapped_classes(y: Any, known: str | None) -> Any:
     """A frame whose one column holds classes, as that series. Anything else as it is."""
     refuse_dask(y)
-    if known != "dict" and nw.dependencies.is_into_dataframe(y) and y.shape[1] == 1:
+    if known != "dict" and is_frame(y) and y.shape[1] == 1:
         column = nw.from_native(y, eager_only=True)[:, 0]
         if column.dtype in (nw.Categorical, nw.Enum, nw.String):
             return column.to_native()
@@ -130,7 +138,7 @@ def unwrapped_classes(y: Any, known: str | None) -> Any:
 
 def read_targets(draft: Draft, y: Any, learning: bool = True) -> Targets:
     y = unwrapped_classes(y, draft.target_kind)
-    if nw.dependencies.is_into_dataframe(y) or (is_array(y) and y.ndim != 1):
+    if is_frame(y) or (is_array(y) and y.ndim != 1):
         draft.target_kind = as_target({}, draft.target_kind)[1]
         columns = read_table(draft, y, True, learning)
         return Targets(columns, np.ones(len(columns), bool), {})

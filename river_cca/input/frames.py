@@ -83,6 +83,11 @@ def is_array(X: Any) -> bool:
     return isinstance(X, np.ndarray) or sparse.issparse(X)
 
 
+def is_frame(X: Any) -> bool:
+    """narwhals is slow to say no to an array, as it first asks every library that it knows."""
+    return not is_array(X) and nw.dependencies.is_into_dataframe(X)
+
+
 def refuse_dask(table: Any) -> None:
     if hasattr(type(table), "__dask_graph__"):
         raise NotANumberError(
@@ -123,7 +128,7 @@ def read_table(draft: Draft, X: Any, in_target: bool, learning: bool = True) -> 
 
 
 def _has_sparse_columns(X: Any) -> bool:
-    return nw.dependencies.is_pandas_dataframe(X) and hasattr(X, "sparse")
+    return hasattr(X, "sparse") and nw.dependencies.is_pandas_dataframe(X)
 
 
 def _is_mostly_zeros(columns: Columns) -> bool:
