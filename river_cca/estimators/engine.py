@@ -201,11 +201,11 @@ class Engine:
         forgets = self.schema.from_target and not in_target
         return self.history.shared(self.schema.layout, self.replays, forgets)
 
-    def past_of(self, given: object, height: int, last_row: Floats, in_target: bool) -> Floats:
+    def past_of(self, given: object, height: int, last_rows: Floats, in_target: bool) -> Floats:
         """The rows before some input that is to be read. The model must have a history."""
         history, past = self.history, self.past(in_target)
         assert history and past
-        return history.past_of(past, given, height, last_row)
+        return history.past_of(past, given, height, last_rows)
 
     def _close_outlets(self) -> None:
         self.outlet = self.target_outlet = self.table_outlet = closed

@@ -96,7 +96,7 @@ def event_row(
     row = events.filled(engine.schema.blank(has_event, has_target), *entries)
     if not engine.history:
         return row[None]
-    past = engine.past_of(source, 1, row, in_target=not has_event)
+    past = engine.past_of(source, 1, row[None], in_target=not has_event)
     return events.lagged(past, row[None], layout.key, layout.lag)
 
 
@@ -158,8 +158,8 @@ def _batch_scores(
     scores, slots = np.empty((batch.size, snapshot.k * layout.n_views)), np.arange(len(layout))
     bounds, blank = engine.learner.bounds, engine.schema.blank(has_event, has_target)
     if history and batch.size:
-        last_row = batch.rows(blank, slice(batch.size - 1, batch.size))[0]
-        past = engine.past_of(source, batch.size, last_row, in_target=not has_event)
+        last_rows = batch.rows(blank, slice(max(0, batch.size - history.end), batch.size))
+        past = engine.past_of(source, batch.size, last_rows, in_target=not has_event)
     for span in batch.spans(len(layout)):
         rows = batch.rows(blank, span)
         if history:

@@ -88,13 +88,13 @@ class History(Stateful):
         self.cursor[0] = end + len(rows)
         return events.lagged(past, rows, layout.key, layout.lag)
 
-    def past_of(self, shared: Past, given: object, height: int, last_row: Floats) -> Floats:
+    def past_of(self, shared: Past, given: object, height: int, last_rows: Floats) -> Floats:
         """The rows before some input that is to be read."""
-        if not was_learned(shared, given, height, last_row):
+        if not was_learned(shared, given, height, last_rows):
             return self.past
         if (end := self.end - height) >= self.depth:
             return self.store[end - self.depth : end]
-        return widened(self.earlier_past, np.full(len(last_row), math.nan))
+        return widened(self.earlier_past, np.full(last_rows.shape[1], math.nan))
 
     def shared(self, layout: Layout, replays: bool, forgets: bool) -> Past:
         """It holds until the history is next changed, other than by an intake that has it."""

@@ -203,3 +203,16 @@ def test_only_short_sequences_warn_once(notice):
             model.learn_many(x[:length], y[:length])
             notice(model)
     assert ["too short for the longest lag, 10" in str(w.message) for w in caught] == [True]
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, np.ma.asarray], ids=["shortcut", "careful"])
+def test_a_refilled_buffer_is_not_taken_for_the_table_that_it_held(wrap):
+    flags = np.random.default_rng(0).integers(0, 2, (40, 16, 1)).astype(float)
+    echoes, buffer = np.roll(flags, 1), wrap(np.empty((16, 1)))
+    model = CCARegressor(1, x_lags=[0, 1], l2=0)
+    model.learn_many(flags[0], echoes[0])
+    for table, echo in zip(flags[1:], echoes[1:], strict=True):
+        buffer[:] = table
+        assert_allclose(model.predict_many(buffer), echo, atol=1e-6)
+        model.learn_many(buffer, echo)
+        assert_allclose(model.predict_many(buffer), echo, atol=1e-6)

@@ -105,13 +105,15 @@ cdef class Timeline:
     cdef Py_ssize_t end_for(self, object source, double* new, Py_ssize_t height) except -2:
         """Where the past of these rows ends: before them, if they were just learned. Or -1."""
         cdef Py_ssize_t j, end = self.cursor[0]
-        cdef double* last = new + (height - 1) * self.n_keys
+        cdef Py_ssize_t n_compared = min(height, end)
+        cdef double* given = new + (height - n_compared) * self.n_keys
+        cdef double* learned = self.row(end - n_compared)
         if not (source is self.latest[0] or source is self.latest[1]) or height != self.latest[2]:
             if self.forgets:
                 self.latest[0] = self.latest[1] = None
             return end
-        for j in range(self.n_keys):
-            if last[j] != self.row(end - 1)[j] and not isnan(last[j]):
+        for j in range(n_compared * self.n_keys):
+            if given[j] != learned[j] and not isnan(given[j]):
                 return end
         return end - height if end - height >= self.depth else -1
 

@@ -74,14 +74,17 @@ def plain_target(y: Any, kind: str | None) -> Any:
     return y if kind == "dict" else None
 
 
-def was_learned(past: Past, given: Any, height: int, last_row: Floats) -> bool:
+def was_learned(past: Past, given: Any, height: int, last_rows: Floats) -> bool:
     """Whether input is what was last learned: the very object, and still with the same values.
 
-    `last_row` has NaN for the side that was not given.
+    `last_rows` has NaN for a side that was not given. All that the store still holds are compared,
+    since a buffer that is refilled with flags often ends as it did before.
     """
     x, y, n_rows = past.latest
     if given is None or not (given is x or given is y) or height != n_rows:
         if past.forgets:
             past.latest[:2] = None, None
         return False
-    return bool(((last_row == past.store[past.cursor[0] - 1]) | np.isnan(last_row)).all())
+    learned = past.store[: past.cursor[0]][-len(last_rows) :]
+    rows = last_rows[-len(learned) :]
+    return bool(((rows == learned) | np.isnan(rows)).all())

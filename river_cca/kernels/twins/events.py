@@ -246,7 +246,7 @@ class Outlet:
         _write(rows, *entries)
         if past:
             end = past.cursor[0]
-            if was_learned(past, given, len(rows), rows[-1]):
+            if was_learned(past, given, len(rows), rows):
                 end -= len(rows)
             if end < past.depth:
                 return None
