@@ -60,7 +60,7 @@ class LowRankWhitener(Stateful):
         trace = float((view.variance * inverse * inverse).sum())
         left_over, others = trace - float(self.values.sum()), len(view.live) - len(squares)
         self.rest = left_over / others if others > 0 and left_over > TRACE_ERROR * trace else 0.0
-        # A stuck feature's prop is not in the eigenpairs. Its scale is held up by it instead.
+        # A stuck feature's nugget is not in the eigenpairs. Its scale is held up by it instead.
         self.ridge = max(view.l2, SINGULAR_RIDGE * float(self.values.max(initial=0.0)))
         return rows
 

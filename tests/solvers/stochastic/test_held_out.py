@@ -19,8 +19,7 @@ MAKERS = {
 
 
 def held_out(model):
-    snapshot = model._read()
-    return model._learner.solver.held_out(model._learner.peek(), snapshot)
+    return np.array(model.held_out_correlations)
 
 
 def learned(model, x, y):
