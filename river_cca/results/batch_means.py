@@ -38,12 +38,12 @@ def relation_tests(segments: list[Segment], block: Block, k: int) -> list[FTest]
 
 
 def _whitener(scatter: Scatter, slots: Ints, block: Block) -> Floats:
-    """Under a ridge of d/n, for each feature's own n."""
+    """Under a ridge that is large while a feature has few values, and then soon vanishes."""
     counts, ridged = (
         block.marginals.in_events(block.marginals.support[slots]),
         scatter.part(slots, slots),
     )
-    diagonal(ridged)[:] *= 1 + len(slots) / counts
+    diagonal(ridged)[:] *= 1 + (2 * len(slots) / counts) ** 2
     return inverse_root(ridged)[0]
 
 

@@ -133,12 +133,20 @@ class Block:
         if len(confounders := self.live_confounders):
             lacks_one = np.isnan(values[:, confounders]).any(axis=1, keepdims=True)
             values = np.where(lacks_one, mean, values)
+        is_known = self.marginals.is_known
+        if self.scatter is not None:
+            values = mean + self.filled_within_views(values - mean)
+        return np.where(is_known, np.where(np.isnan(values), mean, values), np.nan)
+
+    def filled_within_views(self, deviations: Floats) -> Floats:
+        """Rows about the mean, with each gap as the rest of its view and the confounders predict."""
+        assert self.scatter is not None
         for own in self.live:
-            slots = np.concatenate([own, confounders])
-            if self.scatter is not None and np.isnan(values[:, slots]).any():
+            slots = np.concatenate([own, self.live_confounders])
+            if np.isnan(deviations[:, own]).any():
                 covariance = self.scatter.as_covariance(self).part(slots, slots)
-                values = Gaussian(slots, mean[slots], covariance).fill(values)[0]
-        return np.where(self.marginals.is_known, np.where(np.isnan(values), mean, values), np.nan)
+                deviations = Gaussian(slots, np.zeros(len(slots)), covariance).fill(deviations)[0]
+        return deviations
 
     @cached_property
     def observed_rows(self) -> Floats:

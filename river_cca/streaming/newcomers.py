@@ -15,10 +15,13 @@ from river_cca.streaming.em import VALUES_PER_FEATURE
 from river_cca.streaming.marginals import FEWEST_VALUES, Marginals
 
 SETTLED = -1  # in place of a count, for a feature whose rows have been let go
+# However narrow the stream, a feature keeps its rows until it has this many values. Fewer leave a
+# bias that the online steps are slow to forget, and each doubling costs one more batch fit.
+FEWEST_TO_SETTLE = 512
 
 
 class Newcomers(Value):
-    """It holds at most about `FEWEST_VALUES` rows for each feature of the stream."""
+    """Kept rows are bounded by `_capacity`, however long the stream and rare its features."""
 
     saved = ("rows", "weights", "n_fitted")
     with_gaps = ("rows",)
@@ -56,8 +59,13 @@ class Newcomers(Value):
         return self.but(n_fitted=n_fitted)._with_rows(block, needed)
 
     @property
+    def _capacity(self) -> int:
+        """Room for all the features that are not known yet, or for a few that are settling."""
+        return max(FEWEST_VALUES * len(self.n_fitted), VALUES_PER_FEATURE * FEWEST_TO_SETTLE)
+
+    @property
     def _is_full(self) -> bool:
-        return len(self.rows) > FEWEST_VALUES * len(self.n_fitted)
+        return len(self.rows) > self._capacity
 
     def due(self, marginals: Marginals) -> tuple[Flags, Ints]:
         """The features to fit now, and the rows to fit them to."""
@@ -74,7 +82,7 @@ class Newcomers(Value):
 
     @property
     def _enough(self) -> int:
-        return VALUES_PER_FEATURE * len(self.n_fitted)
+        return max(VALUES_PER_FEATURE * len(self.n_fitted), FEWEST_TO_SETTLE)
 
     def after_fitting(self, features: Flags) -> Newcomers:
         """Without the rows that no feature needs any more, and the oldest if it is still full."""
@@ -84,7 +92,7 @@ class Newcomers(Value):
         counts = present.sum(axis=0)
         counts[self._is_full | (counts >= self._enough)] = SETTLED
         n_fitted = np.where(features, counts, self.n_fitted)
-        needed = _rows_with_any(present, n_fitted != SETTLED)[-FEWEST_VALUES * len(n_fitted) :]
+        needed = _rows_with_any(present, n_fitted != SETTLED)[-self._capacity :]
         return self.but(rows=self.rows[needed], weights=self.weights[needed], n_fitted=n_fitted)
 
     def moved(self, slots: Ints, blank: Floats) -> Newcomers:

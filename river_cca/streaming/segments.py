@@ -1,7 +1,7 @@
 """The stream in a few contiguous segments: the batches of the method of batch means.
 
 Held-out figures and tests ask whether separate stretches of the stream agree. A segment holds only
-what was observed: a gap is filled from its own view, and nothing in it is ever revised.
+what was observed: a gap is filled from its own view, and never from the other.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from river_cca.common.state import Value, masked, unmasked
 from river_cca.kernels import moments
 from river_cca.streaming.block import Block
 from river_cca.streaming.marginals import SUM_ERROR
-from river_cca.streaming.scatter import Scatter
+from river_cca.streaming.scatter import Scatter, packed
 
 # More would give a test more degrees of freedom, but each costs a matrix, and is shorter beside the
 # memory of a time series.
@@ -44,6 +44,23 @@ class Segment(NamedTuple):
             mean = np.concatenate([mean, blank[len(mean) :]])
         return Segment(self.scatter * decay, mean, self.weight * decay)
 
+    def completed(self, block: Block) -> Segment:
+        """With the features that have become known since, as the rest of their view predicts.
+
+        Left constant, they would break their view's relations: a common mode would not cancel.
+        """
+        lacks, mean = np.isnan(self.mean), block.marginals.mean
+        is_new = lacks & block.marginals.is_known & block.layout.members.any(axis=0)
+        if not is_new.any():
+            return self
+
+        def filled(rows: Floats) -> Floats:
+            return np.nan_to_num(block.filled_within_views(np.where(lacks, np.nan, rows)))
+
+        scatter = filled(filled(self.scatter.dense(len(mean))).T)
+        own_mean = np.where(is_new, mean + filled((self.mean - mean)[None])[0], self.mean)
+        return Segment(Scatter(packed(scatter)), own_mean, self.weight)
+
     def moved(self, sources: Ints, blank: Floats) -> Segment:
         """With feature i taken from `sources[i]`, or absent if that is beyond the last."""
         mean, is_held = blank.copy(), sources < len(self.mean)
@@ -70,9 +87,20 @@ class Segments(Value):
         self.parts: list[Segment] = []
         self.room = 0
 
+    def caught_up(self, block: Block) -> Segments:
+        """Faded by the block, and with its features, but without its events."""
+        parts, blank = self.parts, block.layout.blank
+        if block.decay != 1 or (parts and len(parts[-1].mean) < len(blank)):
+            parts = [part.faded(block.decay, blank) for part in parts]
+        if block.scatter is not None:
+            parts = [part.completed(block) for part in parts]
+        return self if parts is self.parts else self.but(parts=parts)
+
     def updated(self, block: Block) -> Segments:
-        rows, weights = block.observed_values, block.weights
-        parts = [part.faded(block.decay, block.layout.blank) for part in self.parts]
+        rows, weights, parts = block.observed_values, block.weights, self.caught_up(block).parts
+        if 0 < len(rows) <= self.room:
+            last = parts[-1].including(rows, weights, float(weights.sum()))
+            return self.but(parts=[*parts[:-1], last], room=self.room - len(rows))
         # Plan on the weights alone, so that each final segment takes one product.
         runs = [_Run([part], 0, 0, part.weight) for part in parts]
         start, room = 0, self.room

@@ -162,7 +162,7 @@ def test_the_state_stays_bounded_however_rare_the_features(fading):
         rare = np.where(rng.random((4000, 20)) < np.geomspace(1e-4, 0.02, 20), x[:, 1:2], math.nan)
         model.learn_many(np.c_[x, rare + rng.normal(size=rare.shape)], y)
         sizes.append(len(pickle.dumps(model)))
-    kept_rows, pending_rows, bytes_a_row = 30 * 31, 512, 31 * 9 + 8
+    kept_rows, pending_rows, bytes_a_row = 2048, 512, 31 * 9 + 8
     assert max(sizes) < (kept_rows + pending_rows) * bytes_a_row + 100_000
     assert max(sizes[6:]) < 1.5 * max(sizes[:6])
     assert model.correlations[0] == pytest.approx(0.9, abs=0.05)

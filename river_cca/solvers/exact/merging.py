@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from river_cca.common.arrays import Ints
 from river_cca.common.layout import Layout
+from river_cca.streaming.block import Block
 from river_cca.streaming.joint import Joint
 from river_cca.streaming.marginals import Marginals
 from river_cca.streaming.newcomers import Newcomers
 from river_cca.streaming.scatter import Scatter, packed
 from river_cca.streaming.segments import Segments
+from river_cca.streaming.settings import Settings
 from river_cca.streaming.stream import Stream
 
 
@@ -39,14 +41,16 @@ def pooled(first: Summary, second: Summary, layout: Layout) -> Summary:
     ours, theirs = first.stream.marginals, second.stream.marginals
     if not ours.weight or not theirs.weight:
         return first if ours.weight else second
-    marginals = ours.pooled(theirs)
+    marginals, earlier, later = ours.pooled(theirs), first.segments, second.segments
     if marginals.has_gaps.any():
         marginals, scatter, newcomers = _pooled_with_gaps(first, second, marginals, layout)
+        joint = replace(Block.empty(marginals, layout, Settings()), scatter=scatter)
+        earlier, later = earlier.caught_up(joint), later.caught_up(joint)
     else:
         between = ours.offset_of(theirs) * np.sqrt(ours.weight * theirs.weight / marginals.weight)
         scatter, newcomers = (first.scatter + second.scatter).with_rows(between[None]), Newcomers()
     stream = second.stream.but(marginals=marginals, newcomers=newcomers)
-    return Summary(stream, scatter, first.segments.followed_by(second.segments))
+    return Summary(stream, scatter, earlier.followed_by(later))
 
 
 def _pooled_with_gaps(

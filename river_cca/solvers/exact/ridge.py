@@ -11,7 +11,6 @@ import numpy as np
 from river_cca.results.scores import mean_correlations, score_covariances
 from river_cca.solvers.exact.validation import N_FOLDS, Fit, Validation
 from river_cca.streaming.block import Block
-from river_cca.streaming.marginals import FEWEST_VALUES
 
 MULTIPLIERS = (1e-8, 1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0)
 USUAL = MULTIPLIERS.index(1.0)
@@ -22,14 +21,14 @@ STARTS = tuple(map(MULTIPLIERS.index, (1.0, 3.0, 0.3, 1e-3, 1e-6)))
 # Short streams make noisy trials. So each of the first two steps away from 1 must gain this many
 # standard errors, and any move at all this share of the score. Two models of the same events then
 # mostly agree, however the events fell into folds.
-ERRORS_PER_STEP, PENALISED_STEPS = 0.2, 2
+ERRORS_PER_STEP, PENALISED_STEPS = 0.3, 2
 LEAST_GAIN = 0.002
 LARGEST_CORRELATION = 1 - 1e-9  # keeps Fisher's transform finite
 
 
 def choose_multiplier(validation: Validation, penalty: Callable[[Fit, Block], float]) -> float:
     """Scores are sums of Fisher's z, in which a rise from 0.99 to 0.999 counts for much."""
-    if not validation.is_possible or validation.n_tested < FEWEST_VALUES:
+    if not validation.is_possible:
         return 1.0
     block, error = validation.block, math.sqrt(validation.k / validation.n_tested)
 

@@ -145,7 +145,7 @@ def test_a_read_after_a_long_silence_chooses_the_ridge(first_read):
 
 def test_rare_labels_under_fading_do_not_set_off_a_search_each_time(monkeypatch):
     searches, choose = [], solver.choose_multiplier
-    monkeypatch.setattr(solver, "choose_multiplier", lambda v: searches.append(1) or choose(v))
+    monkeypatch.setattr(solver, "choose_multiplier", lambda *a: searches.append(1) or choose(*a))
     x, y = g(3000)
     labels = np.random.default_rng(0).random((3000, 20)) < 0.001
     model = CCA(1, fading_factor=0.005)
