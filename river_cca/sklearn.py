@@ -121,7 +121,11 @@ class IncrementalCCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
     # Learning
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Learn a table afresh. A row with a weight of 3 counts as three repeats."""
+        """Learn a table afresh.
+
+        A row with a weight of 3 counts as three repeats, except that it is held out whole when the
+        ridge is chosen. So with `l2=None`, the two may end in different ridges.
+        """
         self._start(X, y, sample_weight)
         self.model_.refresh()
         return self
@@ -269,7 +273,7 @@ class IncrementalCCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
 
     @property
     def _n_features_out(self) -> int:
-        return self._model.n_components or min(self.n_features_in_, self._n_targets)
+        return len(self._model.correlations)
 
 
 def _as_targets(y: Any) -> Floats:
