@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import zlib
 
+import numpy as np
+
 from river_cca.common.arrays import Floats
 from river_cca.common.state import Value
 
@@ -29,7 +31,7 @@ class Repeats(Value):
 
     def including(self, row: Floats) -> Repeats:
         last = zlib.crc32(row.tobytes())
-        if last != self.last:
+        if last != self.last or np.isnan(row).all():  # an outage repeats no reading
             return self.but(last=last, run=0, n_events=self.n_events + 1)
         if self.is_frozen:
             return self.but(has_frozen=True)

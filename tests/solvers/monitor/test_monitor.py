@@ -101,6 +101,13 @@ def test_a_plant_that_often_repeats_itself_is_not_frozen():
         trained(plant(150).repeat(8, axis=0))
 
 
+def test_an_outage_is_not_a_freeze():
+    rows = plant(400)
+    rows[300:350] = math.nan
+    with warnings.catch_warnings(action="error"):
+        trained(rows)
+
+
 def test_a_frozen_feed_gets_one_warning_and_leaves_the_limit_alone():
     rows = plant(400)
     monitor = trained(rows)
