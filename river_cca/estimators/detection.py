@@ -19,7 +19,7 @@ from river_cca.streaming.scatter import Scatter
 # Scoring a few alternatives against one past is sensible; scoring more than this many is a stream.
 MOST_ALTERNATIVES = 20
 # Above this correlation with its past, an event scored against a wrong one is clearly misjudged.
-# Chance stays under it once a detector is ready.
+# A lower level would be reached by chance on short streams.
 CLEAR_MEMORY = 0.4
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Iterator
+from collections.abc import Collection, Iterator
 from typing import Any, ClassVar, Self
 
 from river import base
@@ -182,7 +182,7 @@ class CCADetector(TwoViewModel, base.AnomalyDetector):
         snapshot = self._read()
         return disagreement.limit(snapshot, alpha, self._is_ready(snapshot))
 
-    def explain_one(self, x: Event, y: Any = None) -> dict[Hashable, float]:
+    def explain_one(self, x: Event, y: Any = None) -> dict[Any, float]:
         """How far the score would fall if each feature alone had the value that the others predict.
 
         The largest come first. Both sides of a broken relation stand out, so these do not sum to

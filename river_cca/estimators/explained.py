@@ -30,7 +30,7 @@ class ExplainedTransformer(Transformer):
     def held_out_correlations(self) -> list[float]: ...
 
     @property
-    def x_means(self) -> dict[Hashable, float]:
+    def x_means(self) -> dict[Any, float]:
         """What x is centred on: `cca_xi` is the sum of `x_weights[f][i] * (x[f] - x_means[f])`.
 
         A feature that has never had a value is left out. Its weights are 0.
@@ -38,7 +38,7 @@ class ExplainedTransformer(Transformer):
         return means(self._engine.schema, self._read(), X)
 
     @property
-    def y_means(self) -> dict[Hashable, float]:
+    def y_means(self) -> dict[Any, float]:
         """What y is centred on: `cca_yi` is the sum of `y_weights[f][i] * (y[f] - y_means[f])`.
 
         A feature that has never had a value is left out. Its weights are 0.
@@ -46,12 +46,12 @@ class ExplainedTransformer(Transformer):
         return means(self._engine.schema, self._read(), Y)
 
     @property
-    def x_loadings(self) -> dict[Hashable, list[float]]:
+    def x_loadings(self) -> dict[Any, list[float]]:
         """Each x feature's correlation with each `cca_xi`. Interpret these, not the weights."""
         return self._by_feature(self._read().loadings(), X)
 
     @property
-    def y_loadings(self) -> dict[Hashable, list[float]]:
+    def y_loadings(self) -> dict[Any, list[float]]:
         """Each y feature's correlation with each `cca_yi`."""
         return self._by_feature(self._read().loadings(), Y)
 
@@ -75,7 +75,7 @@ class ExplainedTransformer(Transformer):
         """The share of y's standardised variance that each `cca_xi` explains."""
         return self._read().explained(Y, cross=True).tolist()
 
-    def inverse_transform_one(self, scores: Mapping[Any, Any]) -> dict[Hashable, float]:
+    def inverse_transform_one(self, scores: Mapping[Any, Any]) -> dict[Any, float]:
         """The least-squares reconstruction of each view whose scores are given.
 
         Where both views are rebuilt and a target shares its name with a feature, the target is

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from typing import Any, ClassVar, NoReturn, cast
 
 from river import base
@@ -198,7 +197,7 @@ class ProcessMonitor(Model, base.AnomalyDetector):
         """Whether a score is an alarm."""
         return bool(score > self.threshold())
 
-    def explain_one(self, x: Event) -> dict[Hashable, float]:
+    def explain_one(self, x: Event) -> dict[Any, float]:
         """How far the score would fall if each reading had followed the others, the largest first.
 
         A reading's past values count towards it. Both sides of a broken relation stand out, so

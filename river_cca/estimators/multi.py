@@ -239,17 +239,17 @@ class MultiCCA(
         return {(names[a], names[b]): table[a, b].tolist() for a, b in pairs}
 
     @property
-    def weights(self) -> dict[str, dict[Hashable, list[float]]]:
+    def weights(self) -> dict[str, dict[Any, list[float]]]:
         """For each view and each of its features, what one unit of it adds to each component."""
         return self._by_view(self._read().weights)
 
     @property
-    def loadings(self) -> dict[str, dict[Hashable, list[float]]]:
+    def loadings(self) -> dict[str, dict[Any, list[float]]]:
         """For each view, each of its features' correlation with each of that view's scores."""
         return self._by_view(self._read().loadings())
 
     @property
-    def means(self) -> dict[str, dict[Hashable, float]]:
+    def means(self) -> dict[str, dict[Any, float]]:
         """For each view, what its features are centred on. One without a value yet is left out."""
         schema, snapshot = self._engine.schema, self._read()
         return {name: means(schema, snapshot, view) for view, name in enumerate(self.views)}

@@ -161,7 +161,7 @@ class CCARegressor(TwoViewModel, base.MultiTargetRegressor):
         return table_like(X, self._targets(snapshot), mean + scores[:, : snapshot.k] @ slopes)
 
     @property
-    def coefficients(self) -> dict[Hashable, dict[Hashable, float]]:
+    def coefficients(self) -> dict[Any, dict[Any, float]]:
         """For each target, its slope on each feature, in their own units.
 
         A target's intercept plus the dot product of its slopes with an event is `predict_one`, if
@@ -173,7 +173,7 @@ class CCARegressor(TwoViewModel, base.MultiTargetRegressor):
         return {target: self._by_feature(row, X) for target, row in targets}
 
     @property
-    def intercepts(self) -> dict[Hashable, float]:
+    def intercepts(self) -> dict[Any, float]:
         """For each target, its prediction when every feature is 0."""
         snapshot = self._read()
         _, intercepts = linear_form(snapshot, len(self._learner.layout))

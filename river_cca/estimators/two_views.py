@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-
 from river_cca.common.layout import X, Y
 from river_cca.estimators.base import Model
 from river_cca.input.lags import Lags
@@ -34,12 +32,12 @@ class TwoViewModel(Model):
         return self._read().correlations.tolist()
 
     @property
-    def x_weights(self) -> dict[Hashable, list[float]]:
+    def x_weights(self) -> dict[Any, list[float]]:
         """For each feature of x, what one unit of it adds to each component."""
         return self._by_feature(self._read().weights, X)
 
     @property
-    def y_weights(self) -> dict[Hashable, list[float]]:
+    def y_weights(self) -> dict[Any, list[float]]:
         """For each feature of y, what one unit of it adds to each component."""
         return self._by_feature(self._read().weights, Y)
 

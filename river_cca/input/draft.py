@@ -165,13 +165,15 @@ class Draft:
         self.is_sparse = _with_entry(self.is_sparse, in_target, True)
 
     def note_width(self, width: int, in_target: bool) -> None:
-        """Of a table that is an array."""
+        """Of a table that is an array. Only a recording's channels cannot come and go."""
         learned = self.array_widths[in_target]
         if learned and width != learned:
-            self.doubts["width"] = (
-                f"This array has {width} columns, but the model has learned arrays of {learned}. "
-                "Columns are matched by position: those that it lacks count as absent."
+            problem = (
+                f"This array has {width} columns, but the model has learned arrays of {learned}."
             )
+            if self.schema.lags.by_view:
+                raise ValueError(f"{problem} Pass NaN for a column that is missing.")
+            self.doubts["width"] = f"{problem} Columns are matched by position."
         self.array_widths = _with_entry(self.array_widths, in_target, max(width, learned))
 
     def _check_length(self, length: int, in_target: bool) -> None:

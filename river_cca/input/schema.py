@@ -33,12 +33,14 @@ class Limit:
     def check(self, n_slots: int, n_keys: int, new_key: Hashable, lags: Lags) -> None:
         if n_slots > self.most:
             lagged = f" ({n_keys:,} keys, with their lags)" if lags.longest else ""
+            advice = f"raise max_features{self.way_out}"
+            if lags.longest:
+                advice = "lower lags, or raise max_features"
             raise ValueError(
                 f"This input brings the model to {n_slots:,} features{lagged}, past "
                 f"max_features={self.most:,}; one of the new keys is {shown(new_key)}. If an ID is "
                 "leaking into the keys, leave it out with x_features or river.compose.Discard. "
-                f"Otherwise {'lower lags, or ' if lags.longest else ''}raise max_features"
-                f"{self.way_out}."
+                f"Otherwise {advice}."
             )
         if n_keys * lags.longest > LARGEST_PAST:
             raise ValueError(
@@ -52,8 +54,7 @@ class Limit:
             if len(own) > self.most:
                 raise ValueError(
                     f"{'xy'[view]}_lags makes {len(own):,} features of each key, past "
-                    f"max_features={self.most:,}. Use fewer lags, or raise max_features"
-                    f"{self.way_out}."
+                    f"max_features={self.most:,}. Use fewer lags, or raise max_features."
                 )
 
 

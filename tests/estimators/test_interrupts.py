@@ -18,8 +18,6 @@ from tests.support import VARIANTS, each, fitted, frozen, gaussian, pairs
 PACKAGE = str(Path(river_cca.__file__).parent)
 MODELS = VARIANTS | {
     "lags": partial(CCA, lags=2),
-    "MSG-lags": partial(MSGCCA, lags=3),
-    "confounders": partial(CCA, confounders=["x2"]),
     "MSG-screened": partial(MSGCCA, max_deviation=6),
 }
 
@@ -118,3 +116,19 @@ def test_the_monitor(count):
         states_along(model, following),
         following,
     )
+
+
+def test_an_interrupt_in_a_solvers_backlog_takes_the_event_out_of_the_past(monkeypatch):
+    stream, model = pairs(*gaussian(1500, sizes=(20, 12))), MSGCCA(x_lags=[0, 1, 2])
+    events = iter(stream)
+    while not model._learner.solver.is_busy:
+        model.learn_one(*next(events))
+    before = frozen(model)
+
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(type(model._learner.solver), "work", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        model.learn_one(*next(events))
+    assert frozen(model) == before

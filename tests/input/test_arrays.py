@@ -70,6 +70,8 @@ def test_a_bad_value_refuses_a_small_table_whole():
 def test_a_table_of_another_width_warns():
     with pytest.warns(UserWarning, match="4 columns.*arrays of 5"):
         fitted(CCA(), ARRAYS).transform_many(x[:, :4])
+    with pytest.raises(ValueError, match=r"4 columns.*arrays of 5"):
+        fitted(CCA(x_lags=[1]), ARRAYS).learn_many(x[:, :4], y)
 
 
 def test_a_star_takes_every_column():

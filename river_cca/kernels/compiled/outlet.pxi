@@ -34,10 +34,12 @@ cdef class Outlet:
     def give(self, x):
         if not self.tally[1] < self.until:
             return None
-        cdef cnp.ndarray values = self.scores(self.events.event(x), x)
-        if values is None:
+        cdef double[IN_PLACE] few
+        many = vector(self.n_scores, cnp.NPY_DOUBLE) if self.n_scores > IN_PLACE else None
+        cdef double* value = &few[0] if many is None else doubles(many, self.n_scores)
+        cdef Entries event = self.events.event(x)
+        if event is None or not self.project(event, x, value):
             return None
-        cdef double* value = <double*> cnp.PyArray_DATA(values)
         cdef dict scores = self.template.copy()  # which spares the dict from growing
         cdef Py_ssize_t i
         for i in range(len(self.keys)):
@@ -48,26 +50,26 @@ cdef class Outlet:
         if not self.tally[1] < self.until:
             return None
         most_rows = SMALL_TABLE // max(1, self.projector.width * self.projector.k)
-        return self.scores(self.events.table(X, most_rows), X)
-
-    cdef cnp.ndarray scores(self, Entries events, object source):
+        cdef Entries events = self.events.table(X, most_rows)
         if events is None:
             return None
+        scores = matrix(events.height, self.n_scores, False)
+        return scores if self.project(events, X, doubles(scores, 0)) else None
+
+    cdef bint project(self, Entries events, object source, double* out) except -1:
         cdef Py_ssize_t t, i, n_known = 0
         cdef cnp.npy_intp* index = integers(events.indices, events.size)
         for i in range(events.size):
             n_known += index[i] >= 0
         if n_known < self.fewest_keys:
-            return None
-        cdef cnp.ndarray result = matrix(events.height, self.n_scores, False)
-        cdef double* out = <double*> cnp.PyArray_DATA(result)
+            return False
         if not self.is_plain(events, n_known):
-            return result if self.may_correct and self.project_rows(events, source, out) else None
+            return self.may_correct and self.project_rows(events, source, out)
         for t in range(events.height):
             self.projector.project(
                 events.indices, events.values + t * events.size, out + t * self.n_scores
             )
-        return result
+        return True
 
     cdef bint is_plain(self, Entries events, Py_ssize_t n_known) except -1:
         """Whether the entries can be projected as they are, in time that follows their number."""

@@ -3,6 +3,10 @@
 cdef object TARGET_KEY = conventions.TARGET_KEY
 
 
+cdef enum:
+    IN_PLACE = 256  # up to this many values, or scores, need no array; more take longer to clear
+
+
 @cython.final
 @cython.freelist(4)
 cdef class Entries:
@@ -11,6 +15,7 @@ cdef class Entries:
     cdef cnp.ndarray indices
     cdef cnp.ndarray array  # keeps alive what `values` points into
     cdef double* values
+    cdef double[IN_PLACE] few
     cdef Py_ssize_t height, size, n_unknown
 
     cdef int write(self, double* rows, Py_ssize_t stride, Py_ssize_t n_keys) except -1:
@@ -38,8 +43,10 @@ cdef class Side:
             return self.array(event, 1) if is_numeric(event, 1) else None
         cdef Entries found = Entries.__new__(Entries)
         found.height, found.size = 1, len(<dict> event)
-        found.array = vector(found.size, cnp.NPY_DOUBLE)
-        found.values = <double*> cnp.PyArray_DATA(found.array)
+        found.values = &found.few[0]
+        if found.size > IN_PLACE:
+            found.array = vector(found.size, cnp.NPY_DOUBLE)
+            found.values = doubles(found.array, found.size)
         found.indices = read_into(event, self.index, self.memo, found.values, &found.n_unknown)
         return None if found.indices is None else found
 
