@@ -75,7 +75,7 @@ def share_passed(seeds: Iterable[int], correlation: float) -> float:
 
 
 def gain_over_dropping(pair: data.Pair, mishap: str, seeds: Iterable[int]) -> float:
-    """The held-out sum with 40% of the features late or slow, over that of complete events alone."""
+    """The held-out sum with 40% of the features late or slow, over that of the complete events."""
     sums = []
     for seed in seeds:
         (x, y), rng = data.shuffled(pair, seed), np.random.default_rng(seed)

@@ -1,5 +1,6 @@
 """All that a solver of your own needs, in one import. The manual's development page has one."""
 
+from river_cca.compat import former_names
 from river_cca.compat.declarations import Parameter, estimator
 from river_cca.estimators.transformer import Transformer
 from river_cca.kernels.algebra import leading_pairs
@@ -10,6 +11,8 @@ from river_cca.results.snapshot import Snapshot
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
 from river_cca.streaming.settings import Settings
+
+former_names.install()
 
 __all__ = [
     "Block",

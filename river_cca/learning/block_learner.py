@@ -10,26 +10,22 @@ import numpy as np
 from river_cca.common.arrays import Floats
 from river_cca.common.layout import Layout
 from river_cca.common.state import Stateful, atomically
-from river_cca.kernels import events, moments
+from river_cca.kernels import events
 from river_cca.kernels.conventions.events import Source
+from river_cca.learning import scale
 from river_cca.learning.learner import NO_BOUNDS, Intake, Learner, Outlet, closed
 from river_cca.learning.pending import Pending
 from river_cca.learning.solver import Solver
 from river_cca.results.snapshot import Snapshot
 from river_cca.streaming.block import Block
 from river_cca.streaming.marginals import Marginals, effective_samples
-from river_cca.streaming.outliers import SETTLED, swamped, swamping_kurtosis
 from river_cca.streaming.settings import Settings
 from river_cca.streaming.stream import Stream
 
 # Fewer rows than this cannot tell a wild value, or say enough about their own gaps.
-SMALLEST_DIRTY_BLOCK = 32
+SMALLEST_BLOCK_WITH_GAPS = 32
 # More rows than this would outvote the recent ones that the screen keeps.
 LARGEST_SCREENED_BLOCK = 64
-# A snapshot is stale once a feature's variance has grown this many times.
-GREAT_CHANGE = 4.0
-# An event is looked at before its block ends if it adds this many times a feature's squares.
-BAND = 2.0
 
 S = TypeVar("S", bound=Solver, covariant=True)
 
@@ -39,14 +35,20 @@ class BlockLearner(Learner, Generic[S]):
 
     saved = (
         *Learner.saved,
-        *("stream", "pending", "solver", "block_size", "band", "n_done", "unseen_offset"),
+        "stream",
+        "pending",
+        "solver",
+        "block_size",
+        "band",
+        "n_done",
+        "unseen_offset",
     )
 
     def __init__(self, settings: Settings, solver: S) -> None:
         super().__init__(settings)
         self.stream, self.pending, self.solver = Stream(), Pending(), solver
         self.block_size = self._block_size(0)
-        self.band = NO_BOUNDS  # each feature's mean, and the largest ordinary weighted square
+        self.band = NO_BOUNDS  # as in `scale.Findings`
         self.n_done = 0  # the events that are not pending
         self.unseen_offset = 0.0  # `unseen`, less the pending weight
 
@@ -62,42 +64,59 @@ class BlockLearner(Learner, Generic[S]):
         self.n_done += count
 
     def push_many(self, rows: Floats, weights: Floats) -> None:
-        start = end = 0
-        while end < len(rows):
-            start, end = end, end + self._whole_blocks(rows[end:])
-            if end > start:
-                self._learn(np.ascontiguousarray(rows[start:end]), weights[start:end])
-                self.unseen_offset += float(weights[start:end].sum())
-                continue
-            end += 1 if self.solver.is_busy else self.block_size - len(self.pending)
-            self.pending.reserve(self.block_size)
-            self.pending.extend(rows[start:end], weights[start:end])
-            if len(self.pending) >= self.block_size and self._can_end_block():
-                self.settle()
-                continue
-            if self.solver.is_busy:
-                self.solver.work()
-            deviations = rows[start:end, : self.band.shape[1]] - self.band[0]
-            if (weights[start:end, None] * deviations**2 > self.band[1]).any():
-                self._inspect(self.peek(), self.stream.marginals)
+        done = 0
+        while done < len(rows):
+            if count := self._n_in_whole_blocks(rows[done:]):
+                self._learn_at_once(rows[done : done + count], weights[done : done + count])
+            else:
+                count = 1 if self.solver.is_busy else self.block_size - len(self.pending)
+                self._hold(rows[done : done + count], weights[done : done + count])
+            done += count
 
-    def _whole_blocks(self, rows: Floats) -> int:
+    def _hold(self, rows: Floats, weights: Floats) -> None:
+        """Add rows to the pending block, which has room for them."""
+        self.pending.reserve(self.block_size)
+        self.pending.extend(rows, weights)
+        if len(self.pending) >= self.block_size and self._can_end_block():
+            self.settle()
+            return
+        if self.solver.is_busy:
+            self.solver.work()
+        if scale.leaves_band(rows, weights, self.band):
+            self._inspect(self.peek(), self.stream.marginals)
+
+    def _n_in_whole_blocks(self, rows: Floats) -> int:
         """How many of the rows can be learned as one block, to the same effect as several."""
-        if len(self.pending) or not self.solver.takes_any_block or self.settings.max_deviation:
+        n_pending, past = len(self.pending), self.stream.marginals
+        if n_pending + len(rows) < 2 * self.block_size or not past.count:
+            return 0  # the sizes of later blocks depend on what the first one shows
+        if not self.solver.takes_any_block or self.settings.max_deviation:
             return 0
-        if self.stream.marginals.grown(self.layout).is_incomplete:
+        if past.grown(self.layout).is_incomplete:
             return 0
-        count, size, seen = 0, self.block_size, self.stream.marginals.count
-        while seen and count + size <= len(rows):  # the sizes depend on what the first one shows
+        count, size = 0, self.block_size
+        while count + size <= n_pending + len(rows):
             count += size
-            size = self._block_size(seen + count)
-        return 0 if np.isnan(rows[:count]).any() else count
+            size = self._block_size(past.count + count)
+        has_gaps = np.isnan(self.pending.rows).any() or np.isnan(rows[: count - n_pending]).any()
+        return 0 if has_gaps else count - n_pending
+
+    def _learn_at_once(self, rows: Floats, weights: Floats) -> None:
+        """As one block with the pending rows."""
+        pending, self.pending = self.pending, Pending(len(self.layout))
+        self.unseen_offset += pending.weight + float(weights.sum())
+        if len(pending):
+            rows = np.concatenate([pending.rows, rows])
+            weights = np.concatenate([pending.weights, weights])
+        self._learn(np.ascontiguousarray(rows), weights)
 
     def _can_end_block(self) -> bool:
         """If the block is too small for its gaps, it is made larger instead."""
-        is_small = self.block_size < SMALLEST_DIRTY_BLOCK and self.solver.covariances is not None
+        is_small = (
+            self.block_size < SMALLEST_BLOCK_WITH_GAPS and self.solver.covariances is not None
+        )
         if is_small and np.isnan(self.pending.rows).any():
-            self.block_size = SMALLEST_DIRTY_BLOCK
+            self.block_size = SMALLEST_BLOCK_WITH_GAPS
         return len(self.pending) >= self.block_size
 
     def settle(self) -> None:
@@ -130,27 +149,15 @@ class BlockLearner(Learner, Generic[S]):
         fading = self.settings.fading
         size = self.solver.block_size(min(count, 1 / fading) if fading else count)
         if self.settings.max_deviation:
-            return min(max(size, SMALLEST_DIRTY_BLOCK), LARGEST_SCREENED_BLOCK)
+            return min(max(size, SMALLEST_BLOCK_WITH_GAPS), LARGEST_SCREENED_BLOCK)
         return size
 
     def _inspect(self, block: Block, before: Marginals) -> None:
-        """Notice a great change of scale, and set the band that would give away the next."""
-        after, known = block.marginals, self.snapshot
-        levels = BAND * after.weight, swamping_kurtosis(after), GREAT_CHANGE
-        self.band, has_turned_heavy, has_grown = moments.watch(
-            after.stats, after.variance, before.stats, known.total_variance, levels
-        )
-        may_be_swamped = has_turned_heavy or before.count < SETTLED
-        if may_be_swamped and self.swamped < 0 and not self.settings.max_deviation:
-            culprits = swamped(block.values, before.grown(self.layout), after).nonzero()[0]
-            self.swamped = int(culprits[0]) if len(culprits) else -1
-        if has_grown and not self.snapshot_is_outdated:
-            # Most often a feature has varied for the first time, which can wait.
-            grown = (
-                after.variance[: len(known.total_variance)] > GREAT_CHANGE * known.total_variance
-            )
-            is_urgent = (known.total_variance > 0) | ~known.has_value
-            self.snapshot_is_outdated = bool((grown & is_urgent).any())
+        findings = scale.inspect(block, before, self.snapshot)
+        self.band = findings.band
+        self.snapshot_is_outdated |= findings.has_outgrown
+        if self.swamped < 0 and not self.settings.max_deviation:
+            self.swamped = findings.swamped
 
     @property
     def n_effective(self) -> float:
@@ -203,11 +210,7 @@ class BlockLearner(Learner, Generic[S]):
         return is_taken
 
     def outlet(self, source: Source, keys: tuple[str, ...]) -> Outlet:
-        # A shade early, so that the careful path alone decides when the snapshot is stale.
-        staleness, news = self.settings.max_staleness * (1 - 1e-9), self.pending.weight
-        room = staleness * self.n_effective - self.unseen_offset - news
-        if not self.settings.fading:  # each event also adds to what is allowed
-            room /= 1 - staleness
         corrector = self.snapshot.corrector(self.bounds)
-        outlet = events.Outlet(source, corrector, keys, self.pending.tally, news + room)
+        until = self.pending.weight + self.shelf_life
+        outlet = events.Outlet(source, corrector, keys, self.pending.tally, until)
         return outlet.give_many if source.is_table else outlet.give

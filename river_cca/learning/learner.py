@@ -14,11 +14,13 @@ from river_cca.common.state import Stateful
 from river_cca.kernels import events
 from river_cca.kernels.conventions.events import Source
 from river_cca.results.snapshot import Snapshot
+from river_cca.streaming.marginals import SUM_ERROR
 from river_cca.streaming.settings import Settings
 
-# A solver's slow choices last for one renewal per this many events remembered, within these bounds.
+# A solver's slow choices last for one renewal per this many events learned, within these bounds.
 # At the default staleness, they are made again each time a short stream grows by half, and each
-# time a long one grows eightfold: by then the choice matters little, and seldom changes.
+# time a long one grows eightfold or has forgotten all twice over. More often would cost more than
+# all the other solves, for a choice that seldom changes.
 EVENTS_PER_RENEWAL, FEWEST_RENEWALS, MOST_RENEWALS = 25, 8, 42
 NO_BOUNDS = np.zeros((2, 0))
 
@@ -101,10 +103,20 @@ class Learner(Stateful, ABC):
         """Rows of the lowest and the highest values that are not wild, for the leading slots."""
         return NO_BOUNDS
 
+    @property
+    def shelf_life(self) -> float:
+        """How much more weight can be learned before the snapshot is stale.
+
+        It is stale once the share `max_staleness` of the remembered events is newer than it.
+        """
+        staleness = self.settings.max_staleness * (1 - SUM_ERROR)
+        room = staleness * self.n_effective - self.unseen
+        # Without forgetting, each event also adds to what is allowed.
+        return room if self.settings.fading else room / (1 - staleness)
+
     def read(self) -> Snapshot:
         """The snapshot, renewed first if it is stale."""
-        unseen, staleness = self.unseen, self.settings.max_staleness
-        if self.snapshot_is_outdated or (unseen and unseen >= staleness * self.n_effective):
+        if self.snapshot_is_outdated or (self.unseen and self.shelf_life <= 0):
             self.renew(self._next_choice_age())
         return self.snapshot
 

@@ -64,7 +64,7 @@ def _test_of_mean(sums: Floats, weights: Floats) -> FTest:
 
 
 def is_autocorrelated(segments: list[Segment], block: Block) -> bool:
-    """Whether in every view, the segments' means are further apart than independent events allow."""
+    """Whether each view's segments have means further apart than independent events allow."""
     if len(segments) < FEWEST_SEGMENTS or not all(map(len, block.live)):
         return False
     whole, weights = pooled(segments), np.array([segment.weight for segment in segments])

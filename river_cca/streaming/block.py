@@ -139,7 +139,7 @@ class Block:
         return np.where(is_known, np.where(np.isnan(values), mean, values), np.nan)
 
     def filled_within_views(self, deviations: Floats) -> Floats:
-        """Rows about the mean, with each gap as the rest of its view and the confounders predict."""
+        """Rows about the mean, with each gap as its own view and the confounders predict."""
         assert self.scatter is not None
         for own in self.live:
             slots = np.concatenate([own, self.live_confounders])

@@ -21,8 +21,8 @@ from river_cca.streaming.marginals import Marginals
 # would keep a newcomer's rows for longer, and fewer would leave it a start that it forgets slowly.
 VALUES_PER_FEATURE = 4
 # A round of batch EM shrinks the error by about the share of values that are missing. It starts at
-# a feature's whole variance, and must fall below the faint noise of a spectrum. Further rounds would
-# only slow the first reads of a stream with many gaps, whose later blocks finish the work.
+# a feature's whole variance, and must fall below the faint noise of a spectrum. Further rounds
+# would only slow the first reads of a stream with many gaps, whose later blocks finish the work.
 BATCH_TOLERANCE, MOST_ROUNDS = 1e-6, 10
 
 

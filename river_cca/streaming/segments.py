@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from river_cca.common.arrays import Floats, Ints
+from river_cca.common.caching import cached_property
 from river_cca.common.state import Value, masked, unmasked
 from river_cca.kernels import moments
 from river_cca.streaming.block import Block
@@ -86,6 +87,11 @@ class Segments(Value):
     def __init__(self) -> None:
         self.parts: list[Segment] = []
         self.room = 0
+
+    @cached_property
+    def scatter(self) -> Scatter:
+        """Of all the segments together."""
+        return pooled(self.parts).scatter if self.parts else Scatter()
 
     def caught_up(self, block: Block) -> Segments:
         """Faded by the block, and with its features, but without its events."""

@@ -86,11 +86,10 @@ def test_a_released_pickle_loads_and_goes_on(path):
     model = pickle.loads(path.read_bytes())
     assert model.n_samples + getattr(model, "n_refused", 0) == LEARNED
     assert_allclose(answer(model), expected["correlations"], atol=1e-9)
-    # Version 1 filled the stream's gaps with the mean, and had another default ridge. That moves
-    # the approximate methods and the short window.
-    has_moved = path.parent.name == "v1" and path.stem.startswith(("MSG", "MEG", "Wide", "window"))
-    slack = 0.02 if has_moved else 1e-3
-    assert_allclose(answer(learned(model, stream()[LEARNED:])), expected["later"], atol=slack)
+    # Earlier formats learned the stream's gaps otherwise, and left MultiCCA's components unsorted.
+    slack = 1e-3 if path.parent.name == f"v{_pickling.FORMAT_VERSION}" else 0.02
+    later = answer(learned(model, stream()[LEARNED:]))
+    assert_allclose(sorted(later), sorted(expected["later"]), atol=slack)
 
 
 def test_the_current_format_has_a_fixture_of_every_estimator():

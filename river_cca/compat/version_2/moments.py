@@ -27,7 +27,7 @@ def migrate(state: State) -> None:
     if "folds" in solver:
         solver.update(_moment_solver(solver.pop("folds"), learner["stream"]["marginals"]["stats"]))
         del solver["differences"], solver["width"]
-    _migrate_marginals(learner, was_filled="scatter" in solver)
+    _migrate_marginals(learner, was_filled="scatter" in solver or "segments" in solver)
     if stream := learner.get("stream"):
         del stream["has_gaps"]
         rows = masked(np.zeros((0, 0)))
@@ -44,7 +44,7 @@ def _moment_solver(folds: State, stats: Floats) -> State:
         if weight
     }
     return {
-        "scatter": {"packed": sum(padded(scatter, size) for scatter in scatters)},
+        "joint_scatter": {"packed": sum(padded(scatter, size) for scatter in scatters)},
         "segments": {"parts": segments, "room": 0},
     }
 

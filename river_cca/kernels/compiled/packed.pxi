@@ -6,7 +6,7 @@ cdef enum:
     BAND = 32  # rows. Wider bands make fewer calls, and compute more of the unused triangle
     # Many rows, and this many terms, go to BLAS whole. Thin tiles of them would be slow.
     MANY_ROWS = 256
-    WORTH_A_SQUARE = 1 << 23
+    WORTH_A_SQUARE = 1 << 22
 
 
 cdef inline Py_ssize_t triangle(Py_ssize_t size) noexcept nogil:

@@ -40,7 +40,7 @@ def faded(weights: Floats, fading: float | None) -> Faded:
 def recentred(
     values: Floats, weights: Floats, mean: Floats, weight: float
 ) -> tuple[Floats, Floats]:
-    """Rows R such that a scatter of this `mean` and `weight` gains RᵀR with the values; the new mean.
+    """Rows R such that a scatter of this `mean` and `weight` gains RᵀR; and the new mean.
 
     A NaN among the values counts for nothing. One in the mean stands for a feature without a past.
     """

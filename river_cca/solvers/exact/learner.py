@@ -53,11 +53,8 @@ class MomentLearner(ExactLearner[MomentSolver]):
         theirs, n_samples = other.summary().moved(slots, self.layout), other.n_samples
         self.settle()
         both = pooled(self.summary(), theirs, self.layout)
-        self.stream, self.solver.scatter, self.solver.segments = (
-            both.stream,
-            both.scatter,
-            both.segments,
-        )
+        self.stream, self.solver.segments = both.stream, both.segments
+        self.solver.joint_scatter = both.scatter
         self.n_done += n_samples
         self.swamped = self.swamped if other.swamped < 0 else int(slots[other.swamped])
         # The next read is current and chooses afresh, however small `other` was.

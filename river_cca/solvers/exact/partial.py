@@ -70,7 +70,7 @@ class Residuals:
         self.is_kept = shares > 0
 
         self.solver = copy.copy(learned.unlearned)
-        self.solver.scatter = self._scatter(scatter)
+        self.solver.joint_scatter = self._scatter(scatter)
         segments = learned.segments.updated(pending)
         # A segment from before a confounder was known cannot be adjusted for it.
         parts = [part for part in segments.parts if not np.isnan(part.mean[self.slots]).any()]

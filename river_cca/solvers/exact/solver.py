@@ -18,34 +18,49 @@ from river_cca.solvers.exact.validation import Fit, Validation
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
 from river_cca.streaming.segments import Segments
+from river_cca.streaming.stream import Covariances
 
 # Each solve goes over the pending rows again, and each update has a fixed cost. So blocks are
 # larger where rows are cheap. They start small, so that gaps soon have a model to be filled from.
 SMALLEST_BLOCK, LARGEST_BLOCK = 64, 128
 NARROW, LARGEST_NARROW_BLOCK = 64, 512
+BLOCKS_PER_MEMORY = 16  # about one for each routine solve
 
 
 class MomentSolver(Solver):
-    saved = ("scatter", "segments")
+    """The segments of a complete stream add up to its scatter, so that is kept only after a gap
+    or a merge.
+    """
+
+    saved = ("segments", "joint_scatter")
     takes_any_block = True
 
     def __init__(self, k: int | None) -> None:
         self.k = k
-        self.scatter, self.segments = Scatter(), Segments()
+        self.segments, self.joint_scatter = Segments(), Scatter()
 
     @property
-    def covariances(self) -> Scatter:
-        return self.scatter
+    def scatter(self) -> Scatter:
+        return self.joint_scatter if self.joint_scatter.size else self.segments.scatter
+
+    @property
+    def covariances(self) -> Covariances:
+        return self
+
+    def dense(self, size: int) -> Floats:
+        return self.scatter.dense(size)
 
     def block_size(self, memory: float) -> int:
-        size = SMALLEST_BLOCK
-        largest = LARGEST_NARROW_BLOCK if self.scatter.size < NARROW else LARGEST_BLOCK
-        while size < largest and 16 * size <= memory:
+        is_narrow = all(len(segment.mean) < NARROW for segment in self.segments.parts[-1:])
+        size, largest = SMALLEST_BLOCK, LARGEST_NARROW_BLOCK if is_narrow else LARGEST_BLOCK
+        while size < largest and BLOCKS_PER_MEMORY * size <= memory:
             size *= 2
         return size
 
     def update(self, block: Block) -> None:
-        self.scatter, self.segments = self.scatter.updated(block), self.segments.updated(block)
+        if self.joint_scatter.size or block.marginals.estimates:
+            self.joint_scatter = self.scatter.updated(block)
+        self.segments = self.segments.updated(block)
 
     def n_components(self, block: Block) -> int:
         return self.k or min(map(len, block.layout.slots))

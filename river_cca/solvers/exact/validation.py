@@ -42,7 +42,7 @@ class Validation:
         self._latest = [np.zeros((len(block.layout), 0))] * N_FOLDS  # each fold's last weights
 
     def fits(self, multiplier: float) -> list[Fit]:
-        """One for each fold. A relation that lies between segments counts, as it does to a model."""
+        """One for each fold. A relation that lies between segments counts, as in a model."""
         fits = []
         for fold, (train, test) in enumerate(self._splits):
             ridges = self.ridges(train.weight, multiplier)

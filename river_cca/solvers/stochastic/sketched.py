@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 from river_cca.common.arrays import Floats, Ints, inverse_or_zero, padded
 from river_cca.kernels import linalg
 from river_cca.kernels.algebra import inverse_root
-from river_cca.learning.block_learner import GREAT_CHANGE
+from river_cca.learning.scale import GREAT_CHANGE
 from river_cca.results.components import components_from_moments, joint_basis
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.low_rank.scores import ScoreMoments

@@ -9,7 +9,7 @@ import numpy as np
 from river_cca.common.arrays import Floats, inverse_or_zero, padded
 from river_cca.common.state import Stateful
 from river_cca.kernels import linalg
-from river_cca.learning.block_learner import GREAT_CHANGE
+from river_cca.learning.scale import GREAT_CHANGE
 from river_cca.solvers.low_rank.covariance import LowRankWhitener
 from river_cca.solvers.wide import iteration
 from river_cca.streaming.block import Block, View

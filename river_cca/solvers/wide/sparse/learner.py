@@ -170,9 +170,7 @@ class SparseLearner(Learner):
     def outlet(self, source: Source, keys: tuple[str, ...]) -> Outlet:
         if source.is_table:
             return closed
-        # A shade early, so that the careful path alone decides when the snapshot is stale.
-        allowance = self.settings.max_staleness * self.n_effective * (1 - 1e-9)
-        until, scores = allowance - self.unseen_offset, self.snapshot.projector.scores
+        until, scores = self.pending.weight + self.shelf_life, self.snapshot.projector.scores
         return sparse.Outlet(source.reader, scores, keys, self.pending.tally, until).give
 
     def restore(self, state: dict[str, Any]) -> None:

@@ -19,7 +19,7 @@ from river_cca.kernels.conventions.sparse import (
     Columns,
     weight_lengths,
 )
-from river_cca.learning.block_learner import GREAT_CHANGE
+from river_cca.learning.scale import GREAT_CHANGE
 from river_cca.solvers.wide.sparse.block import SparseBlock
 from river_cca.streaming.outliers import (
     FEWEST_DEVIATIONS,
