@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from river_cca.common.layout import X, Y
 from river_cca.estimators.base import Model
 from river_cca.input.lags import Lags
