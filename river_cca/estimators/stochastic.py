@@ -202,9 +202,10 @@ class StochasticModel(ExplainedTransformer):
 class MSGCCA(StochasticModel):
     """Streaming CCA by matrix stochastic gradient: Algorithm 1 of Arora et al. (2017).
 
-    Capped, it never solves a d × d problem. Time for an event and memory are O(d²), or O(dK²) and
-    O(dK) with `whitening_rank`. A block's work is spread over the events that follow it, so
-    there is no long pause. One pass typically finds over 99% of the correlation that `CCA` finds.
+    Capped, and on complete events, no event costs more than O(d²), and neither does its memory.
+    With `whitening_rank` they are O(dK²) and O(dK). A block's work is spread over the events that
+    follow it, so there is no long pause. One pass typically finds over 99% of the correlation that
+    `CCA` finds.
 
     Parameters
     ----------
@@ -217,8 +218,9 @@ class MSGCCA(StochasticModel):
         The keys of the second view, likewise. `None` takes the second view from the target `y`.
     l2
         The ridge, which guards against chance correlations. `None` is d/n for a view of d features
-        after n events, and more for a rare feature. A float is constant, and 0 is classical CCA. It
-        can be changed later.
+        after n events: a share of each variance or, if that does better on new events, of the part
+        that the rest of the view leaves unexplained. A rare feature gets more. A float is constant,
+        and 0 is classical CCA. It can be changed later.
     scale
         Whether the ridge is relative to each feature's variance, so that units never matter.
     absent
@@ -257,10 +259,10 @@ class MSGCCA(StochasticModel):
         is not thrown when close ones turn or swap. Keys then no longer follow the order of the
         correlations. It can be changed later.
     refine
-        Whether to polish each snapshot: solve exactly within the span of the averaged iterate, take
-        one power step, and solve again. `False` is the paper's rounding alone. With
-        `whitening_rank` there is no power step, and with `rounding="random"` the draw is left as it
-        fell. It can be changed later.
+        Whether to polish each snapshot: solve exactly within the span of the averaged iterate, and
+        then take power steps. `False` is the paper's rounding alone. With `whitening_rank` there
+        are no power steps, and with `rounding="random"` the draw is left as it fell. It can be
+        changed later.
     max_deviation
         A value more than this many robust standard deviations from its feature's recent level
         counts as missing. 6 suits most sensors. `None` learns every value as it is. It can be
@@ -312,8 +314,9 @@ class MEGCCA(StochasticModel):
         The keys of the second view, likewise. `None` takes the second view from the target `y`.
     l2
         The ridge, which guards against chance correlations. `None` is d/n for a view of d features
-        after n events, and more for a rare feature. A float is constant, and 0 is classical CCA. It
-        can be changed later.
+        after n events: a share of each variance or, if that does better on new events, of the part
+        that the rest of the view leaves unexplained. A rare feature gets more. A float is constant,
+        and 0 is classical CCA. It can be changed later.
     scale
         Whether the ridge is relative to each feature's variance, so that units never matter.
     absent
@@ -352,10 +355,10 @@ class MEGCCA(StochasticModel):
         is not thrown when close ones turn or swap. Keys then no longer follow the order of the
         correlations. It can be changed later.
     refine
-        Whether to polish each snapshot: solve exactly within the span of the averaged iterate, take
-        one power step, and solve again. `False` is the paper's rounding alone. With
-        `whitening_rank` there is no power step, and with `rounding="random"` the draw is left as it
-        fell. It can be changed later.
+        Whether to polish each snapshot: solve exactly within the span of the averaged iterate, and
+        then take power steps. `False` is the paper's rounding alone. With `whitening_rank` there
+        are no power steps, and with `rounding="random"` the draw is left as it fell. It can be
+        changed later.
     max_deviation
         A value more than this many robust standard deviations from its feature's recent level
         counts as missing. 6 suits most sensors. `None` learns every value as it is. It can be

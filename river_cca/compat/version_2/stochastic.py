@@ -28,7 +28,8 @@ def migrate(state: State) -> None:
     else:
         marginals = learner["stream"]["marginals"]
         solver["scored_variance"] = marginals["stats"][SQUARES] / (marginals["weight"] or 1.0)
-        solver["feature_sums"] = _feature_sums(solver, learner["layout"]["view"])
+        sums = _feature_sums(solver, learner["layout"]["view"])
+        solver["with_x_scores"], solver["with_y_scores"] = np.hsplit(sums, 2)
 
 
 def _migrate_backlog(solver: State) -> None:

@@ -14,6 +14,7 @@ from river_cca.learning.scale import GREAT_CHANGE
 from river_cca.results.components import components_from_moments, joint_basis
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.low_rank.scores import ScoreMoments
+from river_cca.solvers.stochastic.factors import Factors
 from river_cca.solvers.stochastic.loop import Options, StochasticSolver
 from river_cca.solvers.stochastic.refinement import start_size
 from river_cca.solvers.stochastic.sketched_whitening import (
@@ -32,12 +33,20 @@ class SketchedSolver(StochasticSolver[SketchedWhitener]):
     their covariances with one another, and with each feature.
     """
 
-    saved = (*StochasticSolver.saved, "scores", "feature_sums", "scored_weight", "scored_variance")
+    saved = (
+        *StochasticSolver.saved,
+        "scores",
+        "with_x_scores",
+        "with_y_scores",
+        "scored_weight",
+        "scored_variance",
+    )
 
     def __init__(self, options: Options, stepper: Stepper, whitening_rank: int) -> None:
         super().__init__(options, stepper, partial(SketchedWhitener, whitening_rank))
         self.scores = ScoreMoments()
-        self.feature_sums = np.zeros((0, 0))  # by slot and score, weighted as `scores.sums` is
+        # Sums of each feature times each score, weighted as those of `scores` are.
+        self.with_x_scores = self.with_y_scores = np.zeros((0, 0))
         self.scored_weight, self.scored_variance = 0.0, np.zeros(0)  # as of the last block scored
 
     def _longest_block(self, n_features: int, rank: int) -> int:
@@ -46,17 +55,24 @@ class SketchedSolver(StochasticSolver[SketchedWhitener]):
     def _average(self, block: Block) -> None:
         old = self.average.mean
         super()._average(block)
-        new, backlog = self.average.mean, self.backlog
-        if new is not old:
-            rotation = block_diag(_rotation(old.left, new.left), _rotation(old.right, new.right))
-            self.scores.follow(rotation)
-            self.feature_sums = linalg.product(self.feature_sums, rotation)
-        scores = np.hstack(
-            [_along(backlog.whitened_x, new.left), _along(backlog.whitened_y, new.right)]
+        if self.average.mean is not old:
+            self._follow(old, self.average.mean)
+        self._score(block, self.average.mean)
+
+    def _follow(self, old: Factors, new: Factors) -> None:
+        x_rotation, y_rotation = _rotation(old.left, new.left), _rotation(old.right, new.right)
+        self.scores.follow(block_diag(x_rotation, y_rotation))
+        self.with_x_scores = linalg.product(self.with_x_scores, x_rotation)
+        self.with_y_scores = linalg.product(self.with_y_scores, y_rotation)
+
+    def _score(self, block: Block, mean: Factors) -> None:
+        x, y = (
+            _along(self.backlog.whitened_x, mean.left),
+            _along(self.backlog.whitened_y, mean.right),
         )
-        self.scores.add(scores, block.decay, block.weight, self.scored_weight)
-        news = linalg.product(block.rows.T, block.weight * scores)
-        self.feature_sums = block.decay * padded(self.feature_sums, *news.shape) + news
+        self.scores.add(np.hstack([x, y]), block.decay, block.weight, self.scored_weight)
+        self.with_x_scores = _with_products(self.with_x_scores, block, x)
+        self.with_y_scores = _with_products(self.with_y_scores, block, y)
         self.scored_weight, self.scored_variance = block.weight, block.marginals.variance
 
     def _refit(self, block: Block) -> None:
@@ -75,11 +91,9 @@ class SketchedSolver(StochasticSolver[SketchedWhitener]):
             return Snapshot.without_components(k, pending)
         variance, missing = pending.marginals.variance, missing_shares(pending)
         basis = joint_basis(pending, self._weights(pairs)) * (variance > 0)[:, None]
-        chosen = np.r_[pairs, size + pairs]
-        of_scores = self.scores.covariance(np.eye(2 * size)[:, chosen])
-        with_features = padded(self.feature_sums[:, chosen], *basis.shape) / (
-            self.scores.mass or 1.0
-        )
+        of_scores = self.scores.covariance(np.eye(2 * size)[:, np.r_[pairs, size + pairs]])
+        sums = np.hstack([self.with_x_scores[:, pairs], self.with_y_scores[:, pairs]])
+        with_features = padded(sums, *basis.shape) / (self.scores.mass or 1.0)
         if missing.any():
             of_scores = _reduced(of_scores, _weighted_gram(basis, missing * variance))
             with_features = with_features - (missing * variance)[:, None] * basis
@@ -114,6 +128,11 @@ class SketchedSolver(StochasticSolver[SketchedWhitener]):
         marginals = pending.marginals
         known = GREAT_CHANGE * padded(self.scored_variance, len(marginals.variance))
         return np.maximum(marginals.nugget, marginals.variance - known)
+
+
+def _with_products(sums: Floats, block: Block, scores: Floats) -> Floats:
+    products = linalg.product(block.rows.T, block.weight * scores)
+    return products + block.decay * padded(sums[: len(products)], *products.shape)
 
 
 def _weighted_gram(columns: Floats, weights: Floats) -> Floats:

@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from river_cca import MEGCCA, MSGCCA
+from river_cca.solvers.stochastic.inverse_root import PANEL
 from tests.support import each, fitted, frozen, gaussian, pairs, prequential
 
 MAKERS = {
@@ -48,6 +49,20 @@ def test_a_table_and_reads_leave_the_same_solver_as_rows_do(make):
     by_table.learn_many(*(pd.DataFrame(list(view)) for view in zip(*STREAM[:790], strict=True)))
     first, second = (model._learner.solver.average.mean.dense() for model in (by_rows, by_table))
     assert_allclose(first, second, rtol=0, atol=1e-12)
+
+
+@pytest.mark.slow
+def test_a_pickle_in_the_middle_of_a_refit_resumes_to_the_same_state():
+    stream, model, copies = pairs(*gaussian(600, sizes=(PANEL + 9, 4))), MSGCCA(), []
+    fitted(model, stream[:300])
+    while not model._learner.solver.backlog.refits:
+        model.learn_one(*stream[model.n_samples])
+    while model._learner.solver.is_busy:
+        copies.append(pickle.loads(pickle.dumps(model)))
+        model.learn_one(*stream[model.n_samples])
+    assert any(len(one._learner.solver.rival.unfinished.matrix) for one in copies)
+    end, expected = model.n_samples, frozen(fitted(model, []))
+    assert all(frozen(fitted(one, stream[one.n_samples : end])) == expected for one in copies)
 
 
 def interrupted(call, at):
