@@ -12,11 +12,10 @@ import textwrap
 from collections.abc import Callable
 from typing import Any, TypeVar, dataclass_transform
 
-from river_cca.estimators.base import Model
-from river_cca.estimators.checks import Check, unchanged
+from river_cca.input.checks import Check, unchanged
 from river_cca.input.selection import as_collection
 
-T = TypeVar("T", bound=type[Model])
+T = TypeVar("T", bound=type[Any])
 
 DOC_WIDTH = 92
 
@@ -71,7 +70,7 @@ def estimator(cls: T) -> T:
         entries[name] = parameter.described(name)
     ordered = sorted(arguments.values(), key=lambda argument: argument.kind)
     cls._checks = checks
-    cls.__init__ = _constructor(cls, ordered)  # type: ignore[method-assign]
+    cls.__init__ = _constructor(cls, ordered)
     cls.__doc__ = _with_parameters(cls.__doc__, [entries.get(a.name, a.name) for a in ordered])
     return cls
 

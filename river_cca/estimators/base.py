@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from river import base
 
 from river_cca.common.arrays import Floats
-from river_cca.estimators.checks import Check
 from river_cca.estimators.engine import Engine
 from river_cca.estimators.pickling import FORMAT_VERSION, PUBLIC, _blank, upgraded
+from river_cca.input.checks import Check
 from river_cca.input.lags import Lags
 from river_cca.input.schema import Limit, Schema
 from river_cca.input.selection import Selection

@@ -8,12 +8,13 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from river_cca.estimators import advice, checks, merging, scoring
+from river_cca.estimators import advice, merging, scoring
 from river_cca.estimators.base import Event
-from river_cca.estimators.checks import Check
 from river_cca.estimators.exact import exact_learner, make_exact_learner
 from river_cca.estimators.explained import ExplainedTransformer
 from river_cca.estimators.pickling import public
+from river_cca.input import checks
+from river_cca.input.checks import Check
 from river_cca.input.frames import table_like
 from river_cca.input.lags import Lags
 from river_cca.input.selection import Selection, Selector

@@ -7,12 +7,13 @@ from typing import Any, ClassVar, Self
 
 from river import base
 
-from river_cca.estimators import checks, detection, merging, scoring
+from river_cca.estimators import detection, merging, scoring
 from river_cca.estimators.base import Event
-from river_cca.estimators.checks import Check
 from river_cca.estimators.exact import exact_learner, make_exact_learner
 from river_cca.estimators.pickling import public
 from river_cca.estimators.two_views import TwoViewModel
+from river_cca.input import checks
+from river_cca.input.checks import Check
 from river_cca.input.selection import Selector
 from river_cca.learning.learner import Learner
 from river_cca.results import disagreement

@@ -113,13 +113,11 @@ class Engine:
         self.learner.push_many(rows, weights)
 
     def _sources(self, x: Any, y: Any, is_table: bool = False) -> tuple[Any, Any]:
-        """The objects by which the history will know this input, if it is read next.
-
-        A target that the model has no use for comes from a pipeline, which reads before it learns.
-        """
-        if not self.replays or (y is not None and not self.schema.from_target):
+        """The objects by which the history will know this input, if it is read next."""
+        if not self.replays:
             return None, None
-        return x, (y if is_table or has_features(y) else None)
+        is_view = self.schema.from_target and (is_table or has_features(y))
+        return x, (y if is_view else None)
 
     def end_sequence(self) -> None:
         if self.history:

@@ -7,10 +7,11 @@ from typing import Any, ClassVar, NoReturn, cast
 from river import base
 
 from river_cca.common.arrays import padded
-from river_cca.estimators import checks, detection
+from river_cca.estimators import detection
 from river_cca.estimators.base import DENSE_LIMIT, Event, Model
-from river_cca.estimators.checks import Check
 from river_cca.estimators.pickling import public
+from river_cca.input import checks
+from river_cca.input.checks import Check
 from river_cca.input.lags import Lags
 from river_cca.input.selection import Selection, Selector
 from river_cca.solvers.monitor.learner import MonitorLearner

@@ -11,13 +11,14 @@ import numpy as np
 from river import base
 
 from river_cca.common.arrays import Floats
-from river_cca.estimators import checks, merging, scoring
+from river_cca.estimators import merging, scoring
 from river_cca.estimators.base import DENSE_LIMIT, Event, Model
-from river_cca.estimators.checks import Check
 from river_cca.estimators.exact import exact_learner, make_exact_learner
 from river_cca.estimators.features import means
 from river_cca.estimators.pickling import public
 from river_cca.estimators.scoring import output_keys
+from river_cca.input import checks
+from river_cca.input.checks import Check
 from river_cca.input.frames import table_like
 from river_cca.input.lags import Lags
 from river_cca.input.selection import Selection, Selector, as_collection

@@ -9,12 +9,13 @@ import numpy as np
 from river import base
 
 from river_cca.common.layout import X, Y
-from river_cca.estimators import checks, merging, scoring
+from river_cca.estimators import merging, scoring
 from river_cca.estimators.base import Event
-from river_cca.estimators.checks import Check
 from river_cca.estimators.exact import exact_learner, make_exact_learner
 from river_cca.estimators.pickling import public
 from river_cca.estimators.two_views import TwoViewModel
+from river_cca.input import checks
+from river_cca.input.checks import Check
 from river_cca.input.frames import table_like
 from river_cca.input.selection import Selector
 from river_cca.learning.learner import Learner

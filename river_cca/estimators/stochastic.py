@@ -9,10 +9,10 @@ from typing import Any, ClassVar, cast
 
 from river import optim
 
-from river_cca.estimators import checks
-from river_cca.estimators.checks import Check
 from river_cca.estimators.explained import ExplainedTransformer
 from river_cca.estimators.pickling import public
+from river_cca.input import checks
+from river_cca.input.checks import Check
 from river_cca.input.selection import Selector
 from river_cca.learning.block_learner import BlockLearner
 from river_cca.learning.learner import Learner

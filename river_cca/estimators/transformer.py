@@ -6,11 +6,12 @@ from typing import Any, ClassVar
 
 from river import base
 
-from river_cca.estimators import checks, scoring
+from river_cca.estimators import scoring
 from river_cca.estimators.base import Event
-from river_cca.estimators.checks import Check
 from river_cca.estimators.scoring import output_keys
 from river_cca.estimators.two_views import TwoViewModel
+from river_cca.input import checks
+from river_cca.input.checks import Check
 from river_cca.input.frames import table_like
 from river_cca.input.selection import Selector
 

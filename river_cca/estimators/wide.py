@@ -9,13 +9,13 @@ from typing import Any, ClassVar, cast
 import numpy as np
 
 from river_cca.common.arrays import Floats
-from river_cca.estimators import checks
 from river_cca.estimators.base import Event
-from river_cca.estimators.checks import Check
 from river_cca.estimators.pickling import public
 from river_cca.estimators.transformer import Transformer
 from river_cca.estimators.vocabulary import Vocabulary
+from river_cca.input import checks
 from river_cca.input.batch import check_order
+from river_cca.input.checks import Check
 from river_cca.input.draft import Draft, Entries
 from river_cca.input.frames import table_like
 from river_cca.input.selection import Selector

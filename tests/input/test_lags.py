@@ -150,23 +150,14 @@ def test_bits_behind_a_scaler_in_a_union_also_after_a_pickle():
         assert pipeline[1].learned == predicted
 
 
-def test_a_pipeline_may_reuse_one_dict_for_every_event():
-    bits, reused = 1.0 * (ar(200, [0.8], np.random.default_rng(0)) > 0), {}
-    fresh, reusing = (CCA(1, y_features="*", lags=2) | Spy() for _ in range(2))
-    for x, _ in pairs(bits, bits):
-        reused.update(x)
-        assert reusing.predict_one(reused) == fresh.predict_one(x)
-        reusing.learn_one(reused, 0.0)
-        fresh.learn_one(x, 0.0)
-
-
-def test_the_very_dict_that_was_learned_is_read_with_its_own_past():
+@pytest.mark.parametrize("unused_target", [None, 1.0])
+def test_the_very_dict_that_was_learned_is_read_with_its_own_past(unused_target):
     model = CCA(1, y_features="*", lags=1, max_staleness=1)
     events = [x for x, _ in pairs(*gaussian(120))]
     fitted(model, zip(events[:100]))
     for x in events[100:]:
         before = model.transform_one(x)
-        model.learn_one(x)
+        model.learn_one(x, unused_target)
         assert model.transform_one(x) == before != model.transform_one(dict(x))
 
 

@@ -87,9 +87,8 @@ cdef class Intake:
                 return False
 
         if timeline is not None:
-            is_kept = timeline.replays and (y is None or self.targets is not None)
-            timeline.latest[0] = x if is_kept else None
-            timeline.latest[1] = y if is_kept and self.wants_dict else None
+            timeline.latest[0] = x if timeline.replays else None
+            timeline.latest[1] = y if timeline.replays and self.wants_dict else None
             timeline.latest[2] = height
             timeline.cursor[0] += height
         for t in range(height):

@@ -185,9 +185,8 @@ class Intake:
         if (w * (rows[:, : self.band.shape[1]] - self.band[0]) ** 2 > self.band[1]).any():
             return False
         if past:
-            is_kept = past.replays and (y is None or source.target_reader is not None)
             kept_target = y if source.target_kind == "dict" else None
-            past.latest[:] = (x, kept_target, len(new)) if is_kept else (None, None, len(new))
+            past.latest[:] = (x, kept_target, len(new)) if past.replays else (None, None, len(new))
         self.rows[at : at + len(new), : rows.shape[1]], self.weights[at : at + len(new)] = rows, w
         self.tally[:], cursor[0] = (at + len(new), sum([w] * len(new), self.tally[1])), end
         return True
