@@ -59,10 +59,10 @@ class Moments:
 
     def placed(self, slots: Ints, size: int) -> Moments:
         """The inverse of `at`, with zeros for the other features."""
-        sources = np.full(size, len(self))
-        sources[slots] = np.arange(len(self))
-        room = len(self) + 1
-        return Moments(padded(self.mean, room), padded(self.covariance, room, room)).at(sources)
+        mean, rows, covariance = np.zeros(size), np.zeros((size, len(self))), np.zeros((size, size))
+        mean[slots], rows[slots] = self.mean, self.covariance
+        covariance[slots] = rows.T  # which is symmetric, and whole rows are quick to copy
+        return Moments(mean, covariance)
 
     def pooled(self, other: Moments, share: float) -> Moments:
         """Of a mixture in which `other` has this share."""

@@ -52,7 +52,7 @@ class Joint:
         past, rows = decay * self.support, rows - self.origin
         support = past + weights @ ~np.isnan(rows)
         order, tier_spans = _by_tier((past > 0) & marginals.is_enough(support), support, marginals)
-        model, filled = self.moments.at(order), np.nan_to_num(rows)
+        model, filled = self.moments.at(order), np.zeros(rows.shape)
         if not len(order):
             return self._with(order, model, support[order], support[order]), filled
         em = EM(order, tier_spans, marginals)

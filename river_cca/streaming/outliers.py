@@ -30,15 +30,17 @@ def level_and_spread(rows: Floats) -> tuple[Floats, Floats, Floats]:
     Ties with the median are left out of the spread, which for a label is thus the size of its
     step, and not 0. The spread is vast where there is too little to go on.
     """
-    columns = np.arange(rows.shape[1])
-    count = np.count_nonzero(~np.isnan(rows), axis=0)
-    level = np.sort(rows, axis=0)[np.maximum(count - 1, 0) // 2, columns]  # NaN sorts last
-    deviations = np.sort(np.abs(rows - level), axis=0)
-    off = np.count_nonzero(deviations > 0, axis=0)
-    position = np.maximum(count - 1 - (off * (1 - QUANTILE)).astype(int), 0)
-    spread = deviations[position, columns] / GAUSSIAN_QUANTILE
+    values, features = rows.T.copy(), np.arange(rows.shape[1])
+    values.sort()  # NaN sorts last
+    last = np.maximum((values == values).sum(axis=1) - 1, 0)
+    level = values[features, last // 2]
+    deviations = np.abs(values - level[:, None])
+    deviations.sort()
+    off = (deviations > 0).sum(axis=1)
+    spread = deviations[features, last - (off * (1 - QUANTILE)).astype(int)] / GAUSSIAN_QUANTILE
     spread[off < FEWEST_DEVIATIONS] = LARGEST_VALUE**2
-    return np.nan_to_num(level), spread, off / np.maximum(count, 1)
+    level[level != level] = 0.0
+    return level, spread, off / (last + 1)
 
 
 class Screen(Value):

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
 
-from river_cca.common.arrays import Floats, Ints, padded
+from river_cca.common.arrays import Flags, Floats, Ints, padded
 from river_cca.common.state import Value
 from river_cca.kernels import moments
 from river_cca.streaming.marginals import Marginals
@@ -31,7 +32,12 @@ class Update(Protocol):
 
 def packed(matrix: Floats) -> Floats:
     """A symmetric matrix's lower triangle, row after row."""
-    return matrix[np.tri(len(matrix), dtype=bool)]
+    return matrix[_lower_triangle(len(matrix))]
+
+
+@lru_cache(1)
+def _lower_triangle(size: int) -> Flags:
+    return np.tri(size, dtype=bool)
 
 
 class Scatter(Value):

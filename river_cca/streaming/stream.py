@@ -76,9 +76,8 @@ class Stream(Value):
 
 def _relates_views(rows: Floats, layout: Layout) -> Flags:
     """An event with values in one view alone says nothing of how the views move together."""
-    present = ~np.isnan(rows)
-    views = [present[:, slots].any(axis=1) for slots in layout.slots if len(slots)]
-    return np.sum(views, axis=0) >= min(2, len(views))
+    n_views = (~np.isnan(rows) @ layout.members.T).sum(axis=1)
+    return n_views >= min(2, sum(len(slots) > 0 for slots in layout.slots))
 
 
 def _centred(

@@ -18,11 +18,10 @@ USUAL = MULTIPLIERS.index(1.0)
 # multiplier near 1, so that there is no slope to climb there; hence the two distant ones.
 STARTS = tuple(map(MULTIPLIERS.index, (1.0, 3.0, 0.3, 1e-3, 1e-6)))
 
-# Short streams make noisy trials. So each of the first two steps away from 1 must gain this many
-# standard errors, and any move at all this share of the score. Two models of the same events then
-# mostly agree, however the events fell into folds.
-ERRORS_PER_STEP, PENALISED_STEPS = 0.3, 2
-LEAST_GAIN = 0.002
+# Short streams make noisy trials. So leaving 1 must gain this many standard errors, and any step
+# this share of the score. Two models of the same events then mostly agree, however the events fell
+# into segments; more would pass over a ridge that is really better.
+STANDARD_ERRORS, LEAST_GAIN = 0.5, 0.002
 LARGEST_CORRELATION = 1 - 1e-9  # keeps Fisher's transform finite
 
 
@@ -38,10 +37,8 @@ def choose_multiplier(validation: Validation, penalty: Callable[[Fit, Block], fl
         tested = [score_covariances(fit.weights, fit.test.scatter, block.layout) for fit in fits]
         correlations = mean_correlations(np.array(tested)).sum(axis=0) / N_FOLDS
         z = float(np.arctanh(LARGEST_CORRELATION * correlations).sum())
-        steps = min(PENALISED_STEPS, abs(position - USUAL))
-        return (
-            z - sum(penalty(fit, block) for fit in fits) / N_FOLDS - ERRORS_PER_STEP * error * steps
-        )
+        doubt = STANDARD_ERRORS * error * (position != USUAL)
+        return z - sum(penalty(fit, block) for fit in fits) / N_FOLDS - doubt
 
     least_gain = LEAST_GAIN * abs(score(USUAL))
     best, candidates = USUAL, STARTS
