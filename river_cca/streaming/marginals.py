@@ -163,9 +163,10 @@ class Marginals(Value):
         return spreads
 
     def _estimated_stats(self) -> Floats:
-        stats, squares = self.stats.copy(), self.weight * self.estimates.variance
-        stats[AT_CHANGE] *= squares * inverse_or_zero(self.squares)
-        stats[SQUARES] = squares
+        """As if each feature had been observed in every event."""
+        stats = self.stats.copy()
+        stats[SQUARES] = self.weight * self.estimates.variance
+        stats[AT_CHANGE] *= self.weight * inverse_or_zero(self.estimates.support)
         return stats
 
     def _scarcity_ridge(self) -> Floats:

@@ -46,7 +46,7 @@ cdef void center_row(
         j, end = start, start + 1
         if isnan(value[j]):
             residual[j] = 0.0
-            total[j] *= decay
+            total[j] = max(total[j] * decay, NEGLIGIBLE) if total[j] else 0.0
             stats[SQUARES * width + j] *= decay
             stats[AT_CHANGE * width + j] *= decay
         elif total[j] == 0:  # a first value is the mean, and leaves no residual

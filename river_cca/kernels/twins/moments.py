@@ -74,7 +74,7 @@ def center(rows: Floats, weights: Floats, decays: Floats, stats: Floats) -> tupl
         delta[np.abs(delta) < NEGLIGIBLE] = 0.0
 
         before = total * decay
-        total[:] = before + weight * present
+        total[:] = np.where(present, before + weight, np.maximum(before, NEGLIGIBLE) * (total > 0))
         share = weight / (before + weight)
         residual[:] = delta * np.sqrt(before * share)
 
