@@ -74,7 +74,8 @@ class StochasticSolver(StagedSolver, Generic[W]):
             return 1
         if n_features <= batching.FEW_FEATURES:
             return stepping_block_size(memory, batching.NARROW_BLOCK)
-        return stepping_block_size(memory, self._longest_block(n_features, rank))
+        size = stepping_block_size(memory, self._longest_block(n_features, rank))
+        return max(size, batching.shortest_block(memory, rank))
 
     def _longest_block(self, n_features: int, rank: int) -> int:
         return batching.longest_block(n_features, rank)
