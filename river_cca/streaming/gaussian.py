@@ -25,7 +25,7 @@ class Gaussian:
         self.slots, self.mean, self.spread = slots, mean, np.sqrt(covariance.diagonal())
         self.ridge = np.maximum(ridge, SMALLEST_RIDGE)
         self.correlation = covariance * (1 / self.spread) * (1 / self.spread)[:, None]
-        ridged = self.correlation.copy()
+        self.ridged = ridged = self.correlation.copy()
         diagonal(ridged)[:] += self.ridge
         self.root = np.ascontiguousarray(inverse_root(ridged)[0]) if len(slots) else ridged
 
@@ -58,7 +58,7 @@ class Gaussian:
         Also, for each row of `weights`, the weighted sum of the gaps' conditional covariances.
         """
         scores = self.standardised(rows)
-        guesses, uncertainty = moments.fill_gaps(scores, weights, self.precision)
+        guesses, uncertainty = self._conditioned(scores, weights)
         guesses = (self.mean + guesses * self.spread).clip(-LARGEST_VALUE, LARGEST_VALUE)
         gaps, rows = np.isnan(scores), rows.copy()
         rows[:, self.slots] = np.where(gaps, guesses, rows[:, self.slots])
@@ -67,3 +67,14 @@ class Gaussian:
             diagonal(total)[:] = (total.diagonal() - self.ridge * (row_weights @ gaps)).clip(0)
             total *= self.spread * self.spread[:, None]
         return rows, uncertainty
+
+    def _conditioned(self, scores: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        """Each row inverts a matrix as large as its gaps, or as its values, if that is cheaper."""
+        size, n_gaps = scores.shape[1], np.isnan(scores).sum(axis=1, dtype=float)
+        if (n_gaps**3 - (size - n_gaps) ** 3).sum() <= len(weights) * size**3:
+            return moments.fill_gaps(scores, weights, self.precision)
+        solved, inverses = moments.solve_observed(scores, weights, self.ridged)
+        for total, weight in zip(inverses, weights.sum(axis=1), strict=True):
+            explained = linalg.product(self.ridged, linalg.product(total, self.ridged))
+            total[:] = weight * self.ridged - explained
+        return linalg.product(solved, self.ridged), inverses

@@ -79,6 +79,17 @@ def test_fill_gaps_is_gaussian_conditioning(kernels, rng, size):
 
 
 @both
+@given(rng=generators, size=st.integers(1, 12))
+def test_solve_observed_inverts_the_covariance_of_each_rows_values(kernels, rng, size):
+    covariance = np.cov(rng.normal(size=(size + 1, 3 * size + 5)))[1:, 1:].copy()
+    rows, weights = np.where(rng.random((6, size)) < 0.6, math.nan, 1.5), rng.random((2, 6))
+    solved, sums = kernels.solve_observed(rows, weights, covariance)
+    inverses = [np.linalg.pinv(covariance * np.outer(seen, seen), 1e-10) for seen in rows == rows]
+    assert_allclose(solved, np.einsum("tij,tj->ti", inverses, np.nan_to_num(rows)), atol=1e-8)
+    assert_allclose(sums, np.einsum("st,tij->sij", weights, inverses), atol=1e-8)
+
+
+@both
 @given(rng=generators, size=st.integers(2, 12), is_triangular=st.booleans())
 def test_squared_distance(kernels, rng, size, is_triangular):
     root = np.triu(rng.normal(size=(size, size)), 0 if is_triangular else -size)

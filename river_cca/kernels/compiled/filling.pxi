@@ -21,8 +21,18 @@ cdef VECTORISED invert(double* a, Py_ssize_t size) noexcept nogil:
                 add_scaled(row, -factor, pivot_row, size)
 
 
+cdef void invert_part(
+    double* whole, Py_ssize_t size, cnp.npy_intp* at, Py_ssize_t count, double* out
+) noexcept nogil:
+    cdef Py_ssize_t i, j
+    for i in range(count):
+        for j in range(count):
+            out[i * count + j] = whole[at[i] * size + at[j]]
+    invert(out, count)
+
+
 def fill_gaps(cnp.ndarray rows, cnp.ndarray weights, cnp.ndarray precision):
-    cdef Py_ssize_t t, i, j, s, height = rows.shape[0], size = rows.shape[1], n_sums = len(weights)
+    cdef Py_ssize_t t, i, s, height = rows.shape[0], size = rows.shape[1], n_sums = len(weights)
     cdef Py_ssize_t count = 0, most = most_gaps(doubles(rows, height * size), height, size)
     cdef cnp.ndarray filled = matrix(height, size, False), pulls = vector(size, cnp.NPY_DOUBLE)
     cdef cnp.ndarray uncertainty = np.zeros((n_sums, size, size))
@@ -42,10 +52,7 @@ def fill_gaps(cnp.ndarray rows, cnp.ndarray weights, cnp.ndarray precision):
                 continue
             if not has_gaps_at(row, size, gap, count):  # else the last covariance serves again
                 count = find_gaps(row, size, gap)
-                for i in range(count):
-                    for j in range(count):
-                        covariance[i * count + j] = inverse[gap[i] * size + gap[j]]
-                invert(covariance, count)
+                invert_part(inverse, size, gap, count, covariance)
             for i in range(count):
                 pull[i] = dot(inverse + gap[i] * size, out, size)
             for i in range(count):
@@ -55,6 +62,34 @@ def fill_gaps(cnp.ndarray rows, cnp.ndarray weights, cnp.ndarray precision):
                     add_at(total + s * size * size, size, weight[s * height + t], covariance, gap, count)
             row, out = row + size, out + size
     return filled, uncertainty
+
+
+def solve_observed(cnp.ndarray rows, cnp.ndarray weights, cnp.ndarray covariance):
+    cdef Py_ssize_t t, i, j, s, count
+    cdef Py_ssize_t height = rows.shape[0], size = rows.shape[1], n_sums = len(weights)
+    cdef cnp.ndarray solved = matrix(height, size, True), sums = np.zeros((n_sums, size, size))
+    cdef cnp.ndarray scratch = matrix(size, size, False), positions = vector(size, cnp.NPY_INTP)
+    cdef double* row = doubles(rows, height * size)
+    cdef double* weight = doubles(weights, n_sums * height)
+    cdef double* whole = doubles(covariance, size * size)
+    cdef double* out = doubles(solved, 0)
+    cdef double* total = doubles(sums, 0)
+    cdef double* inverse = doubles(scratch, 0)
+    cdef cnp.npy_intp* seen = integers(positions, 0)
+    with nogil:
+        for t in range(height):
+            count = 0
+            for j in range(size):
+                seen[count] = j
+                count += not isnan(row[j])
+            invert_part(whole, size, seen, count, inverse)
+            for i in range(count):
+                for j in range(count):
+                    out[seen[i]] += inverse[i * count + j] * row[seen[j]]
+            for s in range(n_sums):
+                add_at(total + s * size * size, size, weight[s * height + t], inverse, seen, count)
+            row, out = row + size, out + size
+    return solved, sums
 
 
 cdef Py_ssize_t most_gaps(double* rows, Py_ssize_t height, Py_ssize_t size) noexcept nogil:

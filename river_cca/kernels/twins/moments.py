@@ -184,6 +184,20 @@ def fill_gaps(rows: Floats, weights: Floats, precision: Floats) -> tuple[Floats,
     return filled, uncertainty
 
 
+def solve_observed(rows: Floats, weights: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+    """Each row's values times the inverse of their covariance, with 0 in the gaps; and for each
+    row of `weights`, the weighted sum of those inverses.
+    """
+    solved, sums = np.zeros(rows.shape), np.zeros((len(weights), *covariance.shape))
+    for t, row in enumerate(rows):
+        seen = np.flatnonzero(~np.isnan(row))
+        inverse = np.linalg.inv(covariance[np.ix_(seen, seen)])
+        solved[t, seen] = inverse @ row[seen]
+        for total, row_weights in zip(sums, weights, strict=True):
+            total[np.ix_(seen, seen)] += row_weights[t] * inverse
+    return solved, sums
+
+
 def squared_distance(
     row: Floats, slots: Ints, mean: Floats, spread: Floats, root: Floats, is_triangular: bool
 ) -> float:
