@@ -101,9 +101,13 @@ class EM:
         return model, expected.unexplained
 
     def _prior_events(self, count: float) -> float:
-        """Events of unrelated features, which steady a regression on few values that fills gaps."""
+        """Events of unrelated features, which steady a regression on few values that fills gaps.
+
+        They vary as the whole stream does. So even one keeps a chance slope on a feature that
+        hardly moved in these rows, such as the time, from being extrapolated to all the others.
+        """
         missing = max(0.0, 1 - count / self.marginals.n_distinct)
-        return max(0.0, len(self.order) - count / VALUES_PER_FEATURE) * missing
+        return max(1.0, len(self.order) - count / VALUES_PER_FEATURE) * missing
 
 
 def _n_rounds(missing: float, rows_per_feature: float) -> int:

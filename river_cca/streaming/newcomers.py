@@ -1,7 +1,8 @@
 """The first rows of each feature, kept until they have been fitted in batch.
 
 Online EM forgets a poor start too slowly. So a feature enters the joint model by a batch fit to its
-own rows, is fitted again each time that they have doubled, and is then left to the online steps.
+own rows, is fitted again each time that they or the stream have doubled, and is then left to the
+online steps.
 """
 
 from __future__ import annotations
@@ -31,8 +32,8 @@ class Newcomers(Value):
         self.n_fitted: Ints = np.zeros(0, np.intp)  # each feature's values at its last batch fit
 
     def starting(self, block: Block) -> Newcomers:
-        """After a block of a complete stream. A start too short to stand alone is kept."""
-        if block.count < FEWEST_VALUES and block.count == len(self.rows) + len(block.rows):
+        """After a block of a complete stream. Its start is kept, in case gaps soon follow."""
+        if block.count < FEWEST_TO_SETTLE and block.count == len(self.rows) + len(block.rows):
             return self._with_rows(block, slice(None))
         return Newcomers() if len(self.rows) or len(self.n_fitted) else self
 
@@ -67,13 +68,14 @@ class Newcomers(Value):
     def _is_full(self) -> bool:
         return len(self.rows) > self._capacity
 
-    def due(self, marginals: Marginals) -> tuple[Flags, Ints]:
-        """The features to fit now, and the rows to fit them to."""
+    def due(self, marginals: Marginals, n_before: int) -> tuple[Flags, Ints]:
+        """The features to fit now, and their rows. The stream had `n_before` events last time."""
         young = np.flatnonzero(self.n_fitted != SETTLED)
         present = ~np.isnan(self.rows[:, young])
         counts = present.sum(axis=0)
         is_ready = marginals.is_enough(self.weights @ present)
         is_due = self._is_full | (counts >= np.minimum(2 * self.n_fitted[young], self._enough))
+        is_due |= marginals.count.bit_length() > n_before.bit_length()
         rows = _rows_with_any(present, is_ready & is_due)
         # A regression inherits the errors of its predictors, so those of the same rows join in.
         features = np.zeros(len(self.n_fitted), bool)

@@ -101,7 +101,7 @@ def _with_gaps(
     support = block.decay * past.support + weights @ ~np.isnan(rows)
     is_modelled = past.is_known & after.is_enough(support)
     newcomers = newcomers.beside(past).including(block, is_modelled)
-    features, kept = newcomers.due(after)
+    features, kept = newcomers.due(after, past.count)
     is_well_observed = (TIER_RATIO * support > after.weight) & ~np.isnan(rows).any(axis=0)
     if past.estimates and is_well_observed[past.is_known].all() and not features.any():
         return newcomers.after_fitting(features), _as_complete(block, past)

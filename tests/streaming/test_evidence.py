@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 from benchmarks import data, measure, ordinary, streams
 from river_cca import CCA, CCADetector, CCARegressor, MultiCCA
+from river_cca.streaming.gaussian import Gaussian
 from tests.support import (
     DENSE,
     by_dicts,
@@ -95,14 +96,41 @@ def test_two_sensors_that_are_seldom_read_together():
     assert np.median(found) >= 0.8
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kept", [slice(80), slice(5900, None)], ids=["retired", "late"])
+def test_a_chance_slope_on_the_time_is_not_extrapolated(kept, seed):
+    (x, y), y1 = g(seed=seed), np.full(6000, math.nan)
+    x[:, 1], y1[kept] = TIME, y[kept, 1]
+    y[:, 1] = y1
+    first, second = by_frames(CCA(), x, y).correlations
+    assert first == pytest.approx(0.9, abs=0.02)
+    assert second < 0.7  # by chance, of 80 values
+
+
+@pytest.mark.parametrize("share", [0.1, 0.9])
+def test_few_gaps_or_many_are_filled_by_gaussian_conditioning(share):
+    rng = np.random.default_rng(0)
+    covariance, rows = np.cov(rng.normal(size=(12, 40))), rng.normal(size=(30, 12))
+    rows[rng.random(rows.shape) < share] = math.nan
+    filled, totals = Gaussian(np.arange(12), np.zeros(12), covariance).fill(rows, np.ones((1, 30)))
+    expected = np.zeros((12, 12))
+    for row, result in zip(rows, filled, strict=True):
+        seen = ~np.isnan(row)
+        slopes = covariance[:, seen] @ np.linalg.inv(covariance[np.ix_(seen, seen)])
+        assert_allclose(result, slopes @ row[seen], atol=1e-5)
+        expected += covariance - slopes @ covariance[seen]
+    assert_allclose(totals[0], expected, atol=1e-4)
+
+
 def test_a_late_feature_gets_the_closed_form_for_monotone_data():
     """Anderson (1957): regress it on the others where it is present, and apply that to them all."""
     x, y = gaussian(60, [0.8], (1, 1))
     y[:20] = math.nan
     model = by_frames(CCARegressor(1, l2=0), x, np.c_[y, np.ones(60)])
     slope, intercept = np.polyfit(x[20:, 0], y[20:, 0], 1)
-    assert model.coefficients["y0"]["x0"] == pytest.approx(slope)
-    assert model.intercepts["y0"] == pytest.approx(intercept)
+    prior_share = (20 / 60) / 40  # one event, times the share that is missing
+    assert model.coefficients["y0"]["x0"] == pytest.approx(slope, rel=prior_share)
+    assert model.intercepts["y0"] == pytest.approx(intercept, abs=prior_share)
 
 
 @each(DENSE)

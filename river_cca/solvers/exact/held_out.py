@@ -17,9 +17,10 @@ from river_cca.solvers.exact.validation import N_FOLDS, Validation
 from river_cca.streaming.scatter import Scatter
 from river_cca.streaming.segments import Segment
 
-# Slow series hold few independent events, so their figure is noisy. It is shrunk as by James and
-# Stein, to 0 within this many standard errors: 95% of chance figures are.
-STANDARD_ERRORS = 2.0
+# The figure is noisy for slow series, and with gaps its noise is magnified. It is then shrunk,
+# to 0 within this many standard errors, as 95% of chance figures are: it is Student's t for the
+# five degrees of freedom that eight segments leave in three folds.
+STANDARD_ERRORS = 2.57
 
 
 def held_out_correlations(validation: Validation, snapshot: Snapshot) -> Floats:
@@ -36,15 +37,24 @@ def held_out_correlations(validation: Validation, snapshot: Snapshot) -> Floats:
 
     others = [[part for other in folds if other is not fold for part in other] for fold in folds]
     held_out, variance = _tested(list(map(fitted, others)), folds, block.layout)
+    has_gaps = (block.marginals.has_gaps & block.marginals.is_known).any()
     if is_autocorrelated(validation.segments, block):
-        held_out *= (1 - STANDARD_ERRORS**2 * variance * inverse_or_zero(held_out**2)).clip(0)
+        held_out = _shrunk(held_out, variance)
+    elif has_gaps:
+        held_out = _shrunk(held_out, 1 / validation.n_tested)
     held_out = held_out[: snapshot.k] @ mixes
-    if (block.marginals.has_gaps & block.marginals.is_known).any():
+    if has_gaps:
         # Gaps weaken every correlation in the segments, so only their ratio carries over.
         in_sample = _tested([fitted(validation.segments)] * N_FOLDS, folds, block.layout)[0]
         ratio = held_out * inverse_or_zero(in_sample[: snapshot.k] @ mixes)
         held_out = learned * ratio.clip(-1, 1)
     return _after_all_folds(held_out, learned) + 0.0
+
+
+def _shrunk(correlations: Floats, variance: Floats | float) -> Floats:
+    """James and Stein's rule with its ratio squared, so that a clear figure is left as it is."""
+    noise_ratio = STANDARD_ERRORS**2 * variance * inverse_or_zero(correlations**2)
+    return correlations * (1 - noise_ratio.clip(0, 1) ** 2)
 
 
 def _tested(

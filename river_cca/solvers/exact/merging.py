@@ -63,7 +63,7 @@ def _pooled_with_gaps(
     joint = ours.pooled(theirs, marginals)
     newcomers = first.stream.newcomers.beside(first.stream.marginals)
     newcomers = newcomers.pooled(second.stream.newcomers, layout.blank)
-    features, kept = newcomers.due(marginals)
+    features, kept = newcomers.due(marginals, first.stream.marginals.count)
     if features.any():
         joint = joint.refitted(features, newcomers.rows[kept], newcomers.weights[kept], marginals)
     scatter = Scatter(packed(joint.moments.covariance) * marginals.weight)
