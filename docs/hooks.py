@@ -1,4 +1,4 @@
-"""MkDocs hooks that bring the README, the licence and the examples into the site."""
+"""MkDocs hooks that bring the pages at the root, the licence and the examples into the site."""
 
 import re
 from pathlib import Path
@@ -8,9 +8,14 @@ from mkdocs.structure.files import File
 ROOT = Path(__file__).parent.parent
 
 
+def root_page(name):
+    return (ROOT / name).read_text("utf-8").replace("](docs/", "](")
+
+
 def on_files(files, config):
     pages = {
-        "index.md": (ROOT / "README.md").read_text("utf-8").replace("](docs/", "]("),
+        "index.md": root_page("README.md"),
+        "CONTRIBUTING.md": root_page("CONTRIBUTING.md"),
         "LICENSE.md": f"# Licence\n\n```text\n{(ROOT / 'LICENSE').read_text('utf-8')}```\n",
     }
     for path in (ROOT / "examples").glob("*.py"):
