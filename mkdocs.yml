@@ -6,7 +6,7 @@ hooks: [docs/hooks.py]
 exclude_docs: |
   *.py
   __pycache__/
-watch: [README.md, examples, river_cca]
+watch: [README.md, CONTRIBUTING.md, examples, river_cca]
 validation:
   anchors: warn
   omitted_files: warn
@@ -28,8 +28,6 @@ plugins:
       handlers:
         python:
           options:
-            # Constructors, and their part of each docstring, are made at import.
-            force_inspection: true
             docstring_style: numpy
             docstring_section_style: list
             docstring_options: { warn_missing_types: false, warn_unknown_params: false }
@@ -50,9 +48,7 @@ nav:
       - explain.md
       - predict.md
       - detect.md
-      - time-series.md
       - signals.md
-      - views.md
       - scaling.md
       - river.md
       - migrating.md
@@ -68,4 +64,4 @@ nav:
       - input.md
       - algorithms.md
       - benchmarks.md
-      - development.md
+  - CONTRIBUTING.md
