@@ -14,11 +14,12 @@ import numpy as np
 
 from river_cca.common.arrays import padded
 from river_cca.common.state import masked
-from river_cca.compat.version_1 import stochastic, wide, window
+from river_cca.compat.version_1 import stochastic, window
 
 State: TypeAlias = dict[str, Any]
 
 GAUSSIAN_KURTOSIS = 3.0
+WINDOW_BLOCK = 64  # a window had no blocks; this is the size of its first
 NO_SCATTER = {"packed": np.zeros(0)}
 
 
@@ -31,14 +32,20 @@ def migrated(state: State) -> State:
     learner = {
         "layout": _layout(schema),
         "snapshot": _snapshot(old["snapshot"], marginals),
-        **{"snapshot_choice_age": 0.0, "snapshot_is_outdated": False, "swamped": -1},
+        "snapshot_choice_age": 0.0,
+        "snapshot_is_outdated": False,
+        "swamped": -1,
         "stream": {"marginals": marginals, "screen": _screen(), "has_gaps": stream["has_gaps"]},
         "pending": {
-            **{"width": len(schema["names"]), "tally": np.zeros(2), "weights": np.zeros(0)},
+            "width": len(schema["names"]),
+            "tally": np.zeros(2),
+            "weights": np.zeros(0),
             "rows": masked(np.zeros((0, len(schema["names"])))),
         },
-        "block_size": old.get("block_size", 64),
-        **{"band": np.zeros((2, 0)), "n_done": n_samples, "unseen_offset": old["unseen"]},
+        "block_size": old.get("block_size", WINDOW_BLOCK),
+        "band": np.zeros((2, 0)),
+        "n_done": n_samples,
+        "unseen_offset": old["unseen"],
     }
     new = {
         "attributes": attributes | {"_warned": []},
@@ -63,7 +70,7 @@ def migrated(state: State) -> State:
     if "window_size" in attributes:
         learner["solver"] = _moment_solver(solver["scatter"], stream)
     elif "preconditioner_rank" in attributes:
-        return wide.migrated(new)
+        learner["is_sparse"] = False  # format 1 had only the dense step
     elif "whitening_rank" in attributes:
         return stochastic.migrated(new, *_pending_rows(stream))
     return new
@@ -71,8 +78,7 @@ def migrated(state: State) -> State:
 
 def _layout(old: State) -> State:
     view = old["in_y"].astype(np.intp)
-    layout = {"n_views": 2, "view": view, "zero_filled": old["zero_filled"]}
-    return layout | {"key": np.arange(len(view)), "lag": np.zeros_like(view)}
+    return {"n_views": 2, "view": view, "zero_filled": old["zero_filled"]}
 
 
 def _screen() -> State:
@@ -86,7 +92,9 @@ def _marginals(stream: State, fading: float | None) -> State:
     squared = weight * (2 - min(1.0, fading * weight)) / (2 - fading) if fading else weight
     return {
         "stats": np.vstack([stats, shape, stats[2]]),
-        **{"weight": weight, "squared_weight": squared, "count": stream["count"]},
+        "weight": weight,
+        "squared_weight": squared,
+        "count": stream["count"],
     }
 
 
@@ -98,7 +106,10 @@ def _snapshot(old: State, marginals: State) -> State:
         "layout": _layout(old),
         "rotation": np.eye(len(old["correlations"])),
         "has_value": marginals["stats"][2, :size] > 0,
-        **{"l2": np.array(l2), "n": marginals["weight"], "covariance": NO_SCATTER, "choices": {}},
+        "l2": np.array(l2),
+        "n": marginals["weight"],
+        "covariance": NO_SCATTER,
+        "choices": {},
     }
 
 
@@ -119,7 +130,6 @@ def _scatter(upper: Any, stream: State) -> State:
 def _moment_solver(scatter: State, stream: State) -> State:
     folds = dict.fromkeys(("first", "second", "third"), NO_SCATTER)
     weights = np.array([0.0, 0.0, 0.0, stream["weight"]])
-    run = min(64, max(4, stream["count"] // 9))
     differences = {
         "scatter": NO_SCATTER,
         "weight": 0.0,
@@ -127,7 +137,7 @@ def _moment_solver(scatter: State, stream: State) -> State:
         "last": masked(np.zeros((0, 0))),
     }
     return {
-        "folds": folds | {"undealt": scatter, "weights": weights, "dealt": 0, "run": run},
+        "folds": folds | {"undealt": scatter, "weights": weights, "dealt": 0, "run": 0},
         "differences": differences,
         "width": len(stream["in_y"]),
     }
@@ -149,6 +159,9 @@ def _stream_of_window(old: State) -> State:
     squares = (present * (rows - mean) ** 2).sum(axis=0)
     stats = np.array([mean, 0 * mean, old["weight"] * (seen > 0), squares, mean, squares])
     return {
-        **{"stats": stats, "in_y": old["in_y"], "has_gaps": False},
-        **{"weight": old["weight"], "count": old["count"]},
+        "stats": stats,
+        "in_y": old["in_y"],
+        "has_gaps": False,
+        "weight": old["weight"],
+        "count": old["count"],
     }

@@ -26,7 +26,10 @@ def migrated(state: State, rows: Floats, decay: float) -> State:
         solver["stepper"] = solver["stepper"] | {"untouched_log": solver["stepper"]["floor"]}
     nothing = np.zeros((0, 0))
     solver["backlog"] = {
-        **{"next_stage": 0, "n_stepped": 0, "whitened_x": nothing, "whitened_y": nothing},
+        "next_stage": 0,
+        "n_stepped": 0,
+        "whitened_x": nothing,
+        "whitened_y": nothing,
         "iterate": {"left": nothing, "values": np.zeros(0), "right": nothing},
         "block": _block(state, rows, decay) if len(rows) else None,
     }
@@ -49,7 +52,9 @@ def _sketched(old: State) -> State:
 def _block(state: State, rows: Floats, decay: float) -> State:
     attributes, learner = state["attributes"], state["learner"]
     return {
-        **{"rows": rows, "decay": decay, "fading": attributes["fading_factor"]},
+        "rows": rows,
+        "decay": decay,
+        "fading": attributes["fading_factor"],
         "marginals": learner["stream"]["marginals"],
         "layout": learner["layout"],
         "ridge": {"l2": attributes["l2"], "scale": attributes["scale"]},

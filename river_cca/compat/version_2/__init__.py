@@ -5,11 +5,11 @@ from __future__ import annotations
 import copy
 from typing import Any
 
-from river_cca.compat.version_2 import inputs, moments, monitor, stochastic, wide
+from river_cca.compat.version_2 import inputs, moments, monitor, stochastic
 
 
 def migrated(state: dict[str, Any]) -> dict[str, Any]:
     state = copy.deepcopy(state)
-    for part in (wide, stochastic, monitor, moments, inputs):
+    for part in (stochastic, monitor, moments, inputs):
         part.migrate(state)
     return state

@@ -13,8 +13,7 @@ def migrate(state: dict[str, Any]) -> None:
     state["notices"] = {"about_data": attributes.pop("_warned")}
     lags = len(state["history"]["past"]["is_whole"]) if "history" in state else 0
     _describe_slots(state["learner"], lags)
-    no_confounding = {"slopes": np.zeros((0, 0)), "explained": np.zeros(0)}
-    state["learner"]["snapshot"]["confounding"] = no_confounding
+    _add_confounding(state["learner"])
     if lags:
         schema["layout"] = state["learner"]["layout"]
         state["history"] = _history(state["history"], lags)
@@ -31,6 +30,15 @@ def _describe_slots(part: dict[str, Any], lags: int) -> None:
     for value in part.values():
         if isinstance(value, dict):
             _describe_slots(value, lags)
+
+
+def _add_confounding(part: dict[str, Any]) -> None:
+    """To every snapshot, since an outside solver may have saved one of its own."""
+    for value in part.values():
+        if isinstance(value, dict):
+            _add_confounding(value)
+    if "baseline" in part and "rotation" in part:
+        part["confounding"] = {"slopes": np.zeros((0, 0)), "explained": np.zeros(0)}
 
 
 def _history(old: dict[str, Any], lags: int) -> dict[str, Any]:

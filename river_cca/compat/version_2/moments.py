@@ -24,7 +24,7 @@ def migrate(state: State) -> None:
     """Change the state in place, if it has this part."""
     learner = state["learner"]
     solver = learner.get("solver", {})
-    if "folds" in solver:
+    if solver.keys() >= {"folds", "differences", "width"}:
         solver.update(_moment_solver(solver.pop("folds"), learner["stream"]["marginals"]["stats"]))
         del solver["differences"], solver["width"]
     _migrate_marginals(learner, was_filled="scatter" in solver or "segments" in solver)

@@ -18,7 +18,7 @@ def migrate(state: State) -> None:
     """Change the state in place, if it has this part."""
     learner = state["learner"]
     solver = learner.get("solver", {})
-    if "stepper" not in solver:
+    if not solver.keys() >= {"stepper", "backlog"}:
         return
     k = state["attributes"]["n_components"]
     solver["trial"] = _empty_trial(k)
