@@ -1,1 +1,1 @@
-"""River's classes, their parameters and their pickles. Only this folder imports river."""
+"""River's classes, their parameters and their pickles."""

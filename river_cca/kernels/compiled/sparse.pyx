@@ -9,7 +9,7 @@ from libc.string cimport memcpy, memset
 
 from river_cca.kernels.compiled.events import read
 from river_cca.kernels.conventions import moments, sparse
-from river_cca.kernels.twins.events import plain_target
+from river_cca.kernels.conventions.events import plain_target
 
 cdef extern from *:
     """

@@ -9,6 +9,7 @@ import numpy as np
 
 from river_cca.common.arrays import Flags, Floats, Ints, inverse_or_zero
 from river_cca.common.limits import LARGEST_WEIGHT, NEGLIGIBLE, SMALLEST_VARIANCE, SMALLEST_WEIGHT
+from river_cca.kernels.conventions.events import Reader, plain_target
 from river_cca.kernels.conventions.moments import JITTER
 from river_cca.kernels.conventions.sparse import (
     AVERAGED_AT,
@@ -27,7 +28,7 @@ from river_cca.kernels.conventions.sparse import (
     Stores,
     weight_lengths,
 )
-from river_cca.kernels.twins.events import Reader, plain_target, read
+from river_cca.kernels.twins.events import read
 
 
 def stage(
