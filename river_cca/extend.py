@@ -2,9 +2,9 @@
 
 from river_cca.compat import former_names
 from river_cca.compat.declarations import Parameter, estimator
+from river_cca.compat.filled_blocks import BlockLearner
 from river_cca.estimators.transformer import Transformer
 from river_cca.kernels.algebra import leading_pairs
-from river_cca.learning.block_learner import BlockLearner
 from river_cca.learning.solver import Solver
 from river_cca.results.components import components
 from river_cca.results.snapshot import Snapshot

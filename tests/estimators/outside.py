@@ -76,3 +76,81 @@ class Renamed(CCA):
     def __init__(self, size=1, *, strength=0.2):
         self.size, self.strength = size, strength
         super().__init__(size, l2=strength)
+
+
+class ByHand(Diagonal):
+    """It keeps a dense scatter by the three steps that `Block` describes, and has gaps filled."""
+
+    saved = ("matrix", "total", "last", "stepper", "folds")
+
+    def __init__(self, k):
+        super().__init__(k, size=32)
+        self.matrix, self.total = np.zeros((0, 0)), 0.0
+        self.last = extend.BlockLearner(extend.Settings(k), Diagonal(k)).snapshot
+        self.stepper, self.folds = 0, 3  # names that the package's own solvers save, too
+
+    @property
+    def covariances(self):
+        return self
+
+    def dense(self, size):
+        return np.pad(self.matrix, (0, size - len(self.matrix)))
+
+    def after(self, block):
+        size = len(block.layout)
+        matrix = self.dense(size)
+        if block.revision:
+            matrix = block.revision.applied(matrix, block.revision.weight)
+        matrix = block.decay * matrix + block.rows.T @ block.rows
+        if block.uncertainty is not None:
+            matrix = matrix + extend.Scatter(block.uncertainty).dense(size)
+        return matrix
+
+    def update(self, block):
+        self.matrix = self.after(block)
+        self.total = self.total + block.values.sum()
+        self.last = extend.Snapshot.without_components(self.k, block)
+
+    def solve(self, pending):
+        covariance = self.after(pending) / pending.weight + np.diag(pending.marginals.prop)
+        roots = []
+        for view in pending.views:
+            ridge = view.l2 * view.unit + view.guard + view.prop
+            ridged = covariance[np.ix_(view.slots, view.slots)] + np.diag(ridge)
+            roots.append(np.linalg.inv(np.linalg.cholesky(ridged)))
+        cross = covariance[np.ix_(*pending.layout.slots)]
+        left, right = extend.leading_pairs(roots[0] @ cross @ roots[1].T, self.k)
+        bases = left @ roots[0], right @ roots[1]
+        return extend.components(pending, self.k, bases, lambda columns: covariance @ columns)
+
+    def prepare(self, pending, previous):
+        return super().prepare(pending, previous)
+
+    def n_busy_events(self, block_size, layout):
+        return super().n_busy_events(block_size, layout)
+
+
+class Stepwise(Diagonal):
+    """The same three steps, on a `Scatter`."""
+
+    @property
+    def covariances(self):
+        return self.scatter
+
+    def update(self, block):
+        past, revision = self.scatter, block.revision
+        if revision:
+            past = past.revised(revision, revision.weight)
+        self.scatter = past.with_rows(block.rows, block.decay)
+        if block.uncertainty is not None:
+            self.scatter += extend.Scatter(block.uncertainty)
+
+
+class Dense(extend.Transformer):
+    def _make_learner(self, settings):
+        return extend.BlockLearner(settings, ByHand(settings.k))
+
+
+class Packed(extend.Transformer):
+    def _make_learner(self, settings):
+        return extend.BlockLearner(settings, Stepwise(settings.k))

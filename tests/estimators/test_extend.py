@@ -4,12 +4,23 @@ import inspect
 import pickle
 from pathlib import Path
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from river_cca import CCA, extend
-from tests.estimators.outside import BLOCK, Declared, Plain, Renamed, Shrunk, Tuned, stream
-from tests.support import fitted, frozen
+from tests.estimators.outside import (
+    BLOCK,
+    Declared,
+    Dense,
+    Packed,
+    Plain,
+    Renamed,
+    Shrunk,
+    Tuned,
+    stream,
+)
+from tests.support import fitted, frozen, g, pairs, with_gaps
 
 MAKERS = {
     "plain": Plain,
@@ -17,6 +28,8 @@ MAKERS = {
     "tuned": Tuned,
     "shrunk": Shrunk,
     "renamed": Renamed,
+    "dense": Dense,
+    "packed": Packed,
 }
 # What release 0.2.0 made of each after 100 events, and its correlations then and after all 200.
 RELEASED = pickle.loads((Path(__file__).parent / "outside.pickle").read_bytes())
@@ -63,3 +76,40 @@ def test_a_declaration_may_replace_an_inherited_parameter():
         n_components: int = BLOCK.field(default=3, keyword_only=False, mutable=False)
 
     assert (Three().n_components, Three(4, "a*").x_features) == (3, "a*")
+
+
+def stream_with_gaps():
+    """The first correlation is 0.9. Filling the gaps with means would make it about 0.7."""
+    x, y = g(1500)
+    x[:500, 1] = np.nan
+    return pairs(with_gaps(x, 0.2), with_gaps(y, 0.2))
+
+
+@pytest.mark.parametrize("make", [Dense, Packed])
+@pytest.mark.parametrize("fading_factor", [None, 0.002])
+def test_a_solver_that_revises_its_own_scatter_has_gaps_filled(make, fading_factor):
+    model = fitted(make(1, fading_factor=fading_factor), stream_with_gaps())
+    assert model.correlations[0] == pytest.approx(0.9, abs=0.03)
+    learner = model._learner
+    variances = learner.solver.covariances.dense(11).diagonal() / learner.stream.marginals.weight
+    assert_allclose(variances, learner.stream.marginals.variance)
+
+
+@pytest.mark.parametrize(("make", "is_filled"), [(Packed, True), (Plain, False)])
+def test_a_blocks_values_are_filled_for_a_solver_with_covariances(make, is_filled):
+    events = stream_with_gaps()[:94]
+    values = fitted(make(), events)._learner.peek().values
+    given = np.array([[*x.values(), *y.values()] for x, y in events[-len(values) :]])
+    assert np.isnan(given).any()
+    assert np.isfinite(values).all() == is_filled
+    assert_allclose(values[~np.isnan(given)], given[~np.isnan(given)])
+
+
+def test_the_former_names_are_there():
+    learner = fitted(Dense(), stream())._learner
+    block, solver = learner.peek(), learner.solver
+    assert block.revision is block.uncertainty is None
+    for view in block.views:
+        assert (view.prop is view.nugget, view.guard is view.fixed_ridge) == (True, True)
+    assert solver.prepare(block, learner.snapshot) is None
+    assert solver.n_busy_events(32, block.layout) == 0
