@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from river_cca.estimators import advice, merging
 from river_cca.estimators.base import Model
-from river_cca.solvers.exact.learner import ExactLearner
+from river_cca.estimators.exact import ExactModel
 
 try:
     import dask.bag
@@ -49,7 +49,7 @@ def fit(
         Passed to Dask's `compute`, such as `scheduler=`.
 
     """
-    if not isinstance(getattr(model, "_learner", None), ExactLearner):
+    if not isinstance(model, ExactModel):
         raise TypeError(
             f"{type(model).__name__} cannot be merged, so it cannot be fitted in parts."
         )

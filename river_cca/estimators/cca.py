@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Collection
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
-from river_cca.estimators import advice, merging, scoring
+from river_cca.estimators import advice, scoring
 from river_cca.estimators.base import Event
-from river_cca.estimators.exact import exact_learner, make_exact_learner
+from river_cca.estimators.exact import ExactModel
 from river_cca.estimators.explained import ExplainedTransformer
 from river_cca.estimators.pickling import public
 from river_cca.input import checks
@@ -18,7 +18,6 @@ from river_cca.input.checks import Check
 from river_cca.input.frames import table_like
 from river_cca.input.lags import Lags
 from river_cca.input.selection import Selection, Selector
-from river_cca.learning.learner import Learner
 from river_cca.results.report import Report
 from river_cca.results.significance import Significance
 from river_cca.results.summary import sparse_summary, tested_summary
@@ -43,7 +42,7 @@ N_NONZERO = Check(
 
 
 @public
-class CCA(ExplainedTransformer):
+class CCA(ExactModel, ExplainedTransformer):
     """Exact streaming canonical correlation analysis.
 
     Finds the k pairs of directions along which two views of each event are most correlated. The
@@ -195,17 +194,12 @@ class CCA(ExplainedTransformer):
         from_target = self.y_features is None
         return Selection(self._selectors(), lags, from_target, self.confounders)
 
-    def _make_learner(self, settings: Settings) -> Learner:
-        solver = self._make_solver(settings)
-        if self.confounders is not None:
-            solver = PartialSolver(solver)
-        return make_exact_learner(settings, solver, self.window_size)
-
     def _make_solver(self, settings: Settings) -> MomentSolver:
-        if self.n_nonzero is None:
-            return MomentSolver(settings.k)
-        x_limit, y_limit = np.broadcast_to(self.n_nonzero, 2).tolist()
-        return FewFeaturesSolver(settings.k, (x_limit, y_limit))
+        solver = MomentSolver(settings.k)
+        if self.n_nonzero is not None:
+            x_limit, y_limit = np.broadcast_to(self.n_nonzero, 2).tolist()
+            solver = FewFeaturesSolver(settings.k, (x_limit, y_limit))
+        return solver if self.confounders is None else PartialSolver(solver)
 
     def transform_y_one(self, y: Any, x: Event | None = None) -> dict[Any, float]:
         """The scores `cca_y0`, `cca_y1`, … of a target or, with `y_features`, of an event.
@@ -235,29 +229,6 @@ class CCA(ExplainedTransformer):
             advice.warn_of_unknown_confounders(self._engine.notices)
         return events is not None
 
-    @property
-    def held_out_correlations(self) -> list[float]:
-        """What to expect of each component's correlation on events that it has not learned.
-
-        It comes from cross-validation, at the cost of a few solves. It is 0.0 until there are
-        enough events.
-        """
-        return exact_learner(self).held_out(self._read()).tolist()
-
-    def merge(self, other: Self, *, exact: bool = True) -> None:
-        """Fold in another model, as if its events had followed this one's. `other` is unchanged.
-
-        Parameters
-        ----------
-        other
-            A model with the same parameters, and without fading or a window.
-        exact
-            Gaps, screening and lags make the result differ slightly from one pass. Such a merge
-            is refused unless `exact` is False.
-
-        """
-        merging.merge(self, other, exact)
-
     def significance(self, autocorrelated: bool = False) -> list[Significance]:
         """For each component, a test that it and all later ones have no correlation.
 
@@ -280,7 +251,7 @@ class CCA(ExplainedTransformer):
                 "picked for their correlation, so its p-values would be far too small. Use "
                 "held_out_correlations, or set n_nonzero=None to test the dense components."
             )
-        tests = exact_learner(self).relation_tests(self._current().k, autocorrelated)
+        tests = self._exact.relation_tests(self._current().k, autocorrelated)
         for caution in tests.cautions:
             warnings.warn(caution, stacklevel=2)
         return tests.rows
@@ -302,5 +273,5 @@ class CCA(ExplainedTransformer):
         origin = "chosen on held-out events" if self.l2 is None else "as given"
         if self.n_nonzero is not None:
             return sparse_summary(findings, top, origin, self.n_nonzero)
-        tests = exact_learner(self).relation_tests(findings.snapshot.k, autocorrelated)
+        tests = self._exact.relation_tests(findings.snapshot.k, autocorrelated)
         return tested_summary(findings, top, origin, tests, self.steady)

@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 from river import base
 
-from river_cca.estimators import detection, merging, scoring
+from river_cca.estimators import detection, scoring
 from river_cca.estimators.base import Event
-from river_cca.estimators.exact import exact_learner, make_exact_learner
+from river_cca.estimators.exact import ExactModel
 from river_cca.estimators.pickling import public
 from river_cca.estimators.two_views import TwoViewModel
 from river_cca.input import checks
 from river_cca.input.checks import Check
 from river_cca.input.selection import Selector
-from river_cca.learning.learner import Learner
 from river_cca.results import disagreement
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.exact.detection import DetectionSolver
@@ -26,7 +25,7 @@ EVENTS_PER_FEATURE = 2  # before this many, any data looks almost perfectly corr
 
 
 @public
-class CCADetector(TwoViewModel, base.AnomalyDetector):
+class CCADetector(ExactModel, TwoViewModel, base.AnomalyDetector):
     """Detects events whose two views no longer move together.
 
     With component scores u and v, the score is T² = Σ (vᵢ − ρᵢuᵢ)² / (1 − ρᵢ²). On Gaussian data
@@ -149,9 +148,6 @@ class CCADetector(TwoViewModel, base.AnomalyDetector):
         self.y_lags = y_lags
         self.__post_init__()
 
-    def _make_learner(self, settings: Settings) -> Learner:
-        return make_exact_learner(settings, self._make_solver(settings), self.window_size)
-
     def _make_solver(self, settings: Settings) -> MomentSolver:
         return DetectionSolver(settings.k)
 
@@ -163,7 +159,7 @@ class CCADetector(TwoViewModel, base.AnomalyDetector):
             row, snapshot = detection.event_row(engine, x, y), engine.read()
             if not self._is_ready(snapshot):
                 return 0.0
-            detection.check_past_moves(engine, row, exact_learner(self).covariance)
+            detection.check_past_moves(engine, row, self._exact.covariance)
             if not (engine.schema.from_target or engine.history):
                 keys = scoring.numbered(2 * snapshot.k)
                 engine.outlet = engine.make_outlet(keys, may_correct=False)
@@ -195,31 +191,8 @@ class CCADetector(TwoViewModel, base.AnomalyDetector):
         names = engine.schema.slot_names(snapshot.all_slots, distinct=True)
         if not self._is_ready(snapshot):
             return dict.fromkeys(names, 0.0) | detection.no_blame(engine, x, y)
-        covariance = exact_learner(self).covariance()
+        covariance = self._exact.covariance()
         return detection.ranked(names, disagreement.falls(snapshot, covariance, row[: len(names)]))
-
-    @property
-    def held_out_correlations(self) -> list[float]:
-        """What to expect of each component's correlation on events that it has not learned.
-
-        It comes from cross-validation, at the cost of a few solves. It is 0.0 until there are
-        enough events.
-        """
-        return exact_learner(self).held_out(self._read()).tolist()
-
-    def merge(self, other: Self, *, exact: bool = True) -> None:
-        """Fold in another model, as if its events had followed this one's. `other` is unchanged.
-
-        Parameters
-        ----------
-        other
-            A model with the same parameters, and without fading or a window.
-        exact
-            Gaps, screening and lags make the result differ slightly from one pass. Such a merge
-            is refused unless `exact` is False.
-
-        """
-        merging.merge(self, other, exact)
 
     def _is_ready(self, snapshot: Snapshot) -> bool:
         return snapshot.n >= EVENTS_PER_FEATURE * snapshot.n_varying > 0

@@ -5,15 +5,15 @@ from __future__ import annotations
 import re
 from collections.abc import Hashable, Iterator, Mapping
 from itertools import combinations, permutations
-from typing import Any, ClassVar, Self, cast
+from typing import Any, ClassVar, cast
 
 import numpy as np
 from river import base
 
 from river_cca.common.arrays import Floats
-from river_cca.estimators import merging, scoring
-from river_cca.estimators.base import DENSE_LIMIT, Event, Model
-from river_cca.estimators.exact import exact_learner, make_exact_learner
+from river_cca.estimators import scoring
+from river_cca.estimators.base import DENSE_LIMIT, Event
+from river_cca.estimators.exact import ExactModel
 from river_cca.estimators.features import means
 from river_cca.estimators.pickling import public
 from river_cca.estimators.scoring import output_keys
@@ -22,7 +22,6 @@ from river_cca.input.checks import Check
 from river_cca.input.frames import table_like
 from river_cca.input.lags import Lags
 from river_cca.input.selection import Selection, Selector, as_collection
-from river_cca.learning.learner import Learner
 from river_cca.results.oblique import Scores
 from river_cca.solvers.exact.multi_view import MultiViewSolver
 from river_cca.solvers.exact.solver import MomentSolver
@@ -49,7 +48,7 @@ VIEWS = Check(
 
 @public
 class MultiCCA(
-    Model,
+    ExactModel,
     base.MiniBatchSupervisedTransformer,  # all three for the reason given in `Transformer`
     base.MiniBatchTransformer,
     base.SupervisedTransformer,
@@ -176,9 +175,6 @@ class MultiCCA(
         self.window_size = window_size
         self.__post_init__()
 
-    def _make_learner(self, settings: Settings) -> Learner:
-        return make_exact_learner(settings, self._make_solver(settings), self.window_size)
-
     def _check_output_keys(self) -> None:
         for short, long in permutations(self.views, 2):
             found = re.fullmatch(f"{re.escape(short)}([1-9][0-9]*)", long)
@@ -259,29 +255,6 @@ class MultiCCA(
     def ridge(self) -> dict[str, float]:
         """The `l2` in use for each view. With `l2=None`, a rare feature gets more."""
         return dict(zip(self.views, self._read().l2.tolist(), strict=True))
-
-    @property
-    def held_out_correlations(self) -> list[float]:
-        """What to expect of each component's correlation on events that it has not learned.
-
-        It comes from cross-validation, at the cost of a few solves. It is 0.0 until there are
-        enough events.
-        """
-        return exact_learner(self).held_out(self._read()).tolist()
-
-    def merge(self, other: Self, *, exact: bool = True) -> None:
-        """Fold in another model, as if its events had followed this one's. `other` is unchanged.
-
-        Parameters
-        ----------
-        other
-            A model with the same parameters, and without fading or a window.
-        exact
-            Gaps, screening and lags make the result differ slightly from one pass. Such a merge
-            is refused unless `exact` is False.
-
-        """
-        merging.merge(self, other, exact)
 
     def _by_view(self, matrix: Floats) -> dict[str, dict[Hashable, list[float]]]:
         return {name: self._by_feature(matrix, view) for view, name in enumerate(self.views)}

@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Hashable
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 from river import base
 
 from river_cca.common.layout import X, Y
-from river_cca.estimators import merging, scoring
+from river_cca.estimators import scoring
 from river_cca.estimators.base import Event
-from river_cca.estimators.exact import exact_learner, make_exact_learner
+from river_cca.estimators.exact import ExactModel
 from river_cca.estimators.pickling import public
 from river_cca.estimators.two_views import TwoViewModel
 from river_cca.input import checks
 from river_cca.input.checks import Check
 from river_cca.input.frames import table_like
 from river_cca.input.selection import Selector
-from river_cca.learning.learner import Learner
 from river_cca.results.reconstruction import linear_form
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.exact.prediction import PredictionSolver
@@ -26,7 +25,7 @@ from river_cca.streaming.settings import Settings
 
 
 @public
-class CCARegressor(TwoViewModel, base.MultiTargetRegressor):
+class CCARegressor(ExactModel, TwoViewModel, base.MultiTargetRegressor):
     """Reduced-rank regression of y on x, through the k canonical components of x.
 
     Predictions are in y's own units. With as many components as targets it is ridge regression,
@@ -136,8 +135,8 @@ class CCARegressor(TwoViewModel, base.MultiTargetRegressor):
 
     learn_one = TwoViewModel.learn_one  # type: ignore[assignment]
 
-    def _make_learner(self, settings: Settings) -> Learner:
-        return make_exact_learner(settings, PredictionSolver(settings.k), self.window_size)
+    def _make_solver(self, settings: Settings) -> PredictionSolver:
+        return PredictionSolver(settings.k)
 
     def predict_one(self, x: Event) -> dict[Any, Any]:
         """A value for every target that has had one."""
@@ -179,29 +178,6 @@ class CCARegressor(TwoViewModel, base.MultiTargetRegressor):
         snapshot = self._read()
         _, intercepts = linear_form(snapshot, len(self._learner.layout))
         return dict(zip(self._targets(snapshot), intercepts.tolist(), strict=True))
-
-    @property
-    def held_out_correlations(self) -> list[float]:
-        """What to expect of each component's correlation on events that it has not learned.
-
-        It comes from cross-validation, at the cost of a few solves. It is 0.0 until there are
-        enough events.
-        """
-        return exact_learner(self).held_out(self._read()).tolist()
-
-    def merge(self, other: Self, *, exact: bool = True) -> None:
-        """Fold in another model, as if its events had followed this one's. `other` is unchanged.
-
-        Parameters
-        ----------
-        other
-            A model with the same parameters, and without fading or a window.
-        exact
-            Gaps, screening and lags make the result differ slightly from one pass. Such a merge
-            is refused unless `exact` is False.
-
-        """
-        merging.merge(self, other, exact)
 
     def _targets(self, snapshot: Snapshot) -> list[Hashable]:
         schema = self._engine.schema
