@@ -77,7 +77,7 @@ class Model(base.Estimator):
 
     def _feature_limit(self) -> tuple[int, str]:
         """The default of `max_features`, and the advice for those who reach it."""
-        return DENSE_LIMIT, " (memory grows with its square), or use WideCCA"
+        return DENSE_LIMIT, " (memory grows with its square)"
 
     @property
     def _learner(self) -> Learner:

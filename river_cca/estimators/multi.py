@@ -12,7 +12,7 @@ from river import base
 
 from river_cca.common.arrays import Floats
 from river_cca.estimators import scoring
-from river_cca.estimators.base import DENSE_LIMIT, Event
+from river_cca.estimators.base import Event
 from river_cca.estimators.exact import ExactModel
 from river_cca.estimators.features import means
 from river_cca.estimators.pickling import public
@@ -193,9 +193,6 @@ class MultiCCA(
                 "key that no other view does. Name the keys of one of them."
             )
         return Selection({f"views[{name!r}]": keys for name, keys in self.views.items()}, lags)
-
-    def _feature_limit(self) -> tuple[int, str]:
-        return DENSE_LIMIT, " (memory grows with its square)"
 
     def _make_solver(self, settings: Settings) -> MomentSolver:
         # Two views need only a singular value decomposition of half the size.

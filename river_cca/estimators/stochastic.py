@@ -195,7 +195,7 @@ class StochasticModel(ExplainedTransformer):
         if self.whitening_rank and self.rank:
             return LOW_RANK_LIMIT, ""
         limit, way_out = super()._feature_limit()
-        return limit, f"{way_out} or whitening_rank"
+        return limit, f"{way_out}, or set whitening_rank"
 
 
 @public

@@ -105,6 +105,13 @@ class Transformer(
         self.steady = steady
         self.__post_init__()
 
+    def _feature_limit(self) -> tuple[int, str]:
+        limit, way_out = super()._feature_limit()
+        lacking_in_wide = "lags", "x_lags", "y_lags", "confounders"
+        if any(getattr(self, name, None) for name in lacking_in_wide):
+            return limit, way_out
+        return limit, f"{way_out}, or use WideCCA"
+
     def transform_one(self, x: Event) -> dict[Any, float]:
         """The scores of each view that comes from the event, such as `cca_x0`, `cca_x1`, …."""
         return self._engine.outlet(x) or scoring.event_scores(self._engine, x, self._event_keys)

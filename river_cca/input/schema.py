@@ -32,10 +32,9 @@ class Limit:
 
     def check(self, n_slots: int, n_keys: int, new_key: Hashable, lags: Lags) -> None:
         if n_slots > self.most:
-            lagged = f" ({n_keys:,} keys, with their lags)" if lags.longest else ""
-            advice = f"raise max_features{self.way_out}"
-            if lags.longest:
-                advice = "lower lags, or raise max_features"
+            lagged, advice = "", f"raise max_features{self.way_out}"
+            if n_slots > n_keys:
+                lagged, advice = f" ({n_keys:,} keys, with their lags)", f"lower lags, or {advice}"
             raise ValueError(
                 f"This input brings the model to {n_slots:,} features{lagged}, past "
                 f"max_features={self.most:,}; one of the new keys is {shown(new_key)}. If an ID is "

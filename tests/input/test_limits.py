@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from river_cca import CCA, MSGCCA, WideCCA
+from river_cca import CCA, MSGCCA, CCARegressor, WideCCA
 from tests.support import TRANSFORMERS, VARIANTS, each, factorial, fitted, frozen, leaves
 
 
@@ -35,6 +35,24 @@ def test_one_huge_input_is_refused_and_points_to_widecca(kind):
     with pytest.raises(ValueError, match="WideCCA"):
         model.learn_many(pd.DataFrame({"a": range(5000)}), [f"id{t}" for t in range(5000)])
     assert frozen(model) == frozen(kind())
+
+
+@pytest.mark.parametrize(
+    ("model", "has_many_lags"),
+    [
+        (CCA(x_lags=[0, 1]), True),
+        (CCA(lags=1), True),
+        (CCA(x_lags=[0]), False),
+        (MSGCCA(y_lags=[3]), False),
+        (CCA(confounders=[0]), False),
+        (CCARegressor(), False),
+    ],
+)
+def test_the_advice_is_only_what_would_help(model, has_many_lags):
+    with pytest.raises(ValueError, match="raise max_features") as refusal:
+        model.learn_one(np.ones(5000), 1.0)
+    assert "WideCCA" not in str(refusal.value)
+    assert ("lower lags" in str(refusal.value)) == has_many_lags
 
 
 def test_ids_outside_both_views_are_not_hoarded():
