@@ -11,6 +11,7 @@ import numpy as np
 from river_cca.common.arrays import Floats, inverse_or_zero
 from river_cca.estimators.base import FixedParameterError
 from river_cca.estimators.cca import CCA
+from river_cca.input.batch import misordered
 
 try:
     from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
@@ -140,12 +141,14 @@ class IncrementalCCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
             return self
         rows, targets = self._known_rows(X), self._known_targets(y)
         self._follow_parameters()
+        _check_order(self.model_, X=X, y=y, sample_weight=sample_weight)
         self.model_.learn_many(rows, targets, _as_weights(sample_weight))
         return self
 
     def _start(self, X: Any, y: Any, sample_weight: Any) -> None:
         rows, targets = check_array(X, input_name="X", estimator=self, **TABLE), _as_targets(y)
         model = CCA(max_staleness=0, **self._model_parameters())
+        _check_order(model, X=X, y=y, sample_weight=sample_weight)
         model.learn_many(rows, targets, _as_weights(sample_weight))
         if not model.n_samples:
             raise ValueError("Every sample_weight is zero, so there is nothing to learn.")
@@ -200,6 +203,7 @@ class IncrementalCCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
     def _paired_scores(self, X: Any, y: Any) -> tuple[Floats, Floats]:
         model, rows, targets = self._model, self._known_rows(X), self._known_targets(y)
         check_consistent_length(rows, targets)
+        _check_order(model, X=X, y=y)
         return model.transform_many(rows), model.transform_y_many(targets)
 
     def _known_rows(self, X: Any) -> Any:
@@ -274,6 +278,12 @@ class IncrementalCCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
     @property
     def _n_features_out(self) -> int:
         return len(self._model.correlations)
+
+
+def _check_order(model: CCA, **tables: Any) -> None:
+    """The model is given arrays, and so cannot see the labels of their rows."""
+    if message := misordered(**tables):
+        model._engine.notices.warn_of_call("order", message)
 
 
 def _as_targets(y: Any) -> Floats:

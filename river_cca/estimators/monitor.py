@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sized
 from typing import Any, ClassVar, NoReturn, cast
 
+import numpy as np
 from river import base
 
 from river_cca.common.arrays import padded
 from river_cca.estimators import detection
-from river_cca.estimators.base import DENSE_LIMIT, Event, Model
+from river_cca.estimators.base import Event, Model
 from river_cca.estimators.pickling import public
 from river_cca.input import checks
 from river_cca.input.checks import Check
+from river_cca.input.frames import as_list
 from river_cca.input.lags import Lags
 from river_cca.input.selection import Selection, Selector
 from river_cca.solvers.monitor.learner import MonitorLearner
@@ -127,8 +130,8 @@ class ProcessMonitor(Model, base.AnomalyDetector):
         return cast("MonitorLearner", self._engine.learner)
 
     def _feature_limit(self) -> tuple[int, str]:
-        way_out = " (memory grows with its square), or split the readings between monitors"
-        return DENSE_LIMIT, way_out
+        limit, way_out = super()._feature_limit()
+        return limit, f"{way_out}, or split the readings between monitors"
 
     def learn_one(self, x: Event, w: float = 1.0) -> None:  # type: ignore[override]
         """Take the next event. Pass every event, alarms too: the monitor decides what to learn.
@@ -147,8 +150,9 @@ class ProcessMonitor(Model, base.AnomalyDetector):
 
     def learn_many(self, X: Any, w: Any = None) -> None:  # type: ignore[override]
         """`learn_one` for each row of a data frame or a 2-D array, with one weight or one a row."""
-        self._check_weight(w)
         super().learn_many(X, None, w)
+        is_column = isinstance(w, Sized) and getattr(w, "ndim", 1) > 0
+        self._check_weight(next(iter(as_list(w)), None) if is_column else w)
         self._check_feed()
 
     def _check_feed(self) -> None:
@@ -160,7 +164,7 @@ class ProcessMonitor(Model, base.AnomalyDetector):
             )
 
     def _check_weight(self, w: Any) -> None:
-        if isinstance(w, bool) or str(getattr(w, "dtype", "")).lower() in ("bool", "boolean"):
+        if isinstance(w, bool | np.bool_):
             self._engine.notices.warn_of_call(
                 "label",
                 "A monitor takes no label: its second argument is the weight w, and it was given "

@@ -84,7 +84,12 @@ def check_lengths(n_rows: int, n_targets: int, n_weights: int) -> None:
 
 
 def check_order(draft: Draft, **tables: Any) -> None:
-    """pandas matches rows by their labels, so its users may expect that here."""
+    if message := misordered(**tables):
+        draft.doubts["order"] = message
+
+
+def misordered(**tables: Any) -> str | None:
+    """A warning, if one is due. pandas matches rows by label, so its users may expect that here."""
     is_pandas = nw.dependencies.is_pandas_dataframe, nw.dependencies.is_pandas_series
     labels = {
         name: table.index
@@ -93,10 +98,11 @@ def check_order(draft: Draft, **tables: Any) -> None:
     }
     for (name, first), (other, second) in pairwise(labels.items()):
         if not first.equals(second) and set(first) == set(second):
-            draft.doubts["order"] = (
+            return (
                 f"{name} and {other} have the same index labels in different orders, but rows are "
                 f"matched by position. To match them by label, pass {other}.loc[{name}.index]."
             )
+    return None
 
 
 def read_weights(w: Any, size: int) -> Floats:

@@ -68,7 +68,7 @@ def is_share(value: Any) -> bool:
 
 
 def _are_lags(lags: Any) -> bool:
-    if isinstance(lags, str) or not isinstance(lags, Collection) or not lags:
+    if isinstance(lags, str | Mapping) or not isinstance(lags, Collection) or not lags:
         return False
     extremes = (lags[0], lags[-1]) if isinstance(lags, range) else lags
     return all(is_whole(lag, 0) and lag <= LARGEST_PAST for lag in extremes)
@@ -96,7 +96,7 @@ VIEW_LAGS = Check(
     "None or a collection of whole numbers, such as [10] or range(5), none of them negative or "
     f"too long for memory (over {LARGEST_PAST:,})",
     lambda value: value is None or _are_lags(value),
-    stored=as_collection,
+    stored=lambda value: value if isinstance(value, Mapping) else as_collection(value),
 )
 L2 = Check(
     "None or a number from 0 to 1e30", lambda value: value is None or is_real(value), mutable=True

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import reprlib
 from collections.abc import Collection, Hashable
 from itertools import islice
 from typing import Any, NamedTuple, TypeAlias
@@ -56,7 +57,7 @@ class Draft:
             indices, n_unknown = self._look_up(event, in_target), len(event)
         if n_unknown:
             if is_array or not self.is_sparse[in_target]:
-                self.compare_names(event, indices, in_target)
+                self.compare_names(event, indices, in_target, is_array)
             self._place(list(event), indices, in_target)
         if not found:
             items = zip(indices.tolist(), event.items(), strict=True)
@@ -90,11 +91,13 @@ class Draft:
         self._place(list(keys), indices, in_target)
         return indices
 
-    def column_indices(self, names: list[Hashable], in_target: bool, is_dense: bool) -> Ints:
+    def column_indices(
+        self, names: list[Hashable], in_target: bool, is_dense: bool, is_array: bool
+    ) -> Ints:
         """`indices` for the columns of a table, whose order is kept for the tables given back."""
         indices, n_keys = self._look_up(names, in_target), self.n_keys
         if is_dense or not self.is_sparse[in_target]:
-            self.compare_names(names, indices, in_target)
+            self.compare_names(names, indices, in_target, is_array)
         self._place(names, indices, in_target)
         if self.n_keys > n_keys:
             order = enumerate(indices[indices >= n_keys].tolist(), n_keys)
@@ -143,7 +146,9 @@ class Draft:
 
     # Input that does not resemble what came before
 
-    def compare_names(self, keys: Collection[Hashable], indices: Ints, in_target: bool) -> None:
+    def compare_names(
+        self, keys: Collection[Hashable], indices: Ints, in_target: bool, is_array: bool
+    ) -> None:
         """Input with no known key is a slip, unless the stream is sparse, as words are."""
         if in_target and self.target_kind != "dict":
             return
@@ -152,29 +157,41 @@ class Draft:
         n_shared = np.count_nonzero(indices >= 0) + (len(new.keys() & keys) if new else 0)
         if 2 * n_shared < n_known:
             self.mark_sparse(in_target)
-        if len(keys) and not n_shared and schema.n_keys(in_target):
-            learned = (key for key, i in schema.index(in_target).items() if i >= 0)
-            self.doubts["names"] = (
-                f"The model knows none of the keys of this {'y' if in_target else 'input'}: it was "
-                f"given {_listed(keys)}, and has learned {_listed(learned)}. So its outputs do not "
-                "depend on these values, and learning adds them as new features. The columns of "
-                "an array are named 0, 1, and so on."
-            )
+        if not len(keys) or n_shared or not schema.n_keys(in_target):
+            return
+        learned = (key for key, i in schema.index(in_target).items() if i >= 0)
+        problem = (
+            f"The model knows none of the keys of this {'y' if in_target else 'input'}: it was "
+            f"given {_listed(keys)}, and has learned {_listed(learned)}."
+        )
+        effect = "So its outputs do not depend on these values, and learning adds them as features."
+        if is_array:
+            self._misfit("positions", f"{problem} An array's columns are numbered.", effect)
+        else:
+            self.doubts.setdefault("names", f"{problem} {effect}")
 
     def mark_sparse(self, in_target: bool) -> None:
         self.is_sparse = _with_entry(self.is_sparse, in_target, True)
 
-    def note_width(self, width: int, in_target: bool) -> None:
-        """Of a table that is an array. Only a recording's channels cannot come and go."""
+    def note_width(self, width: int, in_target: bool, is_array: bool) -> None:
+        """Of a table whose columns are named 0, 1, and so on.
+
+        A frame or a sparse matrix may leave some out on purpose, unless it is of a recording.
+        """
         learned = self.array_widths[in_target]
-        if learned and width != learned:
+        if learned and width != learned and (is_array or self.schema.lags.by_view):
             problem = (
-                f"This array has {width} columns, but the model has learned arrays of {learned}."
+                f"{'y' if in_target else 'X'} has {width} columns, but the model has learned "
+                f"arrays of {learned}. Pass NaN for a column that is missing."
             )
-            if self.schema.lags.by_view:
-                raise ValueError(f"{problem} Pass NaN for a column that is missing.")
-            self.doubts["width"] = f"{problem} Columns are matched by position."
+            self._misfit("width", problem, "Columns are matched by position.")
         self.array_widths = _with_entry(self.array_widths, in_target, max(width, learned))
+
+    def _misfit(self, topic: str, problem: str, effect: str) -> None:
+        """A recording's channels cannot come and go. Other streams may gain and lose features."""
+        if self.schema.lags.by_view:
+            raise ValueError(problem)
+        self.doubts.setdefault(topic, f"{problem} {effect}")
 
     def _check_length(self, length: int, in_target: bool) -> None:
         learned = self.array_widths[in_target]
@@ -246,6 +263,6 @@ def _with_entry(pair: list[Any], in_target: bool, value: Any) -> list[Any]:
     return [pair[0], value] if in_target else [value, pair[1]]
 
 
-def _listed(keys: Any, most: int = 7) -> str:
-    """`shown` abridges a list after six entries, so it needs one more to know when to."""
-    return shown(list(islice(keys, most)))
+def _listed(keys: Any) -> str:
+    """`shown` abridges a list, and needs one entry more than it shows to know when to."""
+    return shown(list(islice(keys, reprlib.aRepr.maxlist + 1)))

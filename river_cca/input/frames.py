@@ -110,10 +110,10 @@ def table_values(table: Any, names: Sequence[Hashable]) -> Rows:
 
 def read_table(draft: Draft, X: Any, in_target: bool, learning: bool = True) -> Columns:
     table, names = as_table(X)
-    if isinstance(X, np.ndarray):
-        draft.note_width(len(names), in_target)
+    if names == list(range(len(names))):
+        draft.note_width(len(names), in_target, isinstance(X, np.ndarray))
     n_keys = draft.n_keys
-    indices = draft.column_indices(names, in_target, is_dense=not _has_sparse_columns(X))
+    indices = draft.column_indices(names, in_target, not _has_sparse_columns(X), is_array(X))
     if learning:
         draft.check_limit()
     used = np.flatnonzero(indices != IGNORED).tolist()

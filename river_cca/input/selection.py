@@ -15,8 +15,11 @@ Selector: TypeAlias = str | Collection[Hashable] | Callable[[Any], bool]
 
 def as_collection(names: Any) -> Any:
     """Any unusual collection as a list, which compares, copies, prints and pickles plainly."""
-    if isinstance(names, set | frozenset) and len(set(map(type, names))) > 1:
-        return sorted(names, key=key_order)  # river's repr sorts a set, and fails on mixed types
+    if isinstance(names, set | frozenset):
+        try:
+            sorted(names)  # as river's repr does
+        except TypeError:
+            return sorted(names, key=key_order)
     if isinstance(names, str | list | tuple | set | frozenset | range) or callable(names):
         return names
     for method in ("to_pylist", "to_list", "tolist"):

@@ -88,7 +88,9 @@ def read_rows(
         names, (rows, positions, values) = _frame_entries(draft, table, in_target)
     used, positions = np.unique(positions, return_inverse=True)
     used_names = [names[position] for position in used.tolist()]
-    indices = draft.indices(used_names, in_target)
+    # New columns of a matrix are new words, unless the model's words have names.
+    is_foreign = is_array(table) and isinstance(next(iter(draft.schema.index(in_target)), 0), str)
+    indices = draft.column_indices(used_names, in_target, is_foreign, is_foreign)
     if learning:
         draft.check_limit()
     kept = np.flatnonzero(indices[positions] != IGNORED)

@@ -99,7 +99,8 @@ def as_dict(event: Any) -> dict[Hashable, Any]:
     if not hasattr(event, "items"):
         raise NotANumberError(
             f"An event must map feature names to numbers, but this one is {shown(event)}. "
-            "For text, put river.feature_extraction.BagOfWords in front."
+            "For a list of numbers, pass numpy.array(x). For text, put "
+            "river.feature_extraction.BagOfWords in front."
         )
     return dict(event.items())
 

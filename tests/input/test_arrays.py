@@ -1,6 +1,7 @@
 """Arrays as events, and tables of scores both ways."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -70,8 +71,37 @@ def test_a_bad_value_refuses_a_small_table_whole():
 def test_a_table_of_another_width_warns():
     with pytest.warns(UserWarning, match="4 columns.*arrays of 5"):
         fitted(CCA(), ARRAYS).transform_many(x[:, :4])
-    with pytest.raises(ValueError, match=r"4 columns.*arrays of 5"):
-        fitted(CCA(x_lags=[1]), ARRAYS).learn_many(x[:, :4], y)
+
+
+@pytest.mark.parametrize("make", [partial(CCA, x_lags=[0, 1]), partial(MSGCCA, y_lags=[1])])
+@pytest.mark.parametrize("first", [np.asarray, pd.DataFrame])
+@pytest.mark.parametrize("then", [np.asarray, pd.DataFrame, sparse.csr_array])
+def test_under_lags_by_view_it_is_refused_and_changes_nothing(make, first, then):
+    model = make()
+    model.learn_many(first(x), first(y))
+    model.refresh()
+    before = frozen(model)
+    for method, tables, cause in [
+        (model.learn_many, (x[:, :4], y), "X has 4 columns.*arrays of 5"),
+        (model.learn_many, (x, x), "y has 5 columns.*arrays of 4"),
+        (model.transform_many, (np.c_[x, x],), "X has 10 columns"),
+        (model.transform_y_many, (y[:, :2],), "y has 2 columns"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            method(*map(then, tables))
+    with pytest.raises(ValueError, match="length 4"):
+        model.learn_one(x[0, :4], y[0])
+    assert frozen(model) == before
+
+
+def test_so_is_an_array_after_named_channels():
+    model = CCA(x_lags=[0, 1])
+    model.learn_many(frame(x, "x"), y)
+    before = frozen(model)
+    for method, given in ((model.learn_many, np.s_[:]), (model.learn_one, 0)):
+        with pytest.raises(ValueError, match=r"given \[0, 1, 2, 3\].*learned \['x0'"):
+            method(x[given, :4], y[given])
+    assert frozen(model) == before
 
 
 def test_a_star_takes_every_column():

@@ -16,8 +16,10 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
+from scipy import sparse
 
 from river_cca import CCA, CCADetector, CCARegressor, MultiCCA, ProcessMonitor, WideCCA
+from river_cca.sklearn import IncrementalCCA
 from tests.support import (
     ESTIMATORS,
     EXACT,
@@ -80,6 +82,14 @@ def test_so_does_an_event_with_no_known_key(make, x_features):
             output(model, given, target)
 
 
+@each(TRANSFORMERS)
+def test_also_a_sparse_matrix_after_words_and_an_array_after_a_few_rows(make):
+    words = fitted(make(1), [({f"w{t % 9}": 1}, "ab"[t % 2]) for t in range(40)])
+    for model in (learned(make(), X, Y), learned(make(), X[:3], Y[:3]), words):
+        with warns(r"given \[0, 1, 2, 3, 4\]"):
+            model.transform_many(sparse.csr_array(x))
+
+
 def test_also_a_target_a_monitor_and_several_views():
     with warns(r"this y: it was given \[0, 1, 2, 3\].*\['y0'"):
         learned(CCA(), X, Y).transform_y_many(y)
@@ -116,13 +126,21 @@ def test_labels_in_another_order_warn_that_rows_are_matched_by_position(make):
         make().learn_many(X, Y, pd.Series(1.0, X.index[::-1]))
 
 
+def test_also_behind_scikit_learns_interface():
+    with warns("X and y .* matched by position"):
+        IncrementalCCA().fit(X, Y[::-1]).partial_fit(X, Y[::-1])
+    with warns("X and y .* matched by position"):
+        IncrementalCCA().fit(X, Y).score(X, Y[::-1])
+
+
 def test_a_label_in_the_place_of_a_monitors_weight_warns():
     monitor = ProcessMonitor()
     with warns("takes no label"):
         for label in (True, False, np.True_):
             monitor.learn_one({"a": 1.0}, label)
-    with warns("takes no label"):
-        ProcessMonitor().learn_many(X, Y.y0 > 0)
+    for collect in (pd.Series, partial(pd.Series, dtype="boolean"), list, pl.Series, pa.array):
+        with warns("takes no label"):
+            ProcessMonitor().learn_many(X, collect((Y.y0 > 0).tolist()))
 
 
 @pytest.mark.parametrize("make", [CCA, WideCCA, CCARegressor])
@@ -167,6 +185,7 @@ def test_a_set_of_strings_and_integers_prints():
         ProcessMonitor(features={"a", 1}),
     ):
         assert "['a', 1]" in repr(model) == repr(model.clone())
+    assert "[('a', 'b'), ('a', 1)]" in repr(CCA(x_features={("a", 1), ("a", "b")}))
 
 
 @pytest.mark.slow

@@ -161,6 +161,7 @@ def test_models_of_whole_sequences_merge_exactly():
         ({"x_lags": [-1]}, "x_lags.*negative"),
         ({"y_lags": [0.5]}, "y_lags.*whole numbers"),
         ({"x_lags": 3}, "x_lags.*collection"),
+        ({"x_lags": {0: [1, 2]}}, "x_lags.*collection"),
         ({"x_lags": []}, "x_lags"),
         ({"x_lags": [1], "lags": 1}, "lags=1 cannot be combined"),
         ({"x_features": "*", "y_features": "*", "x_lags": [0, 1]}, "at lag 0"),
