@@ -86,6 +86,20 @@ def test_the_source_and_the_help_are_there(kind):
     assert not dataclasses.is_dataclass(kind)
 
 
+@pytest.mark.slow
+def test_a_type_checker_follows_the_constructors(tmp_path):
+    pytest.importorskip("mypy")
+    program = """from river_cca import CCA, MSGCCA, MultiCCA
+MultiCCA({"a": "a*", "b": ["b"], "c": None}, 3).learn_one({"a": 1.0})
+MSGCCA(2, x_lags=range(3), lr=0.1).transform_one({"a": 1.0})
+CCA(n_component=2)"""
+    (path := tmp_path / "program.py").write_text(program)
+    command = [sys.executable, "-m", "mypy", path]
+    report = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
+    (error,) = (line for line in report.splitlines() if ": error:" in line)
+    assert 'program.py:4: error: Unexpected keyword argument "n_component"' in error
+
+
 def test_released_arguments_keep_their_positions_and_new_ones_are_keyword_only():
     shared = "n_components x_features y_features l2 scale absent"
     shared += " fading_factor max_staleness max_features"

@@ -69,13 +69,27 @@ def test_halves_of_images(kind):
     assert measure.Optimum(pair, 0.1).captured(*weights(model)) >= 0.995
 
 
+@both
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_halves_of_images_under_the_ridge_that_the_model_chose(kind, seed):
+    pair = tuple(view[:2000] for view in data.shuffled(image_halves(4000), seed))
+    model, optimum = learned(kind(4), *pair), measure.Optimum(pair, 0.0)
+    found = weights(model)
+    x_ridge, y_ridge = map(np.diag, np.split(model._learner.snapshot.ridge, 2))
+    optimum.cxx, optimum.cyy = optimum.cxx + x_ridge, optimum.cyy + y_ridge
+    most = optimum.within(np.eye(len(x_ridge)), np.eye(len(y_ridge)))[:4].sum()
+    assert optimum.within(*found).sum() >= 0.995 * most
+
+
+@both
 @pytest.mark.parametrize("options", [{}, {"refine": False}, {"whitening_rank": 4}])
-def test_a_feature_that_wakes_does_not_throw_the_scores(options):
+def test_a_feature_that_wakes_does_not_throw_the_scores(kind, options):
     x, y = g(1100)
     x[:1000, 1] = 0.0
     x[1000:1006, 1] *= 1e-6  # a read falls among these, and gives the feature a vast weight
     stream = pairs(x, y)
-    model = fitted(MSGCCA(**options), stream[:1006])
+    model = fitted(kind(**options), stream[:1006])
     assert np.abs(prequential(model, stream[1006:])).max() < np.sqrt(len(stream))
 
 
