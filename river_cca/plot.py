@@ -22,7 +22,7 @@ except ModuleNotFoundError as error:
 
 __all__ = ["control_chart", "correlations", "correlations_over_time", "loadings"]
 
-CHART_HEADROOM = 1000.0  # times the highest limit
+CHART_HEADROOM = 1000.0  # times the highest limit; more would show vast scores, and flatten others
 
 
 def _axes(ax: Axes | None, height: float = 3.6, **labels: Any) -> Axes:

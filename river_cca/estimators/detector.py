@@ -16,12 +16,9 @@ from river_cca.input import checks
 from river_cca.input.checks import Check
 from river_cca.input.selection import Selector
 from river_cca.results import disagreement
-from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.exact.detection import DetectionSolver
 from river_cca.solvers.exact.solver import MomentSolver
 from river_cca.streaming.settings import Settings
-
-EVENTS_PER_FEATURE = 2  # before this many, any data looks almost perfectly correlated
 
 
 @public
@@ -157,7 +154,7 @@ class CCADetector(ExactModel, TwoViewModel, base.AnomalyDetector):
         scores = engine.outlet(x)
         if not scores:
             row, snapshot = detection.event_row(engine, x, y), engine.read()
-            if not self._is_ready(snapshot):
+            if not disagreement.is_ready(snapshot):
                 return 0.0
             detection.check_past_moves(engine, row, self._exact.covariance)
             if not (engine.schema.from_target or engine.history):
@@ -176,8 +173,7 @@ class CCADetector(ExactModel, TwoViewModel, base.AnomalyDetector):
         """
         if not checks.is_share(alpha):
             raise ValueError(f"alpha must be strictly between 0 and 1, not {alpha!r}.")
-        snapshot = self._read()
-        return disagreement.limit(snapshot, alpha, self._is_ready(snapshot))
+        return disagreement.limit(self._read(), alpha)
 
     def explain_one(self, x: Event, y: Any = None) -> dict[Any, float]:
         """How far the score would fall if each feature alone had the value that the others predict.
@@ -189,13 +185,10 @@ class CCADetector(ExactModel, TwoViewModel, base.AnomalyDetector):
         engine = self._engine
         row, snapshot = detection.event_row(engine, x, y), engine.read()
         names = engine.schema.slot_names(snapshot.all_slots, distinct=True)
-        if not self._is_ready(snapshot):
+        if not disagreement.is_ready(snapshot):
             return dict.fromkeys(names, 0.0) | detection.no_blame(engine, x, y)
         covariance = self._exact.covariance()
         return detection.ranked(names, disagreement.falls(snapshot, covariance, row[: len(names)]))
-
-    def _is_ready(self, snapshot: Snapshot) -> bool:
-        return snapshot.n >= EVENTS_PER_FEATURE * snapshot.n_varying > 0
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:

@@ -18,16 +18,18 @@ from river_cca.learning.block_learner import BlockLearner
 from river_cca.learning.learner import Learner
 from river_cca.results.report import Report
 from river_cca.results.summary import summary
+from river_cca.solvers.stochastic.averaging import SPARE_RANK
 from river_cca.solvers.stochastic.full import FullSolver
 from river_cca.solvers.stochastic.loop import Options, StochasticSolver
 from river_cca.solvers.stochastic.meg import MEG, CappedMEG
 from river_cca.solvers.stochastic.msg import MSG
+from river_cca.solvers.stochastic.refinement import start_size
 from river_cca.solvers.stochastic.sketched import SketchedSolver
 from river_cca.solvers.stochastic.stepper import Stepper
 from river_cca.streaming.settings import Settings
 
-AUTO_WARM_UP = 16  # a whitener of fewer events gives gradients that are mostly noise
-LOW_RANK_LIMIT = 500_000  # features, where the state is O(dK)
+AUTO_WARM_UP = 16  # fewer would give outputs sooner, from gradients that are mostly noise
+LOW_RANK_LIMIT = 500_000  # features; the state is O(dK), and a block of them takes 256 MB
 
 
 def _is_step_size(value: Any) -> bool:
@@ -294,7 +296,7 @@ class MSGCCA(StochasticModel):
     """
 
     def _make_stepper(self) -> Stepper:
-        return MSG(self.n_components, self._cap(auto=2 * self.n_components + 8))
+        return MSG(self.n_components, self._cap(auto=start_size(self.n_components)))
 
 
 @public
@@ -390,5 +392,5 @@ class MEGCCA(StochasticModel):
     """
 
     def _make_stepper(self) -> Stepper:
-        rank = self._cap(auto=2 * self.n_components + 16)
+        rank = self._cap(auto=start_size(self.n_components) + SPARE_RANK)
         return MEG(self.n_components) if rank is None else CappedMEG(self.n_components, rank)

@@ -9,11 +9,10 @@ from typing import Any
 
 from river import base
 
+from river_cca.common.limits import LARGEST_WEIGHT, SMALLEST_WEIGHT
 from river_cca.input.lags import LARGEST_PAST
 from river_cca.input.selection import as_collection
 from river_cca.input.values import shown
-
-LARGEST_NUMBER = 1e30  # no product with a parameter overflows below this
 
 
 def unchanged(value: Any) -> Any:
@@ -55,8 +54,9 @@ def is_whole(value: Any, least: int) -> bool:
 
 
 def is_real(value: Any) -> bool:
+    """Parameters multiply squares, as weights do, and so have the same bounds."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    return is_number and bool(0 <= value <= LARGEST_NUMBER)
+    return is_number and bool(0 <= value <= LARGEST_WEIGHT)
 
 
 def is_word(value: Any, *words: str) -> bool:
@@ -64,7 +64,7 @@ def is_word(value: Any, *words: str) -> bool:
 
 
 def is_share(value: Any) -> bool:
-    return is_real(value) and 1 / LARGEST_NUMBER < value < 1
+    return is_real(value) and SMALLEST_WEIGHT < value < 1
 
 
 def _are_lags(lags: Any) -> bool:

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from river_cca.common.arrays import Floats
+from river_cca.common.limits import ROUNDING_ERROR
 
-NO_AGREEMENT = 1e-6  # a smaller correlation between two scores has no sign to speak of
-# Weights of at least this share of the largest count as large. No designed input is likely to tie
-# with the golden ratio.
+NO_AGREEMENT = math.sqrt(ROUNDING_ERROR)  # a smaller correlation has no sign to speak of
+# Weights of at least this share of the largest count as large. Any share would do, but no designed
+# input is likely to tie with the golden ratio.
 LARGE_WEIGHT = 0.618
 
 
@@ -25,13 +28,13 @@ def steady_signs(agreements: Floats, standardised_weights: Floats) -> Floats:
     """
     return np.array(
         [
-            1.0 if (agreement if abs(agreement) >= NO_AGREEMENT else _lean(weights)) >= 0 else -1.0
+            1.0 if (agreement if abs(agreement) >= NO_AGREEMENT else _skew(weights)) >= 0 else -1.0
             for agreement, weights in zip(agreements.tolist(), standardised_weights.T, strict=True)
         ]
     )
 
 
-def _lean(weights: Floats) -> float:
+def _skew(weights: Floats) -> float:
     """Positive if the large weights are mostly positive. The first of them breaks a tie."""
     if not weights.any():
         return 1.0

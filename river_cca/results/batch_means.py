@@ -12,13 +12,15 @@ from scipy.special import chdtrc
 from river_cca.common.arrays import Floats, Ints, diagonal
 from river_cca.kernels import linalg
 from river_cca.kernels.algebra import inverse_root
+from river_cca.results.chi_squared import ENOUGH_PER_FEATURE
 from river_cca.results.f_test import NO_TEST, FTest
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
 from river_cca.streaming.segments import Segment, pooled
 
 FEWEST_SEGMENTS = 3  # two have a spread, but say nothing of its degrees of freedom
-PLAIN_LEVEL = 0.001  # of the test for autocorrelation; a false warning should be rare
+# A higher level would warn of weaker autocorrelation, and more often of none.
+AUTOCORRELATION_LEVEL = 0.001
 
 
 def relation_tests(segments: list[Segment], block: Block, k: int) -> list[FTest]:
@@ -39,11 +41,9 @@ def relation_tests(segments: list[Segment], block: Block, k: int) -> list[FTest]
 
 def _whitener(scatter: Scatter, slots: Ints, block: Block) -> Floats:
     """Under a ridge that is large while a feature has few values, and then soon vanishes."""
-    counts, ridged = (
-        block.marginals.in_events(block.marginals.support[slots]),
-        scatter.part(slots, slots),
-    )
-    diagonal(ridged)[:] *= 1 + (2 * len(slots) / counts) ** 2
+    counts = block.marginals.in_events(block.marginals.support[slots])
+    ridged = scatter.part(slots, slots)
+    diagonal(ridged)[:] *= 1 + (ENOUGH_PER_FEATURE * len(slots) / counts) ** 2
     return inverse_root(ridged)[0]
 
 
@@ -73,6 +73,6 @@ def is_autocorrelated(segments: list[Segment], block: Block) -> bool:
     for slots in block.live:
         root, rank = inverse_root(whole.scatter.part(slots, slots))
         between = np.square(offsets[:, slots] @ root).sum(axis=1) @ weights
-        if not chdtrc((len(segments) - 1) * rank, n * between) < PLAIN_LEVEL:
+        if not chdtrc((len(segments) - 1) * rank, n * between) < AUTOCORRELATION_LEVEL:
             return False
     return True

@@ -1,8 +1,14 @@
-"""Comparing χ² scores that have different degrees of freedom."""
+"""Scores that follow a χ² law: when they can be trusted, and how to compare them."""
 
 from __future__ import annotations
 
 import math
+
+# With d features estimated from n events, such a score is about n / (n − d) times too large on a
+# new event. These are the least n / d at which that is corrected for, and at which it is trusted.
+# Lower ones would give scores sooner, and more of each would be estimation error.
+FEWEST_PER_FEATURE = 1.2  # six times too large
+ENOUGH_PER_FEATURE = 2  # twice
 
 
 def with_freedom(score: float, freedom: int, wanted: int) -> float:

@@ -13,6 +13,11 @@ from river_cca.results.snapshot import Snapshot
 from river_cca.streaming.block import Block
 
 
+def is_too_short(block: Block) -> bool:
+    """Any two events correlate perfectly, and scores scaled by their variance have Cauchy tails."""
+    return max(block.count, block.weight) <= 2
+
+
 def joint_basis(block: Block, bases: tuple[Floats, Floats]) -> Floats:
     """The rows of both views' `bases` as columns over all slots, x's first."""
     (x, y), size = block.layout.slots, len(bases[0])
@@ -45,9 +50,8 @@ def components(
         score_covariance = linalg.product(basis.T, covariances)
     else:
         covariances = covariance_times(basis)
-        score_covariance = score_covariance + linalg.product(
-            basis.T * block.marginals.nugget, basis
-        )
+        of_nuggets = linalg.product(basis.T * block.marginals.nugget, basis)
+        score_covariance = score_covariance + of_nuggets
     return components_from_moments(block, k, len(bases[0]), basis, covariances, score_covariance)
 
 
@@ -58,8 +62,7 @@ def components_from_moments(
     its scores with each feature, and their covariances with one another.
     """
     result = Snapshot.without_components(k, block)
-    # Any two events correlate perfectly, and scores scaled by their variance have Cauchy tails.
-    if not 0 < size < basis.shape[1] or max(block.count, block.weight) <= 2:
+    if not 0 < size < basis.shape[1] or is_too_short(block):
         return result
     x_mix, y_mix, correlations = canonical_pairs(score_covariance, size)
     result.correlations = padded(correlations[:k], k)

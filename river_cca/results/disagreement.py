@@ -9,16 +9,17 @@ from scipy.special import chdtri, fdtri
 
 from river_cca.common.arrays import Floats, inverse_or_zero
 from river_cca.common.layout import Y
-from river_cca.results.chi_squared import with_freedom
+from river_cca.common.limits import LARGEST_VALUE, ROUNDING_ERROR
+from river_cca.results.chi_squared import ENOUGH_PER_FEATURE, FEWEST_PER_FEATURE, with_freedom
 from river_cca.results.snapshot import Snapshot
 from river_cca.streaming.gaussian import Gaussian
 from river_cca.streaming.scatter import Scatter
 
-SMALLEST_RESIDUAL_VARIANCE = 1e-12  # the floor on 1 − ρ², below which it is rounding error
-LARGEST_RESIDUAL = 1e100  # keeps the score finite
-# With gaps, a residual that keeps less than this share of its variance is no longer observed.
+SMALLEST_RESIDUAL_VARIANCE = ROUNDING_ERROR  # the floor on 1 − ρ²
+# With gaps, a residual that keeps less than this share of its variance is no longer observed. A
+# lower share would score more of them, by dividing by variances that the ridge has blurred.
 SMALLEST_SHARE = 1e-6
-TRAINED_SHARE = 2 / 3  # of the events, in cross-validation
+TRAINED_SHARE = 2 / 3  # of the events, in the three-fold cross-validation that gives "inflation"
 
 
 def _slopes(snapshot: Snapshot) -> Floats:
@@ -40,7 +41,7 @@ def score_of_components(snapshot: Snapshot, scores: list[float]) -> float:
     for rho, u, v in zip(
         snapshot.correlations.tolist(), scores, scores[snapshot.k :], strict=False
     ):
-        residual = min(abs(v - rho * u), LARGEST_RESIDUAL)
+        residual = min(abs(v - rho * u), LARGEST_VALUE)
         total += residual * residual / max(1 - rho * rho, SMALLEST_RESIDUAL_VARIANCE)
     return total
 
@@ -59,37 +60,35 @@ def _score_with_gaps(snapshot: Snapshot, row: Floats) -> float:
     variances, directions = np.linalg.eigh(slopes.T @ model.correlation @ slopes)
     seen = variances > SMALLEST_SHARE
     residuals = (np.nan_to_num(values) @ slopes @ directions[:, seen]).clip(
-        -LARGEST_RESIDUAL, LARGEST_RESIDUAL
+        -LARGEST_VALUE, LARGEST_VALUE
     )
     if not seen.any():
         return 0.0
     return with_freedom(float((residuals**2 / variances[seen]).sum()), int(seen.sum()), int(found))
 
 
-def limit(snapshot: Snapshot, alpha: float, is_ready: bool) -> float:
+def is_ready(snapshot: Snapshot) -> bool:
+    return snapshot.n >= ENOUGH_PER_FEATURE * snapshot.n_varying > 0
+
+
+def limit(snapshot: Snapshot, alpha: float) -> float:
     """Hotelling's F form, scaled by how much larger residuals are on events not yet learned."""
-    found = int(np.count_nonzero(snapshot.correlations)) if is_ready else 0
+    found = int(np.count_nonzero(snapshot.correlations)) if is_ready(snapshot) else 0
     if not found:
         return float(chdtri(max(snapshot.k, 1), alpha))
-    size = snapshot.n_varying
-    n = max(snapshot.n, 2.0 * size)
+    size, n = snapshot.n_varying, snapshot.n
 
     def expected(events: float) -> float:
         """The log of that ratio, for a regression with a slope for each feature."""
-        return -2 * math.log1p(-size / max(events, 1.2 * size))
+        return -2 * math.log1p(-size / max(events, FEWEST_PER_FEATURE * size))
 
     # Choosing few components from many inflates it further, which only a trial can tell.
     log_inflation, choices = expected(n), snapshot.choices
     if choices.get("inflation", 0.0) > 0:
-        log_inflation *= math.log(choices["inflation"]) / expected(
-            TRAINED_SHARE * choices["inflation_at"]
-        )
-    freedom = n - size
-    return (
-        found
-        * float(fdtri(found, freedom, 1 - alpha))
-        * math.exp(min(max(log_inflation, 0.0), 100.0))
-    )
+        n_trained = TRAINED_SHARE * choices["inflation_at"]
+        log_inflation *= math.log(choices["inflation"]) / expected(n_trained)
+    inflation = math.exp(min(max(log_inflation, 0.0), math.log(LARGEST_VALUE)))
+    return found * float(fdtri(found, n - size, 1 - alpha)) * inflation
 
 
 def falls(snapshot: Snapshot, covariance: Scatter, row: Floats) -> Floats:
@@ -106,6 +105,6 @@ def falls(snapshot: Snapshot, covariance: Scatter, row: Floats) -> Floats:
         residuals = np.nan_to_num(row - snapshot.mean) @ slopes
         mended = residuals - (errors * ~gaps)[:, None] * slopes
     residuals, mended = (
-        np.nan_to_num(r).clip(-LARGEST_RESIDUAL, LARGEST_RESIDUAL) for r in (residuals, mended)
+        np.nan_to_num(r).clip(-LARGEST_VALUE, LARGEST_VALUE) for r in (residuals, mended)
     )
     return (residuals**2 - mended**2).sum(axis=1)

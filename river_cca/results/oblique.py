@@ -15,6 +15,7 @@ from river_cca.common.layout import Layout
 from river_cca.kernels import linalg
 from river_cca.kernels.algebra import SMALLEST_CORRELATION
 from river_cca.results.alignment import NO_AGREEMENT
+from river_cca.results.components import is_too_short
 from river_cca.results.snapshot import Snapshot
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
@@ -62,8 +63,7 @@ class ObliqueSnapshot(Snapshot):
     def of(cls, weights: Floats, covariance: Scatter, block: Block, k: int) -> Self:
         """From up to k columns of weights over all slots."""
         result = cls.without_components(k, block)
-        # Any two events correlate perfectly, and scores scaled by their variance have Cauchy tails.
-        if not weights.size or max(block.count, block.weight) <= 2:
+        if not weights.size or is_too_short(block):
             return result
         scores = Scores(weights, covariance, block.layout)
         kept = weights[:, scores.correlations > SMALLEST_CORRELATION]

@@ -7,11 +7,13 @@ from collections.abc import Hashable, Mapping, Sequence
 
 Table = Sequence[Sequence[str]]  # the first row is the header
 
+LONGEST_LABEL = 40  # longer ones would tell more names apart, and overflow a terminal's line
 
-def label(name: Hashable, longest: int = 40) -> str:
+
+def label(name: Hashable) -> str:
     """A feature's name as one short line, with control characters spelled out."""
     text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(name))
-    return text if len(text) <= longest else text[: longest - 1] + "…"
+    return text if len(text) <= LONGEST_LABEL else text[: LONGEST_LABEL - 1] + "…"
 
 
 def strongest(

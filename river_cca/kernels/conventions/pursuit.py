@@ -4,4 +4,4 @@
 COLLINEARITY_TOLERANCE = 1e-9
 SMALLEST_GAIN = 1e-14  # as a share of what is explained so far; less is rounding error
 # A later candidate must gain this many times as much, so that rounding error never settles a tie.
-CLEARLY_MORE = 1 + 1e-9
+CLEARLY_MORE = 1 + COLLINEARITY_TOLERANCE

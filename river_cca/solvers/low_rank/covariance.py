@@ -8,13 +8,12 @@ from typing import ClassVar
 import numpy as np
 
 from river_cca.common.arrays import Floats, inverse_or_zero
+from river_cca.common.limits import ROUNDING_ERROR
 from river_cca.common.state import Stateful
 from river_cca.kernels import linalg
 from river_cca.kernels.algebra import SINGULAR_RIDGE
 from river_cca.streaming.block import Block, View
-
-ROUNDING_ERROR = 1e-12  # of an eigenvalue, as a share of the largest
-TRACE_ERROR = 1e-9  # the eigenvalues and the trace come from different sums, which differ by this
+from river_cca.streaming.marginals import SUM_ERROR
 
 
 class LowRankWhitener(Stateful):
@@ -42,12 +41,10 @@ class LowRankWhitener(Stateful):
 
     def learn(self, view: View, decay: float, weight: float) -> Floats:
         """Learn the view's rows, and return them divided by the new `scale`."""
-        scale = np.sqrt(
-            view.unit + view.fixed_ridge / (view.l2 or 1.0)
-        )  # so the ridge is l2 · scale²
+        scale = ridge_scale(view)
         inverse = inverse_or_zero(scale)
         kept, known = self.vectors.shape
-        # Rows whose Gram matrix is `weight` times the covariance: the old eigenpairs, and the news.
+        # Rows whose Gram matrix is `weight` times the covariance: old eigenpairs, and the block's.
         stacked = np.zeros((kept + len(view.rows), len(scale)))
         np.multiply(self.vectors, self.scale * inverse[:known], out=stacked[:kept, :known])
         stacked[:kept] *= np.sqrt(self.values * (decay * self.weight))[:, None]
@@ -59,7 +56,7 @@ class LowRankWhitener(Stateful):
 
         trace = float((view.variance * inverse * inverse).sum())
         left_over, others = trace - float(self.values.sum()), len(view.live) - len(squares)
-        self.rest = left_over / others if others > 0 and left_over > TRACE_ERROR * trace else 0.0
+        self.rest = left_over / others if others > 0 and left_over > SUM_ERROR * trace else 0.0
         # A stuck feature's nugget is not in the eigenpairs. Its scale is held up by it instead.
         self.ridge = max(view.l2, SINGULAR_RIDGE * float(self.values.max(initial=0.0)))
         return rows
@@ -82,6 +79,11 @@ class LowRankWhitener(Stateful):
         return (
             spectral_product(rows * self.scale, self.vectors, self.values, self.rest) * self.scale
         )
+
+
+def ridge_scale(view: View) -> Floats:
+    """The scale on which each feature's ridge is `l2`."""
+    return np.sqrt(view.unit + view.fixed_ridge / (view.l2 or 1.0))
 
 
 def _principal_directions(rows: Floats, most: int) -> tuple[Floats, Floats]:

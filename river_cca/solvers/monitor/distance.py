@@ -11,7 +11,7 @@ from river_cca.common.limits import LARGEST_DEVIATION, SMALLEST_VARIANCE
 from river_cca.kernels import moments
 from river_cca.kernels.conventions.moments import JITTER
 from river_cca.learning.solver import Solver
-from river_cca.results.chi_squared import with_freedom
+from river_cca.results.chi_squared import ENOUGH_PER_FEATURE, with_freedom
 from river_cca.results.snapshot import Snapshot
 from river_cca.streaming.block import Block
 from river_cca.streaming.gaussian import NO_WEIGHTS
@@ -21,11 +21,8 @@ from river_cca.streaming.scatter import Scatter
 # This share of it only keeps an exact relation, such as a total, from dividing by 0.
 RIDGE_MULTIPLIER = 1e-6
 BLOCK_SIZE = 64  # larger blocks cost less for each event, and more for each snapshot
-# A covariance is trusted once it rests on this many values for each feature: with fewer, T² is
-# mostly estimation error. A late reading waits for as many, and so does a new regime.
-VALUES_PER_FEATURE = 2
 CONSTANT_MOVED = 1e12  # what each constant adds to the score when it moves; finite, so it plots
-MOVED = 8 * JITTER  # of its size: well beyond the spread that still counts as constant
+MOVED = 8 * JITTER  # of its size: eight of the standard deviations that still count as constant
 
 
 class CovarianceSolver(Solver):
@@ -50,7 +47,7 @@ class CovarianceSolver(Solver):
         snapshot, marginals = Snapshot.without_components(0, pending), pending.marginals
         support = marginals.support
         is_common = 2 * support > support.max(initial=0.0)
-        is_known = is_common | (marginals.in_events(support) >= VALUES_PER_FEATURE * len(support))
+        is_known = is_common | (marginals.in_events(support) >= ENOUGH_PER_FEATURE * len(support))
         multiplier = RIDGE_MULTIPLIER if pending.ridge.l2 is None else 1.0
         return snapshot.but(
             covariance=self.scatter.covariance(pending),

@@ -22,6 +22,7 @@ from river_cca.kernels import events
 from river_cca.kernels.conventions.events import Source
 from river_cca.learning.block_learner import BlockLearner
 from river_cca.learning.learner import NO_BOUNDS, Intake, closed
+from river_cca.results.chi_squared import ENOUGH_PER_FEATURE, FEWEST_PER_FEATURE
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.monitor import distance
 from river_cca.solvers.monitor.limit import Limit
@@ -31,7 +32,7 @@ from river_cca.streaming.settings import Settings
 
 # A run is over after this many events without an alarm. More would keep out a fault that shows only
 # now and then, and fewer would learn a rare event sooner.
-QUIET_SPELL = 10
+OFF_DELAY = 10
 # A run with more alarms than this, and `lags`, is a fault. A higher number would accept longer
 # healthy episodes, and longer faults with them.
 LONGEST_TRANSIENT = 30
@@ -41,12 +42,12 @@ LARGEST_EXCESS = 2.0
 # When over half of this many events were alarms, the plant has changed for good. More would report
 # a fault for longer, and be slower to accept a new regime.
 PATIENCE = 200
-# The past then counts for at most this many spells of relearning. More would drown the new regime,
-# and less would forget the old one.
-PAST_SPELLS = 3
-# Scoring starts once the events outnumber the features by this share, and by this many. An earlier
-# start would be ready sooner, with a limit from scores that are mostly estimation error.
-SPARE_SHARE, SPARE_EVENTS = 0.2, 20
+# The past then counts for at most this many times the events of relearning. More would drown the
+# new regime, and less would forget the old one.
+LARGEST_PAST_RATIO = 3
+# Scoring starts this many events after `FEWEST_PER_FEATURE` allows, for the sake of narrow streams.
+# Fewer would be ready sooner, with a limit from scores that are mostly estimation error.
+SPARE_EVENTS = 20
 
 
 class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
@@ -143,7 +144,7 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
             return False
         marginals = self.stream.marginals
         n_features = np.count_nonzero(marginals.variance) if marginals.count else len(self.layout)
-        return bool(self.n_samples < (1 + SPARE_SHARE) * n_features + SPARE_EVENTS)
+        return bool(self.n_samples < FEWEST_PER_FEATURE * n_features + SPARE_EVENTS)
 
     def _judge(self, row: Floats, weight: float) -> None:
         score = self.score(row)
@@ -180,9 +181,9 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
         return 2 * (self.lags + 1)
 
     def _is_quiet(self) -> bool:
-        """Under a large α the spell is half the mean gap between alarms, or no run would end."""
-        spell = min(QUIET_SPELL, int(0.5 / self.alpha))
-        return self.alarms % (1 << spell) == 0
+        """Under a large α the delay is half the mean gap between alarms, or no run would end."""
+        delay = min(OFF_DELAY, int(0.5 / self.alpha))
+        return self.alarms % (1 << delay) == 0
 
     def _end_run(self) -> None:
         run, self.run = self.run, Run()
@@ -195,10 +196,10 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
 
     def _start_relearning(self) -> None:
         self.alarms, self.run = 0, Run()
-        self.relearning = max(PATIENCE, distance.VALUES_PER_FEATURE * len(self.layout))
+        self.relearning = max(PATIENCE, ENOUGH_PER_FEATURE * len(self.layout))
         self.settle()
         marginals = self.stream.marginals
-        keep = min(1.0, PAST_SPELLS * self.relearning / (marginals.n_distinct or 1.0))
+        keep = min(1.0, LARGEST_PAST_RATIO * self.relearning / (marginals.n_distinct or 1.0))
         self.stream = self.stream.discounted(keep)
         self.solver.scatter *= keep
         self.snapshot_is_outdated = True

@@ -24,7 +24,9 @@ SCORES_TO_BE_READY = 2 * REFIT_EVERY
 # are winsorised, so that a few wild ones cannot blind the monitor.
 OUTLIER_CUTOFF = 3.5
 GAUSSIAN_MAD = float(ndtri(0.75))
-SMALLEST_SPREAD = 0.05  # of the log-scores: the margin over a plant that repeats itself exactly
+# Of the log-scores: the margin over a plant that repeats itself exactly. A smaller one would see
+# fainter faults there, and take the drift of the model's own estimates for one.
+SMALLEST_SPREAD = 0.05
 
 
 class Limit(Value):

@@ -7,7 +7,9 @@ from river_cca.solvers.stochastic.factors import Factors
 from river_cca.solvers.stochastic.refinement import start_size
 from river_cca.streaming.block import Block
 
-RECENCY = 4  # iterate t counts t to this power, so a stream's first half holds 3% of the mean
+# Polynomial averaging: iterate t has weight t to this power, so a stream's first half holds 3% of
+# the mean. A higher one would forget the early iterates sooner, and average away less noise.
+AVERAGING_POWER = 4
 SMALLEST_SHARE = 0.2  # each addition costs an SVD, so iterates wait until they count this much
 SPARE_RANK = 8  # beyond the pairs that are read, so that a new one can grow before it is cut
 
@@ -28,7 +30,7 @@ class Average(Stateful):
         self.new_mass = 0.0  # the part of `mass` that is not in `mean` yet
 
     def add(self, iterate: Factors, n_steps: int, block: Block) -> None:
-        mass = n_steps * block.weight**RECENCY if self.rank else n_steps
+        mass = n_steps * block.weight**AVERAGING_POWER if self.rank else n_steps
         self.mass = block.decay * self.mass + mass
         self.new_mass = block.decay * self.new_mass + mass
         share = self.new_mass / self.mass

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from river_cca.solvers.stochastic.held_out import STRETCH
+from river_cca.solvers.stochastic.held_out import REFIT_SHARE
 
 # Longer blocks lower the mean time of an event, and lengthen the pauses.
 FEW_FEATURES, NARROW_BLOCK = 32, 1024  # up to this width, a block's rows hardly add to its cost
@@ -14,7 +14,7 @@ ROWS_PER_RANK = 4  # so that a step's SVD, of the order of the rank, is a small 
 
 def shortest_block(memory: float, rank: int) -> int:
     """A step costs about as much on a few rows as on `rank` of them, so early blocks grow fast."""
-    return int(min(rank / 2, STRETCH * memory))
+    return int(min(rank / 2, REFIT_SHARE * memory))
 
 
 def longest_block(n_features: int, rank: int) -> int:

@@ -7,12 +7,11 @@ import numpy as np
 from river_cca.common.arrays import Floats, padded
 from river_cca.common.state import Value
 from river_cca.kernels import linalg
-from river_cca.kernels.algebra import inverse_root
+from river_cca.kernels.algebra import RANK_TOLERANCE, inverse_root
 from river_cca.kernels.conventions.linalg import SMALLEST_TERM, SVD_TOLERANCE, Terms
 
 # Past this order, subspace iteration is faster than an exact SVD, and serves a step as well.
 LARGEST_EXACT_SVD = 64
-ROUNDING_ERROR = 1e-14  # of a dense SVD, as a share of its largest value
 
 
 class Factors(Value):
@@ -33,9 +32,8 @@ class Factors(Value):
     @classmethod
     def of(cls, matrix: Floats) -> Factors:
         left, values, right = np.linalg.svd(matrix, full_matrices=False)
-        return cls(
-            left.T.copy(), values * (values > ROUNDING_ERROR * values.max(initial=0.0)), right
-        )
+        is_kept = values > RANK_TOLERANCE * values.max(initial=0.0)
+        return cls(left.T.copy(), values * is_kept, right)
 
     def with_values(self, values: Floats) -> Factors:
         return Factors(self.left, values, self.right)

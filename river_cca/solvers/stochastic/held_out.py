@@ -14,15 +14,15 @@ from river_cca.common.limits import LARGEST_VALUE
 from river_cca.common.state import Value
 from river_cca.kernels import linalg
 from river_cca.results.snapshot import Snapshot
-from river_cca.solvers.stochastic.averaging import RECENCY
+from river_cca.solvers.stochastic.averaging import AVERAGING_POWER
 from river_cca.streaming.block import Block
 
 # A stretch is this share of the events remembered. Shorter ones cost more fits, and longer ones
 # test components that have learned less than the model has.
-STRETCH = 0.25
-# Scores are centred on their mean over this share of the events remembered. A longer reach takes
-# two drifting series for related, and a shorter one misses a slow relation.
-REACH = 0.05
+REFIT_SHARE = 0.25
+# Scores are centred on their mean over this share of the events remembered. A larger one takes
+# two drifting series for related, and a smaller one misses a slow relation.
+CENTRING_SHARE = 0.05
 
 
 class Trial(Value):
@@ -69,14 +69,14 @@ class Trial(Value):
 
     def is_over(self, block: Block) -> bool:
         """Whether this block ends the stretch. One with gaps does: see `refitted`."""
-        return has_gaps(block) or self.n_tested + len(block.rows) >= STRETCH * memory(block)
+        return has_gaps(block) or self.n_tested + len(block.rows) >= REFIT_SHARE * memory(block)
 
     def tested(self, block: Block) -> Trial:
         n_rows, scores = len(block.rows), self._scores(block)
         n_tested = self.n_tested + n_rows
-        pull = min(1.0, n_rows / min(n_tested, REACH * memory(block)))
-        centre = self.centre + pull * (scores.sum(axis=1) / n_rows - self.centre)
-        keep = block.decay * (1 - n_rows / block.count) ** RECENCY
+        gain = min(1.0, n_rows / min(n_tested, CENTRING_SHARE * memory(block)))
+        centre = self.centre + gain * (scores.sum(axis=1) / n_rows - self.centre)
+        keep = block.decay * (1 - n_rows / block.count) ** AVERAGING_POWER
         in_sample = 0.0 if has_gaps(block) else n_rows * self.correlations
         return self.but(
             n_tested=n_tested,

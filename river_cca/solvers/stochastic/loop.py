@@ -83,10 +83,8 @@ class StochasticSolver(StagedSolver, Generic[W]):
     def update(self, block: Block) -> None:
         self.catch_up()
         self.backlog = Backlog(block, refits=self.trial.is_over(block))
-        is_small = len(block.layout) <= batching.FEW_FEATURES or len(block.rows) <= len(
-            self.stages()
-        )
-        if is_small or has_gaps(block):
+        is_narrow = len(block.layout) <= batching.FEW_FEATURES
+        if is_narrow or len(block.rows) <= len(self.stages()) or has_gaps(block):
             self.catch_up()
 
     # The body of the loop

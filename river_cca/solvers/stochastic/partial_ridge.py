@@ -17,6 +17,7 @@ import numpy as np
 
 from river_cca.common.arrays import Floats, inverse_or_zero, padded
 from river_cca.common.layout import X
+from river_cca.common.limits import LARGEST_CORRELATION
 from river_cca.common.state import Stateful
 from river_cca.solvers.stochastic.held_out import Trial, memory
 from river_cca.solvers.stochastic.inverse_root import InverseRoot
@@ -29,9 +30,8 @@ from river_cca.streaming.scatter import Scatter
 # Fisher's z, on the third of the events that late-weighted sums are worth.
 MARGIN = math.sqrt(2 * 3)
 # It is not tried while no feature's two ridges differ by this share of its partial variance. A
-# correlation moves by about the square of that.
+# correlation moves by about the square of that, so a lower share would buy little with its time.
 LEAST_DIFFERENCE = 0.05
-LARGEST_CORRELATION = 1 - 1e-9  # keeps Fisher's z finite
 
 
 class RidgeChoice(NamedTuple):

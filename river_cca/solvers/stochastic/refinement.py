@@ -29,11 +29,13 @@ from river_cca.streaming.scatter import Scatter
 # About S⁻¹ r for each row r, where S is a view's ridged scatter. It gives 0 for an unknown feature.
 Preconditioner: TypeAlias = Callable[[Floats], Floats]
 
-# Pairs beyond k that take the power step. They catch a component that the average ranks too low.
+# Pairs beyond k that take the power step. More would catch a component that the average ranks
+# lower still, and make each read dearer.
 SPARE_PAIRS = 4
 # The first span has this many times the pairs that take the step. A wider one gains little.
 START_RATIO = 2
 # A solve from scratch goes on while a step gains this share, or until it has lasted this many.
+# Going on would lengthen the worst pause, for the last thousandths of the correlation.
 LEAST_GAIN, MOST_POWER_STEPS = 5e-4, 8
 
 
@@ -117,17 +119,14 @@ def refined(
 ) -> tuple[Span, Span]:
     """Up to k pairs and the spare ones, at least as good as any within the rows of `start`."""
     x, correlations, y = best_pairs(*scatter.spans(*start), k + SPARE_PAIRS)
+    x_spreads, y_spreads = map(scatter.spreads.take, scatter.slots)
     for _ in range(most_steps):
         before = correlations[:k].sum()
         x_residuals = y.cross - correlations[:, None] * x.own
         y_residuals = x.cross - correlations[:, None] * y.own
         x_gains, y_gains = scatter.spans(
-            _preconditioned(
-                x_residuals, preconditioners[X], scatter.spreads.take(scatter.slots[X])
-            ),
-            _preconditioned(
-                y_residuals, preconditioners[Y], scatter.spreads.take(scatter.slots[Y])
-            ),
+            _preconditioned(x_residuals, preconditioners[X], x_spreads),
+            _preconditioned(y_residuals, preconditioners[Y], y_spreads),
         )
         x, correlations, y = best_pairs(x.joined(x_gains), y.joined(y_gains), k + SPARE_PAIRS)
         if correlations[:k].sum() <= (1 + LEAST_GAIN) * before:

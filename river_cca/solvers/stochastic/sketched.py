@@ -25,7 +25,8 @@ from river_cca.solvers.stochastic.sketched_whitening import (
 from river_cca.solvers.stochastic.stepper import Stepper
 from river_cca.streaming.block import Block
 
-SKETCHED_BLOCK = 64  # each block rebuilds both sketches, at the cube of its rows plus their rank
+# Longer blocks would rebuild the sketches less often, each time at the cube of their rows.
+SKETCHED_BLOCK = 64
 
 
 class SketchedSolver(StochasticSolver[SketchedWhitener]):
@@ -66,10 +67,8 @@ class SketchedSolver(StochasticSolver[SketchedWhitener]):
         self.with_y_scores = linalg.product(self.with_y_scores, y_rotation)
 
     def _score(self, block: Block, mean: Factors) -> None:
-        x, y = (
-            _along(self.backlog.whitened_x, mean.left),
-            _along(self.backlog.whitened_y, mean.right),
-        )
+        x = _along(self.backlog.whitened_x, mean.left)
+        y = _along(self.backlog.whitened_y, mean.right)
         self.scores.add(np.hstack([x, y]), block.decay, block.weight, self.scored_weight)
         self.with_x_scores = _with_products(self.with_x_scores, block, x)
         self.with_y_scores = _with_products(self.with_y_scores, block, y)
@@ -82,11 +81,8 @@ class SketchedSolver(StochasticSolver[SketchedWhitener]):
         return self._components(pending, self.options.refines)
 
     def _components(self, pending: Block, refines: bool) -> Snapshot:
-        k, size, pairs = (
-            self.options.k,
-            len(self.average.mean.values),
-            self._candidates(pending, refines),
-        )
+        k, size = self.options.k, len(self.average.mean.values)
+        pairs = self._candidates(pending, refines)
         if not len(pairs):
             return Snapshot.without_components(k, pending)
         variance, missing = pending.marginals.variance, missing_shares(pending)
@@ -98,13 +94,10 @@ class SketchedSolver(StochasticSolver[SketchedWhitener]):
             of_scores = _reduced(of_scores, _weighted_gram(basis, missing * variance))
             with_features = with_features - (missing * variance)[:, None] * basis
         if refines:  # with no scatter there is no power step, only the solve within the span
-            mixes = _best_mixes(
-                of_scores + _weighted_gram(basis, (1 - missing) * pending.ridges), k
-            )
-            basis, with_features = (
-                linalg.product(basis, mixes),
-                linalg.product(with_features, mixes),
-            )
+            ridged = of_scores + _weighted_gram(basis, (1 - missing) * pending.ridges)
+            mixes = _best_mixes(ridged, k)
+            basis = linalg.product(basis, mixes)
+            with_features = linalg.product(with_features, mixes)
             of_scores = mixes.T @ of_scores @ mixes
         # Loadings divide by the marginals' spreads, which gaps shrink by this root.
         with_features *= np.sqrt(inverse_or_zero(1 - missing))[:, None]

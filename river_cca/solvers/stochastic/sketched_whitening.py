@@ -12,7 +12,7 @@ from river_cca.streaming.block import Block
 from river_cca.streaming.marginals import SUM_ERROR
 
 # Taking out the variance that gaps add leaves at least this share of a direction's variance. The
-# two are estimates, and their difference can be negative.
+# two are estimates, and their difference can be negative. Less would trade bias for noise.
 LEAST_SIGNAL = 0.1
 
 

@@ -8,9 +8,8 @@ from collections.abc import Callable
 import numpy as np
 
 from river_cca.common.arrays import Floats
+from river_cca.common.limits import LARGEST_VALUE
 from river_cca.common.state import Stateful
-
-NO_GRADIENT = 1e-100  # stands in for a sum of squares of 0, so that the step size stays finite
 
 
 class StepSizes(Stateful):
@@ -41,7 +40,7 @@ class StepSizes(Stateful):
         if self.schedule is None:
             rescaled = math.sqrt(decay * (decay * previous / (self.gradient_squares or 1.0)))
             keep = rescaled if self.rescales else decay
-            return self.gain / np.sqrt(totals + NO_GRADIENT), keep
+            return self.gain / np.sqrt(totals + 1 / LARGEST_VALUE), keep  # finite with no gradient
         horizon = int(1 / fading) if fading else self.steps
         times = range(self.steps - len(squares), self.steps)
         return np.array([self.schedule(min(t, horizon)) for t in times], dtype=float), decay

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from river_cca.common.arrays import Floats, inverse_or_zero, padded
+from river_cca.common.limits import ROUNDING_ERROR
 from river_cca.kernels import linalg
 from river_cca.kernels.algebra import canonical_pairs, inverse_root
 from river_cca.learning.solver import Solver, stepping_block_size
@@ -20,7 +21,6 @@ from river_cca.streaming.block import Block
 LARGEST_BLOCK = 32  # larger ones would take fewer steps, but the sketch's update costs its square
 # What a block leaves of the sums that estimate ρ. More would be steadier, and lag the directions.
 QUOTIENT_DECAY = 0.9
-UNUSED = 1e-12  # a direction with less than this share of the largest squared length is still zero
 # The size of the random targets. A direction that they start is then scaled to length 1, and its
 # rounding error with it, so fainter ones would cost digits. Stronger ones would disturb the rest.
 START_SIZE = 0.1
@@ -84,7 +84,7 @@ class DenseSolver(Solver):
         """Random targets for the combinations of directions that are still zero."""
         gram = sum(linalg.product(view.current, view.current.T) for view in self.views)
         values, vectors = np.linalg.eigh(gram)
-        unused = vectors[:, values <= UNUSED * values[-1]]
+        unused = vectors[:, values <= ROUNDING_ERROR * values[-1]]
         noise = iteration.random_targets(block.count, len(block.rows), self.size)
         return START_SIZE * noise @ unused @ unused.T
 
@@ -94,7 +94,7 @@ class DenseSolver(Solver):
         gram = sum(linalg.product(view.current, covariances) for view, covariances in pairs)
         overlap = sum(linalg.product(view.average, covariances) for view, covariances in pairs)
         values, vectors = np.linalg.eigh(gram)
-        values[values < UNUSED * values[-1]] = 0.0
+        values[values < ROUNDING_ERROR * values[-1]] = 0.0
         whitener = (vectors * inverse_or_zero(np.sqrt(values.clip(0)))) @ vectors.T
         left, _, right = np.linalg.svd(overlap @ whitener + TIE_BREAK * np.eye(self.size))
         for view in self.views:

@@ -10,7 +10,7 @@ from river_cca.common.arrays import Floats, inverse_or_zero, padded
 from river_cca.common.state import Stateful
 from river_cca.kernels import linalg
 from river_cca.learning.scale import GREAT_CHANGE
-from river_cca.solvers.low_rank.covariance import LowRankWhitener
+from river_cca.solvers.low_rank.covariance import LowRankWhitener, ridge_scale
 from river_cca.solvers.wide import iteration
 from river_cca.streaming.block import Block, View
 
@@ -77,7 +77,7 @@ class ViewDirections(Stateful):
         A feature whose scale has grown greatly since the last step is read on its new scale.
         """
         scale = self.sketch.scale
-        latest = np.sqrt(view.unit + view.fixed_ridge / (view.l2 or 1.0))[: len(scale)]
+        latest = ridge_scale(view)[: len(scale)]
         scale = np.where((scale > 0) & (latest**2 > GREAT_CHANGE * scale**2), latest, scale)
         return linalg.product(mixes.T, self.average) * inverse_or_zero(scale)
 

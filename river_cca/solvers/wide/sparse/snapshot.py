@@ -18,7 +18,8 @@ from river_cca.solvers.wide.iteration import independent_mixes
 from river_cca.solvers.wide.sparse.solver import SparseSolver
 
 # An old weight that is this large in today's standard deviations is from before a change of scale,
-# and would outvote the rest in the alignment. Ordinary ones are about 1 at most.
+# and would outvote the rest in the alignment. Ordinary ones are about 1 at most, so a lower bound
+# would catch milder changes, and drop some good weights.
 LARGEST_STANDARDISED = 100.0
 
 

@@ -31,7 +31,9 @@ QUOTIENT_DECAY = 0.65
 # Targets are scaled by WᵀBW to minus this power. At 0.5 that would whiten them at once, and pass
 # on all the noise of the estimate. Near 0 the directions would fall together.
 WHITENING_POWER = 0.2
-SMALLEST_VARIANCE_SHARE = 1e-8  # of a direction, so that one that is still zero can be whitened
+# The floor on a direction's variance, over the largest. A lower one would whiten a faint direction
+# more fully, and magnify the rounding error in one that is still zero.
+SMALLEST_VARIANCE_SHARE = 1e-8
 # Targets turn back by this many times the iterate's angle from the average, since a step goes only
 # part of the way to them. Less would let the average blur, and more would overshoot.
 ALIGNMENT_GAIN = 1.5
@@ -134,6 +136,7 @@ class SparseSolver(Stateful):
         size, both = self.size, np.concatenate(scores)
         overlap = both[:, :size].T @ both[:, size:]
         events = block.weight / block.weight_of_one
+        # The angle is the skew-symmetric part, (A − Aᵀ) / 2, and the transform takes half of it.
         half = (overlap - overlap.T) * (ALIGNMENT_GAIN / 4 / max(events, 1.0))
         unit = identity(size)
         return np.linalg.solve(unit - half, unit + half).astype(float)  # Cayley's transform

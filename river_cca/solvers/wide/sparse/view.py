@@ -20,7 +20,7 @@ from river_cca.kernels.conventions.sparse import (
     weight_lengths,
 )
 from river_cca.learning.scale import GREAT_CHANGE
-from river_cca.solvers.wide.sparse.block import SparseBlock
+from river_cca.solvers.wide.sparse.block import PSEUDO_COUNTS, SparseBlock
 from river_cca.streaming.outliers import (
     FEWEST_DEVIATIONS,
     SETTLED,
@@ -28,9 +28,9 @@ from river_cca.streaming.outliers import (
     swamping_kurtosis,
 )
 
-# As in AdaGrad, a feature that has occurred c times has a gain of STEP / √(c + PRIOR_COUNT), in its
-# own units. Higher gains would learn a rare word sooner, and fit more of its noise.
-STEP, PRIOR_COUNT = 0.8, 3.0
+# As in AdaGrad, a feature that has occurred c times has a gain of STEP / √(c + PSEUDO_COUNTS), in
+# its own units. Higher gains would learn a rare word sooner, and fit more of its noise.
+STEP = 0.8
 
 
 def rare_sums(rows: Floats) -> Floats:
@@ -121,7 +121,7 @@ class ActiveView:
         excess = linalg.product(iterate, identity(len(mix)) - mix)
         per_magnitude = inverse_or_zero(magnitude)
         counts = self.rows[:, SQUARES] * per_magnitude / block.weight_of_one
-        gains = STEP * per_magnitude / np.sqrt(counts + PRIOR_COUNT)
+        gains = STEP * per_magnitude / np.sqrt(counts + PSEUDO_COUNTS)
         sparse.regress(
             self.rows, self.columns, self.shifts, block.roots, errors, excess, gains, ridges, kept
         )
