@@ -1,7 +1,8 @@
 """Lagged CCA of recordings beside deeptime's VAMP and PyntBCI's running CCA: answer, time, memory.
 
 A recording arrives in tables. The peers get each table's lagged views, built in advance and not
-timed. PyntBCI solves after every table; deeptime solves once; ours is timed both ways.
+timed. PyntBCI solves after every table; deeptime solves once; ours is timed both ways. Whole
+trajectories are also given to deeptime's `fit`, which lags them itself, as we do.
 
 `--data` is a folder that holds these arrays, each with a row for each frame or sample:
 
@@ -13,7 +14,7 @@ timed. PyntBCI solves after every table; deeptime solves once; ours is timed bot
 
 from __future__ import annotations
 
-import time
+import timeit
 import tracemalloc
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -70,6 +71,12 @@ def deeptime(tables: list[data.Pair]) -> Floats:
     return model.fetch_model().singular_values[:K]
 
 
+def deeptime_fit(task: Task) -> Floats:
+    (lag,) = task.x_lags
+    model = VAMP(lagtime=lag, dim=K, epsilon=1e-12).fit([x for x, _ in task.sequences])
+    return model.fetch_model().singular_values[:K]
+
+
 def pyntbci(tables: list[data.Pair]) -> Floats:
     """It cannot solve without more rows than features, so the first call gets enough tables."""
     first = 1 + 2 * sum(view.shape[1] for view in tables[0]) // len(tables[0][0])
@@ -81,13 +88,7 @@ def pyntbci(tables: list[data.Pair]) -> Floats:
 
 
 def milliseconds(run: Callable[[], Floats]) -> float:
-    """The least processor time of a few runs."""
-    times = []
-    for _ in range(REPEATS):
-        start = time.process_time()
-        run()
-        times.append(time.process_time() - start)
-    return 1000 * min(times)
+    return 1000 * min(timeit.repeat(run, number=1, repeat=REPEATS))
 
 
 def peak_kibibytes(task: Task) -> float:
@@ -113,6 +114,13 @@ def compare(name: str, task: Task) -> None:
     answers = np.array([run() for run in runs.values()])
     difference = np.ptp(answers, axis=0).max()
     measure.row([name, task.height, f"{answers[0, 0]:.5f}", f"{difference:.0e}", *cells.values()])
+
+
+def compare_whole(name: str, task: Task) -> None:
+    whole = replace(task, height=max(len(x) for x, _ in task.sequences))
+    runs = partial(ours, whole), partial(deeptime_fit, whole)
+    difference = np.abs(runs[0]() - runs[1]()).max()
+    measure.row([name, f"{difference:.0e}", *(f"{milliseconds(run):,.1f}" for run in runs)])
 
 
 def recordings(folder: Path | None) -> tuple[list[Floats], Floats, Floats]:
@@ -141,6 +149,11 @@ def main() -> None:
     for name, task in tasks.items():
         for height in (task.height // 8, task.height, 10_000):
             compare(name, replace(task, height=height))
+
+    measure.header("whole recordings", "largest difference", "ours, ms", "deeptime's `fit`")
+    for name, task in tasks.items():
+        if len(task.x_lags) == 1:
+            compare_whole(name, task)
 
     measure.header("task", "our peak memory, KiB", "at ten times the length")
     for name, task in tasks.items():

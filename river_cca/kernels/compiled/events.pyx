@@ -145,7 +145,7 @@ def lagged(
     cnp.ndarray past not None, cnp.ndarray rows not None, cnp.ndarray key not None,
     cnp.ndarray lag not None,
 ):
-    cdef Py_ssize_t t, n_slots = size_of(key)
+    cdef Py_ssize_t t, j, n_slots = size_of(key)
     cdef Py_ssize_t depth = past.shape[0], height = rows.shape[0], width = rows.shape[1]
     cdef cnp.ndarray result = matrix(height, n_slots, False)
     cdef double* old = doubles(past, depth * width)
@@ -154,8 +154,13 @@ def lagged(
     cdef cnp.npy_intp* keys = integers(key, n_slots)
     cdef cnp.npy_intp* lags = integers(lag, n_slots)
     check_slots(keys, lags, n_slots, width, depth)
-    for t in range(height):
+    for t in range(min(depth, height)):
         gather(old + depth * width, new, t, width, keys, lags, n_slots, out + t * n_slots)
+    cdef cnp.ndarray offsets = key - width * lag  # for the rows whose whole past is in `rows`
+    cdef cnp.npy_intp* offset = integers(offsets, n_slots)
+    for t in range(depth, height):
+        for j in range(n_slots):
+            out[t * n_slots + j] = new[t * width + offset[j]]
     return result
 
 
