@@ -15,7 +15,7 @@ from river_cca.common.arrays import Floats, Ints
 from river_cca.common.limits import SMALLEST_VARIANCE
 from river_cca.streaming.chain import Moments, chained
 from river_cca.streaming.gaussian import Gaussian
-from river_cca.streaming.marginals import Marginals
+from river_cca.streaming.marginals import FEWEST_VALUES, Marginals
 
 # With this many values for each feature of the model, a regression stands without a prior. More
 # would keep a newcomer's rows for longer, and fewer would leave it a start that it forgets slowly.
@@ -24,6 +24,9 @@ VALUES_PER_FEATURE = 4
 # a feature's whole variance, and must fall below the faint noise of a spectrum. Further rounds
 # would only slow the first reads of a stream with many gaps, whose later blocks finish the work.
 BATCH_TOLERANCE, MOST_ROUNDS = 1e-6, 10
+# A rare feature's prior goes as this power of its share missing. A lower one would also weaken the
+# relations of a short stream with ordinary gaps, and a higher one would spare too many rare ones.
+RARITY_POWER = 4
 
 
 @dataclass(frozen=True)
@@ -103,11 +106,13 @@ class EM:
     def _prior_events(self, count: float) -> float:
         """Events of unrelated features, which steady a regression on few values that fills gaps.
 
-        They vary as the whole stream does. So even one keeps a chance slope on a feature that
-        hardly moved in these rows, such as the time, from being extrapolated to all the others.
+        A feature that is nearly always missing gets as many as it needed values, or its chance
+        relations would outrank the well-founded ones. These events vary as the whole stream does,
+        so they also keep a chance slope on, say, the time from being extrapolated.
         """
         missing = max(0.0, 1 - count / self.marginals.n_distinct)
-        return max(1.0, len(self.order) - count / VALUES_PER_FEATURE) * missing
+        for_width = len(self.order) - count / VALUES_PER_FEATURE
+        return max(for_width * missing, FEWEST_VALUES * missing**RARITY_POWER)
 
 
 def _n_rounds(missing: float, rows_per_feature: float) -> int:

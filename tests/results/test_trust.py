@@ -32,7 +32,7 @@ def unrelated(seed, n=2000):
 @pytest.mark.slow
 def test_ordinary_streams_pass_only_if_they_are_related():
     assert ordinary.share_passed(SEEDS, 0.0) <= 0.1
-    assert ordinary.share_passed(SEEDS, 0.3) >= 0.85
+    assert ordinary.share_passed(range(300), 0.3) >= 0.85
 
 
 @pytest.mark.slow

@@ -107,6 +107,17 @@ def test_a_chance_slope_on_the_time_is_not_extrapolated(kept, seed):
     assert second < 0.7  # by chance, of 80 values
 
 
+def test_sensors_that_have_just_arrived_seldom_take_over_the_first_pair():
+    found = []
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        x, y = rng.normal(size=(2, 5000, 6))
+        y[:, 0] = 0.6 * x[:, 0] + 0.8 * y[:, 0]
+        x[:2965, 2:] = y[:2965, 2:] = math.nan
+        found.append(held_out(by_frames(CCA(), x[:3000], y[:3000]), x[3000:], y[3000:])[0])
+    assert sum(correlation > 0.5 for correlation in found) >= 8
+
+
 @pytest.mark.parametrize("share", [0.1, 0.9])
 def test_few_gaps_or_many_are_filled_by_gaussian_conditioning(share):
     rng = np.random.default_rng(0)
@@ -128,7 +139,7 @@ def test_a_late_feature_gets_the_closed_form_for_monotone_data():
     y[:20] = math.nan
     model = by_frames(CCARegressor(1, l2=0), x, np.c_[y, np.ones(60)])
     slope, intercept = np.polyfit(x[20:, 0], y[20:, 0], 1)
-    prior_share = (20 / 60) / 40  # one event, times the share that is missing
+    prior_share = 0.01  # under half an event, beside 40
     assert model.coefficients["y0"]["x0"] == pytest.approx(slope, rel=prior_share)
     assert model.intercepts["y0"] == pytest.approx(intercept, abs=prior_share)
 

@@ -36,22 +36,23 @@ def held_out_correlations(validation: Validation, snapshot: Snapshot) -> Floats:
         return validation.fitted(Scatter.total([part.scatter for part in segments]), ridges)
 
     others = [[part for other in folds if other is not fold for part in other] for fold in folds]
-    held_out, variance = _tested(list(map(fitted, others)), folds, block.layout)
-    has_gaps = (block.marginals.has_gaps & block.marginals.is_known).any()
-    if is_autocorrelated(validation.segments, block):
+    held_out, errors = _tested(list(map(fitted, others)), folds, block.layout)
+    if (block.marginals.has_gaps & block.marginals.is_known).any():
+        # Gaps weaken every correlation in the segments, so only their ratio carries over. Its
+        # error, by the delta method, leaves out that some segments have more gaps than others.
+        weights = [fitted(validation.segments)] * N_FOLDS
+        in_sample, shared_errors = _tested(weights, folds, block.layout)
+        errors -= held_out * inverse_or_zero(in_sample) * shared_errors
+        variance = np.vecdot(errors, errors, axis=0).clip(1 / validation.n_tested)
         held_out = _shrunk(held_out, variance)
-    elif has_gaps:
-        held_out = _shrunk(held_out, 1 / validation.n_tested)
-    held_out = held_out[: snapshot.k] @ mixes
-    if has_gaps:
-        # Gaps weaken every correlation in the segments, so only their ratio carries over.
-        in_sample = _tested([fitted(validation.segments)] * N_FOLDS, folds, block.layout)[0]
-        ratio = held_out * inverse_or_zero(in_sample[: snapshot.k] @ mixes)
-        held_out = learned * ratio.clip(-1, 1)
-    return _after_all_folds(held_out, learned) + 0.0
+        ratio = (held_out[: snapshot.k] @ mixes) * inverse_or_zero(in_sample[: snapshot.k] @ mixes)
+        return _after_all_folds(learned * ratio.clip(-1, 1), learned)
+    if is_autocorrelated(validation.segments, block):
+        held_out = _shrunk(held_out, np.vecdot(errors, errors, axis=0))
+    return _after_all_folds(held_out[: snapshot.k] @ mixes, learned)
 
 
-def _shrunk(correlations: Floats, variance: Floats | float) -> Floats:
+def _shrunk(correlations: Floats, variance: Floats) -> Floats:
     """James and Stein's rule with its ratio squared, so that a clear figure is left as it is."""
     noise_ratio = STANDARD_ERRORS**2 * variance * inverse_or_zero(correlations**2)
     return correlations * (1 - noise_ratio.clip(0, 1) ** 2)
@@ -60,15 +61,18 @@ def _shrunk(correlations: Floats, variance: Floats | float) -> Floats:
 def _tested(
     weights: list[Floats], folds: list[list[Segment]], layout: Layout
 ) -> tuple[Floats, Floats]:
-    """The mean correlation of each fold's weights on it, and that mean's jackknife variance."""
-    correlations, variances = [], []
+    """The mean correlation of each fold's weights on it, and each segment's part in its error.
+
+    The squares of those parts sum to the jackknife variance.
+    """
+    correlations, errors = [], []
     for own, fold in zip(weights, folds, strict=True):
         parts = np.array([score_covariances(own, segment.scatter, layout) for segment in fold])
         whole = parts.sum(axis=0)
         correlations.append(mean_correlations(whole))
         without_each = mean_correlations(whole - parts)
-        variances.append((len(parts) - 1) * without_each.var(axis=0))
-    return np.mean(correlations, axis=0), np.mean(variances, axis=0) / N_FOLDS
+        errors.append((1 - 1 / len(parts)) ** 0.5 * (without_each - without_each.mean(axis=0)))
+    return np.mean(correlations, axis=0), np.concatenate(errors) / N_FOLDS
 
 
 def _after_all_folds(held_out: Floats, in_sample: Floats) -> Floats:
@@ -78,4 +82,4 @@ def _after_all_folds(held_out: Floats, in_sample: Floats) -> Floats:
     geometric mean of the held-out and in-sample figures, which gives that factor at the smaller n.
     """
     kept = np.sqrt((held_out * inverse_or_zero(in_sample)).clip(0, 1))
-    return held_out * np.where(held_out > 0, N_FOLDS / (N_FOLDS - 1 + kept), 1.0)
+    return held_out * np.where(held_out > 0, N_FOLDS / (N_FOLDS - 1 + kept), 1.0) + 0.0
