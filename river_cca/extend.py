@@ -1,4 +1,4 @@
-"""All that a solver of your own needs, in one import. The manual's development page has one."""
+"""All that a solver of your own needs, in one import. The manual's page on river has one."""
 
 from river_cca.compat import former_names
 from river_cca.compat.declarations import Parameter, estimator

@@ -233,10 +233,11 @@ class CCA(ExactModel, ExplainedTransformer):
         """For each component, a test that it and all later ones have no correlation.
 
         Each row is a dict of `wilks_lambda`, `f_value`, `p_value` and `test`, in order of
-        correlation. `test` is `"wilks"` where the events are complete, independent and more than
-        the features. Otherwise it is `"segments"`, which asks whether stretches of the stream
-        agree on the relation. Both ignore the ridge. It takes O(d³), and brings the other reads up
-        to date so that they agree with it. It is refused under `n_nonzero`.
+        correlation. `test` is `"wilks"` where the events are complete and more than the features,
+        with weights that are equal or whole. Otherwise, and under `autocorrelated`, it is
+        `"segments"`, which asks whether stretches of the stream agree on the relation. Both ignore
+        the ridge. It takes O(d³), and brings the other reads up to date so that they agree with
+        it. It is refused under `n_nonzero`.
 
         Parameters
         ----------

@@ -55,8 +55,8 @@ class WideCCA(Transformer):
         The keys of the second view, likewise. `None` takes the second view from the target `y`.
     l2
         The ridge, which guards against chance correlations. `None` is d/n for a view of d features
-        after n events, and more for a rare feature. A float is constant, and 0 is classical CCA. It
-        can be changed later.
+        after n events, and more for a rare feature; on sparse events it is three pseudo-counts. A
+        float is constant, and 0 is classical CCA. It can be changed later.
     scale
         Whether the ridge is relative to each feature's variance, so that units never matter.
     absent

@@ -19,13 +19,14 @@ from river_cca.learning.solver import Solver
 from river_cca.results.snapshot import Snapshot
 from river_cca.streaming.block import Block
 from river_cca.streaming.marginals import Marginals, effective_samples
+from river_cca.streaming.outliers import RECENT
 from river_cca.streaming.settings import Settings
 from river_cca.streaming.stream import Stream
 
 # Fewer rows than this cannot tell a wild value, or say enough about their own gaps.
 SMALLEST_BLOCK_WITH_GAPS = 32
 # More rows than this would outvote the recent ones that the screen keeps.
-LARGEST_SCREENED_BLOCK = 64
+LARGEST_SCREENED_BLOCK = RECENT // 3
 
 S = TypeVar("S", bound=Solver, covariant=True)
 
@@ -39,7 +40,7 @@ class BlockLearner(Learner, Generic[S]):
         "pending",
         "solver",
         "block_size",
-        "band",
+        "control_limits",
         "n_done",
         "unseen_offset",
     )
@@ -48,7 +49,7 @@ class BlockLearner(Learner, Generic[S]):
         super().__init__(settings)
         self.stream, self.pending, self.solver = Stream(), Pending(), solver
         self.block_size = self._block_size(0)
-        self.band = NO_BOUNDS  # as in `scale.Findings`
+        self.control_limits = NO_BOUNDS  # as in `scale.Findings`
         self.n_done = 0  # the events that are not pending
         self.unseen_offset = 0.0  # `unseen`, less the pending weight
 
@@ -82,7 +83,7 @@ class BlockLearner(Learner, Generic[S]):
             return
         if self.solver.is_busy:
             self.solver.work()
-        if scale.leaves_band(rows, weights, self.band):
+        if scale.is_out_of_control(rows, weights, self.control_limits):
             self._inspect(self.peek(), self.stream.marginals)
 
     def _n_in_whole_blocks(self, rows: Floats) -> int:
@@ -154,7 +155,7 @@ class BlockLearner(Learner, Generic[S]):
 
     def _inspect(self, block: Block, before: Marginals) -> None:
         findings = scale.inspect(block, before, self.snapshot)
-        self.band = findings.band
+        self.control_limits = findings.control_limits
         self.snapshot_is_outdated |= findings.has_outgrown
         if self.swamped < 0 and not self.settings.max_deviation:
             self.swamped = findings.swamped
@@ -190,7 +191,7 @@ class BlockLearner(Learner, Generic[S]):
         pending = self.pending
         pending.reserve(self.block_size)
         stores = pending.row_store, pending.weight_store, pending.tally
-        intake = events.Intake(source, self.band, *stores, self.block_size - 1)
+        intake = events.Intake(source, self.control_limits, *stores, self.block_size - 1)
         if source.is_table:
             return closed if self.solver.is_busy else intake.take_many
         if self.solver.is_busy:

@@ -48,7 +48,7 @@ class Learner(Stateful, ABC):
         self.settings = settings
         self.layout = Layout(settings.n_views)
         self.snapshot = Snapshot.empty(settings.k or 0, self.layout)
-        # The sum of the shares of news at each renewal since the slow choices were made.
+        # The sum of the shares of new events at each renewal since the slow choices were made.
         self.snapshot_choice_age = 0.0
         self.snapshot_is_outdated = False  # whether the snapshot is stale, however recent
         self.swamped = -1  # the slot of the first feature that one value came to dominate

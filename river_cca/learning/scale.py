@@ -8,8 +8,8 @@ from river_cca.common.arrays import Floats
 from river_cca.kernels import moments
 from river_cca.results.snapshot import Snapshot
 from river_cca.streaming.block import Block
-from river_cca.streaming.marginals import Marginals
-from river_cca.streaming.outliers import SETTLED, swamped, swamping_kurtosis
+from river_cca.streaming.marginals import FEWEST_VALUES, Marginals
+from river_cca.streaming.outliers import swamped, swamping_kurtosis
 
 # A snapshot is stale once a feature's variance has grown this many times, so its scores are never
 # more than twice too large.
@@ -19,7 +19,7 @@ GREAT_CHANGE = 4.0
 class Findings(NamedTuple):
     # Rows of means, and of the weighted squared deviations that could soon make a great change. An
     # event beyond that is inspected at once, and not when its block ends.
-    band: Floats
+    control_limits: Floats
     has_outgrown: bool  # the snapshot
     swamped: int  # the slot of a feature that one value has come to dominate, or −1
 
@@ -27,18 +27,18 @@ class Findings(NamedTuple):
 def inspect(block: Block, before: Marginals, snapshot: Snapshot) -> Findings:
     after, known = block.marginals, snapshot.total_variance
     levels = GREAT_CHANGE / 2 * after.weight, swamping_kurtosis(after), GREAT_CHANGE
-    band, has_turned_heavy, has_grown = moments.watch(
+    control_limits, has_turned_heavy, has_grown = moments.watch(
         after.stats, after.variance, before.stats, known, levels
     )
     culprits: list[int] = []
-    if has_turned_heavy or before.count < SETTLED:
+    if has_turned_heavy or before.count < FEWEST_VALUES:
         culprits = swamped(block.values, before.grown(block.layout), after).nonzero()[0].tolist()
     if has_grown:  # most often a constant has varied for the first time, which can wait
         grown = after.variance[: len(known)] > GREAT_CHANGE * known
         has_grown = bool((grown & ((known > 0) | ~snapshot.has_value)).any())
-    return Findings(band, has_grown, min(culprits, default=-1))
+    return Findings(control_limits, has_grown, min(culprits, default=-1))
 
 
-def leaves_band(rows: Floats, weights: Floats, band: Floats) -> bool:
-    deviations = rows[:, : band.shape[1]] - band[0]
-    return bool((weights[:, None] * deviations**2 > band[1]).any())
+def is_out_of_control(rows: Floats, weights: Floats, control_limits: Floats) -> bool:
+    deviations = rows[:, : control_limits.shape[1]] - control_limits[0]
+    return bool((weights[:, None] * deviations**2 > control_limits[1]).any())

@@ -19,7 +19,6 @@ SMALLEST_RESIDUAL_VARIANCE = ROUNDING_ERROR  # the floor on 1 − ρ²
 # With gaps, a residual that keeps less than this share of its variance is no longer observed. A
 # lower share would score more of them, by dividing by variances that the ridge has blurred.
 SMALLEST_SHARE = 1e-6
-TRAINED_SHARE = 2 / 3  # of the events, in the three-fold cross-validation that gives "inflation"
 
 
 def _slopes(snapshot: Snapshot) -> Floats:
@@ -85,8 +84,7 @@ def limit(snapshot: Snapshot, alpha: float) -> float:
     # Choosing few components from many inflates it further, which only a trial can tell.
     log_inflation, choices = expected(n), snapshot.choices
     if choices.get("inflation", 0.0) > 0:
-        n_trained = TRAINED_SHARE * choices["inflation_at"]
-        log_inflation *= math.log(choices["inflation"]) / expected(n_trained)
+        log_inflation *= math.log(choices["inflation"]) / expected(choices["n_trained"])
     inflation = math.exp(min(max(log_inflation, 0.0), math.log(LARGEST_VALUE)))
     return found * float(fdtri(found, n - size, 1 - alpha)) * inflation
 

@@ -78,10 +78,10 @@ class EM:
     def online_step(self, model: Moments, support: Floats, expected: Expectation) -> Moments:
         """The M-step for a new block. The past counts for the `support` of each tier's values."""
         links = []
-        for span, news, weight in zip(self.spans, expected.links, expected.weights, strict=True):
+        for span, sample, weight in zip(self.spans, expected.links, expected.weights, strict=True):
             past = model.leading(span.stop)
             share = weight / (weight + support[span].mean())
-            links.append(past.pooled(news, share) if news else past)
+            links.append(past.pooled(sample, share) if sample else past)
         return chained(links)
 
     def batch_fit(self, model: Moments, rows: Floats, weights: Floats) -> tuple[Moments, Floats]:
@@ -96,10 +96,10 @@ class EM:
         for _ in range(_n_rounds(missing, len(rows) / len(model))):
             expected, links = self.expectation(model, rows, weights), []
             unrelated = np.diag(model.covariance.diagonal() * expected.unexplained)
-            for news, weight, prior in zip(expected.links, expected.weights, priors, strict=True):
-                assert news is not None
-                guess = Moments(news.mean, unrelated[: len(news), : len(news)])
-                links.append(news.pooled(guess, prior / (prior + weight)))
+            for sample, weight, prior in zip(expected.links, expected.weights, priors, strict=True):
+                assert sample is not None
+                guess = Moments(sample.mean, unrelated[: len(sample), : len(sample)])
+                links.append(sample.pooled(guess, prior / (prior + weight)))
             model = chained(links, fixed)
         return model, expected.unexplained
 

@@ -33,14 +33,14 @@ FEWEST_VALUES = 30
 SUM_ERROR = 1e-9  # two sums of the same weights can differ by this share
 
 
-def effective_samples(weight: float, fading: float | None, news: float = 0.0) -> float:
+def effective_samples(weight: float, fading: float | None, pending: float = 0.0) -> float:
     """Kish's effective sample size, with a weight of w counted as w repeats.
 
-    `news` is the weight of later events, which have not yet faded the others.
+    `pending` is the weight of later events, which have not yet faded the others.
     """
     if fading is None:
-        return weight + news
-    lost = -math.expm1(news * math.log1p(-fading))
+        return weight + pending
+    lost = -math.expm1(pending * math.log1p(-fading))
     weight = weight * (1 - lost) + lost / fading
     return weight * (2 - fading) / (2 - min(1.0, fading * weight))
 

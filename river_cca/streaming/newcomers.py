@@ -38,9 +38,9 @@ class Newcomers(Value):
         return Newcomers() if len(self.rows) or len(self.n_fitted) else self
 
     def _with_rows(self, block: Block, chosen: Ints | slice) -> Newcomers:
-        rows, news = widened(self.rows, block.layout.blank), block.values[chosen]
+        rows, added = widened(self.rows, block.layout.blank), block.values[chosen]
         return self.but(
-            rows=np.concatenate([rows, news]) if len(news) else rows,
+            rows=np.concatenate([rows, added]) if len(added) else rows,
             weights=np.concatenate([block.decay * self.weights, block.weights[chosen]]),
         )
 

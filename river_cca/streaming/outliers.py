@@ -5,23 +5,24 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.special import ndtri
 
 from river_cca.common.arrays import Flags, Floats, Ints, widened
 from river_cca.common.limits import LARGEST_VALUE
 from river_cca.common.state import Value
 from river_cca.kernels.conventions.moments import ORDINARY_KURTOSIS
-from river_cca.streaming.marginals import Marginals
+from river_cca.streaming.marginals import FEWEST_VALUES, Marginals
 
 # The values that a level and a spread are taken from: enough for a spread good to a tenth.
 RECENT = 192
 # The spread is this quantile of the deviations from the median, over a Gaussian's. Up to a quarter
 # of the values may then be wild, and a change that lasts for longer is the new level.
-QUANTILE, GAUSSIAN_QUANTILE = 0.75, 1.1503
+QUANTILE = 0.75
+GAUSSIAN_QUANTILE = float(ndtri((1 + QUANTILE) / 2))
 FEWEST_DEVIATIONS = 8  # with fewer values off the median, as for a rare word, nothing is wild
 
 SWAMPING_SHARE = 0.25  # kurtosis / n above this: one value holds half of the variance
 SWAMPING_DEVIATIONS = 12.0  # and this far out, it is no accident of a short stream
-SETTLED = 32  # the events after which a feature's kurtosis says whether it is well behaved
 
 
 def level_and_spread(rows: Floats) -> tuple[Floats, Floats, Floats]:
@@ -55,9 +56,8 @@ class Screen(Value):
 
     def including(self, rows: Floats, blank: Floats) -> Screen:
         recent = np.concatenate([widened(self.recent, blank), rows])
-        if (
-            gaps := np.isnan(recent)
-        ).any():  # they move to the top, so each column keeps its values
+        gaps = np.isnan(recent)
+        if gaps.any():  # they move to the top, so each column keeps its values
             recent = np.take_along_axis(recent, np.argsort(~gaps, axis=0, kind="stable"), axis=0)
         level, spread, _ = level_and_spread(recent[-max(RECENT, len(rows)) :])
         return self.but(recent=recent[-RECENT:], level=level, spread=spread)
@@ -76,10 +76,8 @@ class Screen(Value):
     def reading_bounds(self, max_deviation: float, marginals: Marginals) -> Floats:
         """A value that is read is not wild either if it is usual for the stream as a whole."""
         low, high = self.bounds(max_deviation)
-        mean, reach = (
-            marginals.mean[: len(low)],
-            max_deviation * marginals.variance[: len(low)] ** 0.5,
-        )
+        mean = marginals.mean[: len(low)]
+        reach = max_deviation * np.sqrt(marginals.variance[: len(low)])
         return np.array([np.minimum(low, mean - reach), np.maximum(high, mean + reach)])
 
 
@@ -94,12 +92,12 @@ def swamping_kurtosis(marginals: Marginals) -> float:
 def swamped(rows: Floats, before: Marginals, after: Marginals) -> Flags:
     """The features that were well behaved until one value in `rows` came to dominate them."""
     suspects = after.kurtosis > swamping_kurtosis(after)
-    if before.count >= SETTLED:
+    if before.count >= FEWEST_VALUES:  # enough for a kurtosis
         suspects &= (before.kurtosis < ORDINARY_KURTOSIS) & (before.variance > 0)
     if not len(rows) or not suspects.any():
         return np.zeros(len(suspects), bool)
     level, spread = before.mean, np.sqrt(before.variance)
-    if before.count < SETTLED:
+    if before.count < FEWEST_VALUES:
         level, spread, varying = level_and_spread(rows)
         suspects &= varying > QUANTILE
     farthest = np.fmax.reduce(np.abs(rows - level), axis=0, initial=0.0)

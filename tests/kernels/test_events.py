@@ -92,8 +92,8 @@ def shortcuts(kernels, kind, depth, n_confounders):
     width = 4 if depth else 3
     source = Source(({0: 0, 1: 1}, []), 2, lambda: np.zeros(3), past if depth else None)
     source = source._replace(target_reader=({"y": 2, 0: 2}, []), target_width=1, target_kind=kind)
-    rows, tally, band = np.zeros((9, 4)), np.zeros(2), np.array([[0.0, 1.0], [19.0, 19.0]])
-    intake = kernels.Intake(source, band, rows, np.zeros(9), tally, 8)
+    rows, tally, control = np.zeros((9, 4)), np.zeros(2), np.array([[0.0, 1.0], [19.0, 19.0]])
+    intake = kernels.Intake(source, control, rows, np.zeros(9), tally, 8)
 
     view = np.array([0, -1 if n_confounders else 0, 1, 0])[:width]
     weights = np.arange(2.0 * width).reshape(width, 2) * (view >= 0)[:, None]

@@ -27,6 +27,10 @@ def migrate(state: State) -> None:
     if solver.keys() >= {"folds", "differences", "width"}:
         solver.update(_moment_solver(solver.pop("folds"), learner["stream"]["marginals"]["stats"]))
         del solver["differences"], solver["width"]
+    if "band" in learner:
+        learner["control_limits"] = learner.pop("band")
+    if "inflation_at" in (choices := learner.get("snapshot", {}).get("choices", {})):
+        choices["n_trained"] = 2 / 3 * choices.pop("inflation_at")  # two of the three folds
     _migrate_marginals(learner, was_filled="scatter" in solver or "segments" in solver)
     if stream := learner.get("stream"):
         del stream["has_gaps"]

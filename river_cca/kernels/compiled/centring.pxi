@@ -185,14 +185,14 @@ def watch(
     cdef double* before = doubles(earlier, N_STATS * known)
     cdef double* new = doubles(variance, width)
     cdef double* old = doubles(old_variance, n_old)
-    cdef double* band = doubles(result, 0)
+    cdef double* control = doubles(result, 0)
     cdef double reach, heavy, growth, vast = LARGEST_VALUE**3
     cdef bint has_turned_heavy = False, has_grown = False
     reach, heavy, growth = levels
     for j in range(width):
-        band[j], band[width + j] = stat[MEAN * width + j], reach * new[j]
+        control[j], control[width + j] = stat[MEAN * width + j], reach * new[j]
         if new[j] == 0 and stat[SQUARES * width + j] > 0:
-            band[width + j] = vast
+            control[width + j] = vast
         if stat[KURTOSIS * width + j] > heavy:
             has_turned_heavy |= j >= known or before[KURTOSIS * known + j] < ORDINARY_KURTOSIS
         has_grown |= j < n_old and new[j] > growth * old[j]

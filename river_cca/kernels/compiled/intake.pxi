@@ -10,13 +10,13 @@ cdef class Intake:
     cdef tuple arrays
     cdef bint wants_dict, wants_number, wants_label
     cdef double *blank
-    cdef double *band
+    cdef double *control
     cdef double *rows
     cdef double *weights
     cdef double *tally
-    cdef Py_ssize_t n_keys, banded, stride, room
+    cdef Py_ssize_t n_keys, n_limited, stride, room
 
-    def __init__(self, source, cnp.ndarray band, cnp.ndarray rows, weights, tally, room):
+    def __init__(self, source, cnp.ndarray control, cnp.ndarray rows, weights, tally, room):
         blank, kind = source.blank(), source.target_kind
         self.events, self.room = Side(source.reader, source.array_width), room
         if source.target_reader is not None:
@@ -25,14 +25,14 @@ cdef class Intake:
             self.timeline = Timeline(source.past)
         self.wants_dict, self.wants_label = kind == "dict", kind == "label"
         self.wants_number = kind == "number"
-        self.arrays = blank, band, rows, weights, tally
-        self.n_keys, self.banded, self.stride = len(blank), band.shape[1], rows.shape[1]
+        self.arrays = blank, control, rows, weights, tally
+        self.n_keys, self.n_limited, self.stride = len(blank), control.shape[1], rows.shape[1]
         n_slots = self.n_keys if self.timeline is None else self.timeline.n_slots
-        if not self.banded <= n_slots <= self.stride:
+        if not self.n_limited <= n_slots <= self.stride:
             raise ValueError("the widths do not match")
         if self.timeline is not None and self.timeline.n_keys != self.n_keys:
             raise ValueError("the past has other keys")
-        self.blank, self.band = doubles(blank, self.n_keys), doubles(band, 2 * self.banded)
+        self.blank, self.control = doubles(blank, self.n_keys), doubles(control, 2 * self.n_limited)
         self.rows, self.weights = doubles(rows, room * self.stride), doubles(weights, room)
         self.tally = doubles(tally, 2)
 
@@ -83,7 +83,7 @@ cdef class Intake:
                     timeline.cursor[0], timeline.row(timeline.cursor[0]), t, rows + t * self.stride
                 )
         for t in range(height):
-            if self.is_outside_band(rows + t * self.stride, weight):
+            if self.is_out_of_control(rows + t * self.stride, weight):
                 return False
 
         if timeline is not None:
@@ -102,10 +102,10 @@ cdef class Intake:
         events.write(rows, stride, self.n_keys)
         return 0 if targets is None else targets.write(rows, stride, self.n_keys)
 
-    cdef bint is_outside_band(self, double* row, double weight) noexcept:
+    cdef bint is_out_of_control(self, double* row, double weight) noexcept:
         cdef Py_ssize_t j, outside = 0
         cdef double delta
-        for j in range(self.banded):
-            delta = row[j] - self.band[j]
-            outside += weight * (delta * delta) > self.band[self.banded + j]
+        for j in range(self.n_limited):
+            delta = row[j] - self.control[j]
+            outside += weight * (delta * delta) > self.control[self.n_limited + j]
         return outside > 0

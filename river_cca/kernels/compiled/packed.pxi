@@ -18,11 +18,11 @@ cdef inline Py_ssize_t side(Py_ssize_t n_entries) noexcept nogil:
 
 
 cdef VECTORISED add_faded(
-    double* out, double* news, double* old, double decay, Py_ssize_t size
+    double* out, double* added, double* old, double decay, Py_ssize_t size
 ) noexcept nogil:
     cdef Py_ssize_t j
     for j in range(size):
-        out[j] = news[j] + decay * old[j]
+        out[j] = added[j] + decay * old[j]
 
 
 cdef void lower_gram(Matrix rows, double* out) noexcept nogil:

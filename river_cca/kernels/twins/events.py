@@ -152,14 +152,20 @@ class Intake:
     model but the cursor of the past, and one step changes them all. So an interrupt finds the
     input either learned or not.
 
-    It refuses what needs care: a new key, an odd value, a value outside the `band` (rows of
-    centres and of squared radii), or more than the `room` in the block or in the past.
+    It refuses what needs care: a new key, an odd value, a value outside the `control` limits (rows
+    of centres and of squared radii), or more than the `room` in the block or in the past.
     """
 
     def __init__(
-        self, source: Source, band: Floats, rows: Floats, weights: Floats, tally: Floats, room: int
+        self,
+        source: Source,
+        control: Floats,
+        rows: Floats,
+        weights: Floats,
+        tally: Floats,
+        room: int,
     ) -> None:
-        self.source, self.blank, self.band, self.room = source, source.blank(), band, room
+        self.source, self.blank, self.control, self.room = source, source.blank(), control, room
         self.rows, self.weights, self.tally = rows, weights, tally
 
     def take(self, x: Any, y: Any, w: Any) -> bool:
@@ -182,7 +188,7 @@ class Intake:
             if end > len(past.store):
                 return False
             past.store[cursor[0] : end], rows = new, _slots(past, cursor[0], new)
-        if (w * (rows[:, : self.band.shape[1]] - self.band[0]) ** 2 > self.band[1]).any():
+        if (w * (rows[:, : self.control.shape[1]] - self.control[0]) ** 2 > self.control[1]).any():
             return False
         if past:
             kept_target = y if source.target_kind == "dict" else None

@@ -93,8 +93,8 @@ def center(rows: Floats, weights: Floats, decays: Floats, stats: Floats) -> tupl
     shift = (old[MEAN] - mean) + (old[CARRY] - carry)
     past = remaining[0] * old[TOTAL] * shape_about(old, shift, spread)
     scores = standardised(np.nan_to_num((rows - mean) - carry), spread)
-    news = (weights * remaining[1:]) @ np.array([scores**3, scores**4])
-    stats[[SKEWNESS, KURTOSIS]] = _bounded((past + news) * per_weight)
+    added = (weights * remaining[1:]) @ np.array([scores**3, scores**4])
+    stats[[SKEWNESS, KURTOSIS]] = _bounded((past + added) * per_weight)
     return residuals * np.sqrt(remaining[1:, None]), stats
 
 
@@ -126,17 +126,17 @@ def watch(
 ) -> tuple[Floats, bool, bool]:
     """What needs a look after a block. `earlier` and `old_variance` may lack the last features.
 
-    Returns the band: a row of means, and one of `reach` times each variance. That is 0 for a
+    Returns control limits: a row of means, and one of `reach` times each variance. That is 0 for a
     feature that has never moved, and vast for any other without variance.
     Then whether a kurtosis is over `heavy` that was ordinary in the `earlier` stats, or is new.
     Then whether a variance is over `growth` times its `old_variance`.
     """
     reach, heavy, growth = levels
     is_left_out = (variance == 0) & (stats[SQUARES] > 0)
-    band = np.array([stats[MEAN], np.where(is_left_out, LARGEST_VALUE**3, reach * variance)])
+    control = np.array([stats[MEAN], np.where(is_left_out, LARGEST_VALUE**3, reach * variance)])
     was_ordinary = padded(earlier[KURTOSIS], len(variance)) < ORDINARY_KURTOSIS
     has_grown = variance[: len(old_variance)] > growth * old_variance
-    return band, bool((was_ordinary & (stats[KURTOSIS] > heavy)).any()), bool(has_grown.any())
+    return control, bool((was_ordinary & (stats[KURTOSIS] > heavy)).any()), bool(has_grown.any())
 
 
 # A packed symmetric matrix is its lower triangle, row after row. So a matrix grows by appending,

@@ -8,7 +8,7 @@ from river_cca.common.layout import Layout, X, Y
 from river_cca.results.disagreement import SMALLEST_RESIDUAL_VARIANCE
 from river_cca.results.scores import score_covariances
 from river_cca.solvers.exact.solver import MomentSolver
-from river_cca.solvers.exact.validation import Fit
+from river_cca.solvers.exact.validation import N_FOLDS, Fit
 from river_cca.streaming.block import Block
 
 
@@ -20,7 +20,8 @@ class DetectionSolver(MomentSolver):
             return choices
         ratios = [_inflation(fit, pending.layout) for fit in validation.fits(choices["multiplier"])]
         inflation = float(np.median(ratios))  # one fold may hold a spike
-        return choices | {"inflation": inflation, "inflation_at": pending.evidence}
+        n_trained = pending.evidence * (N_FOLDS - 1) / N_FOLDS
+        return choices | {"inflation": inflation, "n_trained": n_trained}
 
 
 @np.errstate(over="ignore", invalid="ignore")

@@ -43,12 +43,11 @@ def held_out_correlations(validation: Validation, snapshot: Snapshot) -> Floats:
         weights = [fitted(validation.segments)] * N_FOLDS
         in_sample, shared_errors = _tested(weights, folds, block.layout)
         errors -= held_out * inverse_or_zero(in_sample) * shared_errors
-        variance = np.vecdot(errors, errors, axis=0).clip(1 / validation.n_tested)
-        held_out = _shrunk(held_out, variance)
+        held_out = _shrunk(held_out, (errors**2).sum(axis=0).clip(1 / validation.n_tested))
         ratio = (held_out[: snapshot.k] @ mixes) * inverse_or_zero(in_sample[: snapshot.k] @ mixes)
         return _after_all_folds(learned * ratio.clip(-1, 1), learned)
     if is_autocorrelated(validation.segments, block):
-        held_out = _shrunk(held_out, np.vecdot(errors, errors, axis=0))
+        held_out = _shrunk(held_out, (errors**2).sum(axis=0))
     return _after_all_folds(held_out[: snapshot.k] @ mixes, learned)
 
 

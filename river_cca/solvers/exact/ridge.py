@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 
+from river_cca.common.limits import LARGEST_CORRELATION
 from river_cca.results.scores import mean_correlations, score_covariances
 from river_cca.solvers.exact.validation import N_FOLDS, Fit, Validation
 from river_cca.streaming.block import Block
@@ -22,7 +23,6 @@ STARTS = tuple(map(MULTIPLIERS.index, (1.0, 3.0, 0.3, 1e-3, 1e-6)))
 # this share of the score. Two models of the same events then mostly agree, however the events fell
 # into segments; more would pass over a ridge that is really better.
 STANDARD_ERRORS, LEAST_GAIN = 0.5, 0.002
-LARGEST_CORRELATION = 1 - 1e-9  # keeps Fisher's transform finite
 
 
 def choose_multiplier(validation: Validation, penalty: Callable[[Fit, Block], float]) -> float:

@@ -11,13 +11,12 @@ from river_cca.common.arrays import Floats, widened
 from river_cca.learning.solver import Solver
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.exact.learner import ExactLearner, MomentLearner
-from river_cca.solvers.exact.solver import MomentSolver
+from river_cca.solvers.exact.solver import SMALLEST_BLOCK, MomentSolver
 from river_cca.streaming.block import Block
 from river_cca.streaming.settings import Settings
 from river_cca.streaming.stream import Stream
 
 BLOCKS_PER_WINDOW = 8  # each block copies the window, so an event costs this many copies of a row
-SMALLEST_BLOCK = 64
 
 
 class WindowSolver(Solver):
@@ -74,9 +73,9 @@ class WindowLearner(ExactLearner[WindowSolver]):
 
     @property
     def n_effective(self) -> float:
-        news = self.pending.weights[-self.solver.size :]
-        start = max(0, len(self.solver.weights) + len(news) - self.solver.size)
-        return float(self.solver.weights[start:].sum() + news.sum())
+        pending = self.pending.weights[-self.solver.size :]
+        start = max(0, len(self.solver.weights) + len(pending) - self.solver.size)
+        return float(self.solver.weights[start:].sum() + pending.sum())
 
     def moments(self) -> tuple[MomentSolver, Block]:
         return self.solver.moments(self.peek())

@@ -21,9 +21,9 @@ from river_cca.kernels.conventions.sparse import (
 )
 from river_cca.learning.scale import GREAT_CHANGE
 from river_cca.solvers.wide.sparse.block import PSEUDO_COUNTS, SparseBlock
+from river_cca.streaming.marginals import FEWEST_VALUES
 from river_cca.streaming.outliers import (
     FEWEST_DEVIATIONS,
-    SETTLED,
     SWAMPING_DEVIATIONS,
     swamping_kurtosis,
 )
@@ -82,7 +82,7 @@ class ActiveView:
         well_behaved = min(ORDINARY_KURTOSIS, past.n_distinct / FEWEST_DEVIATIONS)
         swamping = swamping_kurtosis(present)
         return (
-            (past.count >= SETTLED)
+            (past.count >= FEWEST_VALUES)
             & (before[:, MAGNITUDE] < well_behaved * variance)
             & (after[:, MAGNITUDE] > swamping * after[:, SQUARES] / present.weight)
             & (after[:, MAGNITUDE] > SWAMPING_DEVIATIONS**2 * variance)
