@@ -51,8 +51,8 @@ class ExactModel(Model):
         other
             A model with the same parameters, and without fading or a window.
         exact
-            Gaps, screening and lags make the result differ slightly from one pass. Such a merge
-            is refused unless `exact` is False.
+            Gaps, screening, and lags within a sequence that has not ended make the result differ
+            slightly from one pass. Such a merge is refused unless `exact` is False.
 
         """
         merging.merge(self, other, exact)

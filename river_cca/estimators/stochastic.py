@@ -204,10 +204,10 @@ class StochasticModel(ExplainedTransformer):
 class MSGCCA(StochasticModel):
     """Streaming CCA by matrix stochastic gradient: Algorithm 1 of Arora et al. (2017).
 
-    Capped, and on complete events, no event costs more than O(d²), and neither does its memory.
-    With `whitening_rank` they are O(dK²) and O(dK). A block's work is spread over the events that
-    follow it, so there is no long pause. One pass typically finds over 99% of the correlation that
-    `CCA` finds.
+    Capped, and on complete events, memory and the mean time of an event are O(d²), and a solve is
+    O(d²K). With `whitening_rank` they are O(dK) and O(dK²). A block's work is spread over the
+    events that follow it, so there is no long pause. One pass typically finds over 99% of the
+    correlation that `CCA` finds.
 
     Parameters
     ----------

@@ -84,7 +84,8 @@ def test_the_state_is_plain_data_and_names_no_internal_module(make):
 def test_a_released_pickle_loads_and_goes_on(path):
     expected = json.loads((path.parent / "expected.json").read_text())[path.stem]
     model = pickle.loads(path.read_bytes())
-    assert model.n_samples + getattr(model, "n_refused", 0) == LEARNED
+    n_without_past = max(getattr(model, "x_lags", None) or [0])
+    assert model.n_samples + getattr(model, "n_refused", 0) + n_without_past == LEARNED
     assert_allclose(answer(model), expected["correlations"], atol=1e-9)
     # Earlier formats learned the stream's gaps otherwise, and left MultiCCA's components unsorted.
     slack = 1e-3 if path.parent.name == f"v{_pickling.FORMAT_VERSION}" else 0.02
