@@ -1,7 +1,8 @@
-"""What the defaults and the options cost at 120 + 101 features, from the first event on."""
+"""What the defaults and the options cost at 120 + 101 features, and how the state grows."""
 
 from __future__ import annotations
 
+import argparse
 import pickle
 from itertools import cycle, islice
 from typing import Any
@@ -15,10 +16,8 @@ from . import data, measure
 from .speed import latencies
 
 
-def main() -> None:
-    parser = data.parser(__doc__)
-    parser.add_argument("--events", type=int, default=20_000)
-    args = parser.parse_args()
+def options(args: argparse.Namespace) -> None:
+    """From the first event on."""
     pair = data.shuffled(
         data.mediamill(args.data) if args.data else data.planted(2000, 120, 101), 0
     )
@@ -42,6 +41,37 @@ def main() -> None:
         scaler, ours = np.min(runs, axis=0).mean(axis=1)
         cells = f"{share:.0%}", f"{ours / scaler:.2f}", f"{len(pickle.dumps(model)) / 1024:,.0f}"
         measure.row([measure.call(kind, options), *cells])
+
+
+def largest_pickle(model: CCA, pair: data.Pair) -> float:
+    """In KiB, while the model learns these rows."""
+    sizes = []
+    for rows in np.array_split(np.arange(len(pair[0])), 37):  # which end all over a block
+        model.learn_many(pair[0][rows], pair[1][rows])
+        model.correlations  # noqa: B018, since a snapshot is part of the state
+        sizes.append(len(pickle.dumps(model)))
+    return max(sizes) / 1024
+
+
+def state(n: int) -> None:
+    rng = np.random.default_rng(0)
+    cases = {f"{size} + {size}, complete": (size, np.ones(size)) for size in (50, 384)}
+    cases["50 + 50, of which 40 are rare"] = 50, np.r_[np.ones(10), np.geomspace(1e-5, 0.02, 40)]
+    measure.header("largest pickle of `CCA(4)`, KiB", *(f"{i * n:,} events" for i in (1, 3, 9)))
+    for name, (size, shares) in cases.items():
+        model, (x, y), sizes = CCA(4), data.planted(n, size, size), []
+        for _ in range(9):
+            patchy = np.where(rng.random(x.shape) < shares, x, np.nan)
+            sizes.append(largest_pickle(model, (patchy, y)))
+        measure.row([name, *(f"{sizes[i - 1]:,.0f}" for i in (1, 3, 9))])
+
+
+def main() -> None:
+    parser = data.parser(__doc__)
+    parser.add_argument("--events", type=int, default=20_000)
+    args = parser.parse_args()
+    options(args)
+    state(args.events)
 
 
 if __name__ == "__main__":
