@@ -28,6 +28,12 @@ def inverse_root(covariance: Floats) -> tuple[Floats, int]:
     return scale[:, None] * ((vectors / np.sqrt(values[kept])) @ vectors.T), int(kept.sum())
 
 
+def ridged_inverse_root(ridged: Floats) -> Floats:
+    """`inverse_root` of a matrix with a ridge above rounding error, whose rank is not in doubt."""
+    root = linalg.inverse_cholesky(ridged)
+    return inverse_root(ridged)[0] if root is None else root
+
+
 def leading_pairs(matrix: Floats, k: int) -> tuple[Floats, Floats]:
     """Up to k left and right singular vectors, as rows, from the smaller Gram matrix."""
     if matrix.shape[0] < matrix.shape[1]:

@@ -16,7 +16,7 @@ import numpy as np
 
 from river_cca.common.arrays import Floats, Ints, diagonal, padded
 from river_cca.kernels import linalg
-from river_cca.kernels.algebra import SINGULAR_RIDGE, inverse_root
+from river_cca.kernels.algebra import SINGULAR_RIDGE, ridged_inverse_root
 from river_cca.streaming.marginals import SUM_ERROR
 
 # The counts within a tier differ by at most this factor. Finer tiers cost more solves, and in
@@ -80,7 +80,7 @@ class Moments:
         # Constant and collinear predictors get no slope to speak of.
         diagonal(predictors)[:] += SINGULAR_RIDGE * (predictors + self.covariance).diagonal()
         diagonal(predictors)[predictors.diagonal() == 0] = 1.0
-        root = inverse_root(predictors)[0]
+        root = ridged_inverse_root(predictors)
         whitened = linalg.product(root.T, link.covariance[:size, size:])
         slopes = linalg.product(root, whitened)
         noise = link.covariance[size:, size:] - linalg.product(whitened.T, whitened)

@@ -8,7 +8,7 @@ from river_cca.common.arrays import Floats, Ints, diagonal
 from river_cca.common.caching import cached_property
 from river_cca.common.limits import LARGEST_VALUE
 from river_cca.kernels import linalg, moments
-from river_cca.kernels.algebra import inverse_root
+from river_cca.kernels.algebra import ridged_inverse_root
 
 # The least ridge, as a share of the variance. Inverting twice then loses under half the digits.
 SMALLEST_RIDGE = 1e-7
@@ -27,7 +27,7 @@ class Gaussian:
         self.correlation = covariance * (1 / self.spread) * (1 / self.spread)[:, None]
         self.ridged = ridged = self.correlation.copy()
         diagonal(ridged)[:] += self.ridge
-        self.root = np.ascontiguousarray(inverse_root(ridged)[0]) if len(slots) else ridged
+        self.root = np.ascontiguousarray(ridged_inverse_root(ridged)) if len(slots) else ridged
 
     @cached_property
     def precision(self) -> Floats:

@@ -31,6 +31,25 @@ def test_product(kernels, rng, shape, orders):
 
 
 @both
+@given(rng=generators, shape=st.tuples(sizes, st.integers(0, 150)), order=st.sampled_from("CF"))
+def test_product_of_a_matrix_with_itself(kernels, rng, shape, order):
+    a = np.array(rng.normal(size=shape), order=order)
+    square = a[: min(shape), : min(shape)]
+    for left, right in (a.T, a), (a, a.T), (a[::2].T, a[::2]), (a.T[:3], a), (square, square):
+        assert_allclose(kernels.product(left, right), left @ right, atol=1e-11)
+
+
+def test_a_ridged_matrix_of_duplicates_keeps_its_triangular_root():
+    rows = np.random.default_rng(0).normal(size=(50, 4)).repeat(3, axis=1)
+    covariance = rows.T @ rows / 50
+    ridged = covariance + algebra.SINGULAR_RIDGE * np.diag(covariance.diagonal())
+    root = algebra.ridged_inverse_root(ridged)
+    assert not np.tril(root, -1).any()
+    assert_allclose(root.T @ ridged @ root, np.eye(12), atol=1e-4)
+    assert_allclose(covariance @ root @ (root.T @ covariance), covariance, atol=1e-8)
+
+
+@both
 @given(rng=generators, size=sizes)
 def test_inverse_cholesky(kernels, rng, size):
     rows = rng.normal(size=(2 * size + 5, size))
