@@ -1,5 +1,6 @@
 """Builds the kernels. They are optional: without a compiler, their NumPy twins run."""
 
+import os
 import sys
 
 import numpy as np
@@ -18,4 +19,4 @@ extensions = cythonize([kernels], build_dir="build")
 for extension in extensions:
     extension.optional = True  # cythonize does not carry this flag over
 
-setup(ext_modules=extensions)
+setup(ext_modules=extensions, options={"build_ext": {"parallel": os.cpu_count()}})
