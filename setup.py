@@ -7,13 +7,16 @@ import numpy as np
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
+# Fused multiply-adds would round differently from one processor to the next. The last two flags
+# change no result, and let loops with a square root or a choice be vectorised.
+FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
+
 kernels = Extension(
     "*",
     ["river_cca/kernels/compiled/*.pyx"],
     include_dirs=[np.get_include()],
     define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
-    # Fused multiply-adds would round differently from one processor to the next.
-    extra_compile_args=[] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off"],
+    extra_compile_args=[] if sys.platform == "win32" else FLAGS,
 )
 extensions = cythonize([kernels], build_dir="build")
 for extension in extensions:

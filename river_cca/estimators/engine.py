@@ -69,8 +69,9 @@ class Engine:
             return
         if self.history:
             self.history.begin(*self._sources(x, y), height=1)
-        row = events.filled(self.schema.blank(), *entries)
-        self._learn_rows(row[None], np.array([weight]), np.array([not draft.target_is_missing]))
+        rows = self._spare_rows(1)
+        rows[0] = events.filled(self.schema.blank(), *entries)
+        self._learn_rows(rows, np.array([weight]), np.array([not draft.target_is_missing]))
 
     def learn_many(self, X: Any, y: Any, w: Any) -> None:
         draft = Draft(self.schema)
@@ -94,20 +95,29 @@ class Engine:
         self.commit(draft, n_keys)
         if self.history and not span.start:
             self.history.begin(*self._sources(X, y, is_table=True), height=batch.size)
-        self._learn_rows(batch.rows(self.schema.blank(), span), weights, batch.has_target[span])
+        rows = self._spare_rows(len(weights))
+        batch.write(rows, self.schema.blank(), span.start)
+        self._learn_rows(rows, weights, batch.has_target[span])
+
+    def _spare_rows(self, height: int) -> Floats:
+        return self.history.spare(height) if self.history else self.learner.spare_rows(height)
 
     def _learn_rows(self, rows: Floats, weights: Floats, has_target: Flags) -> None:
-        """`rows` are consecutive events, with a value for each key."""
-        counts, lags = weights > 0, self.schema.lags
-        if self.history:
-            if lags.by_view:  # an event whose past reaches before its sequence is not learned
-                counts[: max(0, lags.longest - self.history.length)] = False
-            rows = self.history.advance(rows, self.schema.layout)
+        """`rows` came from `_spare_rows`, and now hold consecutive events by key."""
+        lags = self.schema.lags
+        if history := self.history:
+            # An event whose past reaches before its sequence is not learned.
+            n_early = max(0, lags.longest - history.length) if lags.by_view else 0
+            weights, has_target = weights[n_early:], has_target[n_early:]
+            history.advance(len(rows))
+            rows = self.learner.spare_rows(len(weights))
+            history.write_slots(rows, self.schema.layout)
+        counts = weights > 0
         # An event without a target relates nothing, but it still moves the screen's levels, and
         # its second view may hold earlier targets.
         is_always_needed = self.learner.settings.max_deviation or lags.of(Y)[-1]
         used = counts if is_always_needed else counts & has_target
-        if not used.all():
+        if np.count_nonzero(used) < len(used):
             self.learner.skip(int(np.count_nonzero(counts) - np.count_nonzero(used)))
             rows, weights = rows[used], weights[used]
         self.learner.push_many(rows, weights)

@@ -14,6 +14,7 @@ from river_cca.estimators.engine import Engine
 from river_cca.input.batch import Batch, check_order, read_targets
 from river_cca.input.draft import Draft, Entries
 from river_cca.input.frames import read_table
+from river_cca.input.history import lagged
 from river_cca.input.values import has_features
 from river_cca.kernels import events
 from river_cca.kernels.conventions.events import plain_target
@@ -97,7 +98,7 @@ def event_row(
     if not engine.history:
         return row[None]
     past = engine.past_of(source, 1, row[None], in_target=not has_event)
-    return events.lagged(past, row[None], layout.key, layout.lag)
+    return lagged(past, row[None], layout)
 
 
 def _scores(
@@ -136,14 +137,14 @@ def table_scores(engine: Engine, X: Any, y: Any) -> tuple[Snapshot, Floats]:
     elif needs_targets and len(rows) > 1:
         _refuse_pipelines(schema.lags.shared)
     engine.warn_of(draft)
-    return _batch_scores(engine, Batch(rows, targets), X, has_target=bool(targets))
+    return _batch_scores(engine, Batch(rows, targets, draft.n_keys), X, has_target=bool(targets))
 
 
 def target_table_scores(engine: Engine, y: Any) -> tuple[Snapshot, Floats]:
     """For each target, or each event if the second view comes from it, that view's scores."""
     if engine.schema.from_target:
         draft = Draft(engine.schema)
-        batch = Batch(None, read_targets(draft, y, learning=False))
+        batch = Batch(None, read_targets(draft, y, learning=False), draft.n_keys)
         engine.warn_of(draft)
         snapshot, scores = _batch_scores(engine, batch, y, has_event=False)
     else:
@@ -164,7 +165,7 @@ def _batch_scores(
         rows = batch.rows(blank, span)
         if history:
             later_past = np.concatenate([past, rows])[-history.depth :]
-            rows, past = events.lagged(past, rows, layout.key, layout.lag), later_past
+            rows, past = lagged(past, rows, layout), later_past
         if snapshot.fills_gaps or bounds.size:
             snapshot.corrector(bounds).correct(rows)
         scores[span] = snapshot.scores_many(slots, rows)

@@ -37,10 +37,12 @@ class Targets:
 class Batch:
     """Tables of equal length, read against a draft and checked whole before any row is used."""
 
-    def __init__(self, events: Columns | None, targets: Targets | None) -> None:
+    def __init__(self, events: Columns | None, targets: Targets | None, n_keys: int) -> None:
+        """The columns have distinct indices, below `n_keys`."""
         self.parts = [] if events is None else [events]
         self.parts += [] if targets is None else [targets.columns]
-        self.size = len(self.parts[0])
+        self.size, self.n_keys = len(self.parts[0]), n_keys
+        self.n_columns = sum([len(part.indices) for part in self.parts])
         self.has_target = np.ones(self.size, bool) if targets is None else targets.is_given
         self.arrivals = {} if targets is None else targets.arrivals
         check_lengths(self.size, len(self.parts[-1]), self.size)
@@ -50,11 +52,15 @@ class Batch:
     def rows(self, blank: Floats, span: slice) -> Floats:
         """Dense rows as wide as `blank`, which fills in for the keys without a column."""
         rows = np.empty((span.stop - span.start, len(blank)))
-        if sum(part.n_below(len(blank)) for part in self.parts) < len(blank):
+        self.write(rows, blank, span.start)
+        return rows
+
+    def write(self, rows: Floats, blank: Floats, start: int) -> None:
+        """`rows`, into an array that is already there."""
+        if not self.n_columns == self.n_keys == len(blank):
             rows[:] = blank
         for part in self.parts:
-            part.write(rows, span.start)
-        return rows
+            part.write(rows, start)
 
     def spans(self, width: int, cuts: Any = ()) -> Iterator[slice]:
         """The rows in runs that fit the cache. A run also starts at each of `cuts`."""
@@ -71,7 +77,7 @@ def learning_batch(draft: Draft, X: Any, y: Any, w: Any) -> tuple[Batch, Floats]
         if y is None and len(weights) and not weights.any():
             y = [math.nan] * len(events)
         targets = read_targets(draft, required(y))
-    batch = Batch(events, targets)
+    batch = Batch(events, targets, draft.n_keys)
     check_lengths(batch.size, batch.size, len(weights))
     check_order(draft, X=X, y=y if targets else None, w=w)
     return batch, weights
@@ -106,9 +112,11 @@ def misordered(**tables: Any) -> str | None:
 
 
 def read_weights(w: Any, size: int) -> Floats:
+    if w is None:
+        return np.ones(size)
     refuse_dask(w)
     if isinstance(w, str) or not hasattr(w, "__len__") or getattr(w, "ndim", 1) == 0:
-        return np.full(size, 1.0 if w is None else as_weight(w))
+        return np.full(size, as_weight(w))
     numbers = _plain_numbers(w)
     if numbers is not None and ((numbers >= 0) & (numbers <= LARGEST_WEIGHT)).all():
         return np.where(numbers >= SMALLEST_WEIGHT, numbers, 0.0)

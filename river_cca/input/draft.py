@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import reprlib
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Sequence
 from itertools import islice
 from typing import Any, NamedTuple, TypeAlias
 
@@ -91,8 +91,22 @@ class Draft:
         self._place(list(keys), indices, in_target)
         return indices
 
+    def table_indices(
+        self, names: Sequence[Hashable], in_target: bool, is_dense: bool, is_array: bool
+    ) -> tuple[Ints, list[int]]:
+        """The indices of the columns that are in a view, and their positions in the table."""
+        memo = self.schema.latest_columns
+        if in_target in memo and memo[in_target][0] == names:
+            return memo[in_target][1:]
+        indices = self.column_indices(names, in_target, is_dense, is_array)
+        used = np.flatnonzero(indices != IGNORED)
+        found = indices[used], used.tolist()
+        if not self.new and len(used) == self.schema.n_keys(in_target):  # so nothing is in doubt
+            memo[in_target] = names[:], *found
+        return found
+
     def column_indices(
-        self, names: list[Hashable], in_target: bool, is_dense: bool, is_array: bool
+        self, names: Sequence[Hashable], in_target: bool, is_dense: bool, is_array: bool
     ) -> Ints:
         """`indices` for the columns of a table, whose order is kept for the tables given back."""
         indices, n_keys = self._look_up(names, in_target), self.n_keys
@@ -120,7 +134,7 @@ class Draft:
         index = self.schema.index(in_target)
         return np.array([index.get(key, UNKNOWN) for key in keys], np.intp)
 
-    def _place(self, keys: list[Hashable], indices: Ints, in_target: bool) -> None:
+    def _place(self, keys: Sequence[Hashable], indices: Ints, in_target: bool) -> None:
         """Give the unknown keys their indices, in an order that does not depend on the dict's."""
         positions = (indices == UNKNOWN).nonzero()[0].tolist()
         if len(positions) > 1:

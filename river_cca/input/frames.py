@@ -15,7 +15,7 @@ from river_cca.common.arrays import Floats, Ints, Rows
 from river_cca.common.limits import LARGEST_VALUE
 from river_cca.input.draft import Draft
 from river_cca.input.values import NotANumberError, as_number
-from river_cca.kernels.conventions.events import IGNORED
+from river_cca.kernels import events
 
 CHUNK_VALUES = 2**18  # converted at a time: few enough for the cache, and enough to hide Python
 
@@ -51,9 +51,6 @@ class Columns:
     def __len__(self) -> int:
         return self.values.shape[0]
 
-    def n_below(self, n_keys: int) -> int:
-        return int(np.count_nonzero(self.indices < n_keys))
-
     def slices(self) -> Iterator[Floats]:
         """The values, a few rows at a time."""
         step = 1 + CHUNK_VALUES // (1 + len(self.indices))
@@ -62,21 +59,14 @@ class Columns:
     def check(self) -> None:
         """Refuse a value that is out of range."""
         for values in self.slices():
-            if not values.size or -LARGEST_VALUE <= values.min() <= values.max() <= LARGEST_VALUE:
+            if events.is_in_range(values):
                 continue
             for row, column in np.argwhere(np.abs(values) > LARGEST_VALUE)[:1].tolist():
                 as_number(self.names[column], float(values[row, column]))
 
     def write(self, rows: Floats, start: int) -> None:
         """Copy rows from `start` on into dense `rows`, but for the keys that lie beyond them."""
-        indices, values = self.indices, self.values[start : start + len(rows)]
-        known = indices < rows.shape[1]
-        if not known.all():
-            rows[:, indices[known]] = values[:, known]
-        elif len(indices) and (indices[1:] - indices[:-1] == 1).all():  # twice as fast
-            rows[:, indices[0] : indices[-1] + 1] = values
-        else:
-            rows[:, indices] = values
+        events.place_columns(rows, self.indices, self.values[start : start + len(rows)])
 
 
 def is_array(X: Any) -> bool:
@@ -96,10 +86,10 @@ def refuse_dask(table: Any) -> None:
         )
 
 
-def as_table(X: Any) -> tuple[Any, list[Any]]:
+def as_table(X: Any) -> tuple[Any, Sequence[Any]]:
     """A matrix or a narwhals frame, and its columns' names. An array's are their positions."""
     if is_array(X):
-        return _as_matrix(X), list(range(X.shape[1]))
+        return _as_matrix(X), range(X.shape[1])
     frame = _as_frame(X)
     return frame, frame.columns
 
@@ -110,17 +100,16 @@ def table_values(table: Any, names: Sequence[Hashable]) -> Rows:
 
 def read_table(draft: Draft, X: Any, in_target: bool, learning: bool = True) -> Columns:
     table, names = as_table(X)
-    if names == list(range(len(names))):
+    if isinstance(names, range) or names == list(range(len(names))):
         draft.note_width(len(names), in_target, isinstance(X, np.ndarray))
     n_keys = draft.n_keys
-    indices = draft.column_indices(names, in_target, not _has_sparse_columns(X), is_array(X))
+    indices, used = draft.table_indices(names, in_target, not _has_sparse_columns(X), is_array(X))
     if learning:
         draft.check_limit()
-    used = np.flatnonzero(indices != IGNORED).tolist()
     if not used:
-        return Columns([], indices[used], np.zeros((table.shape[0], 0)))
+        return Columns([], indices, np.zeros((table.shape[0], 0)))
     if len(used) < len(names):
-        table, names, indices = table[:, used], [names[i] for i in used], indices[used]
+        table, names = table[:, used], [names[i] for i in used]
     columns = Columns(names, indices, table_values(table, names))
     if learning and draft.n_keys > n_keys and _is_mostly_zeros(columns):
         draft.mark_sparse(in_target)
@@ -133,7 +122,7 @@ def _has_sparse_columns(X: Any) -> bool:
 
 def _is_mostly_zeros(columns: Columns) -> bool:
     first = next(columns.slices(), np.zeros(0))
-    return bool(2 * np.count_nonzero(first) < first.size)
+    return bool(2 * np.count_nonzero(first != 0) < first.size)
 
 
 def _as_matrix(X: Any) -> Any:
@@ -142,7 +131,7 @@ def _as_matrix(X: Any) -> Any:
             f"An array must have two dimensions, a row for each event, but this one has {X.ndim}. "
             "For a single feature, pass X.reshape(-1, 1)."
         )
-    return sparse.csr_array(X) if sparse.issparse(X) else X
+    return X if isinstance(X, np.ndarray) else sparse.csr_array(X)
 
 
 def _as_frame(X: Any) -> nw.DataFrame[Any]:
@@ -157,6 +146,8 @@ def _as_frame(X: Any) -> nw.DataFrame[Any]:
 
 
 def _array_values(array: Any, names: Sequence[Hashable]) -> Rows:
+    if type(array) is np.ndarray and array.dtype == float:
+        return array
     if array.dtype.kind not in "biuf":
         return _one_by_one(names, (array.toarray() if sparse.issparse(array) else array).T)
     if sparse.issparse(array):

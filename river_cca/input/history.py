@@ -68,25 +68,30 @@ class History(Stateful):
         self.resume(rows, self.length)
         self.last_input, self.earlier_past = kept
 
-    def reserve(self, height: int) -> None:
-        """Make room for this many more rows."""
+    def spare(self, height: int) -> Floats:
+        """The next rows of the store, to be written to before `advance`."""
         if self.end + height > len(self.store):
             store = np.empty((with_room(self.depth) + max(height, SPARE_ROWS), self.store.shape[1]))
             store[: self.depth] = self.past
             self.start += self.depth - self.end
             self.store, self.cursor = store, np.array([self.depth], np.intp)
+        end = self.end
+        return self.store[end : end + height]
 
     def begin(self, x: object, y: object, height: int) -> None:
         """Note what is about to be learned."""
         self.last_input, self.earlier_past = [x, y, height], self.past
 
-    def advance(self, rows: Floats, layout: Layout) -> Floats:
-        """Add consecutive events to the sequence, and return their slots."""
-        self.reserve(len(rows))
-        past, end = self.past, self.end
-        self.store[end : end + len(rows)] = rows
-        self.cursor[0] = end + len(rows)
-        return events.lagged(past, rows, layout.key, layout.lag)
+    def advance(self, height: int) -> None:
+        """Add the `spare` rows to the sequence."""
+        self.cursor[0] += height
+
+    def write_slots(self, out: Floats, layout: Layout) -> None:
+        """Those of the latest events, one for each row of `out`."""
+        end = self.end
+        events.write_lagged(
+            out, self.store[end - len(out) - self.depth : end], layout.key, layout.lag
+        )
 
     def past_of(self, shared: Past, given: object, height: int, last_rows: Floats) -> Floats:
         """The rows before some input that is to be read."""
@@ -126,6 +131,13 @@ class History(Stateful):
     def restore(self, state: dict[str, Any]) -> None:
         latest = state["latest"]
         self.resume(np.where(latest["gaps"], math.nan, latest["values"]), state["length"])
+
+
+def lagged(past: Floats, rows: Floats, layout: Layout) -> Floats:
+    """The slots of consecutive `rows`, which follow those of `past`."""
+    slots = np.empty((len(rows), len(layout)))
+    events.write_lagged(slots, np.concatenate([past, rows]), layout.key, layout.lag)
+    return slots
 
 
 def with_later_keys(rows: Floats, indices: Ints, blank: Floats, in_target: Flags) -> Floats:

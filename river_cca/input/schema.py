@@ -82,6 +82,8 @@ class Schema(Stateful):
         # index that a key would have had in that one.
         self.column_order: dict[int, int] = {}
         self.readers: tuple[Reader, Reader] = ({}, []), ({}, [])
+        # By side, the names of the latest table that had just the known keys, and their reading.
+        self.latest_columns: dict[bool, tuple[Sequence[Hashable], Ints, list[int]]] = {}
         self._ignored: list[Hashable] = []
 
     # Keys
@@ -121,7 +123,7 @@ class Schema(Stateful):
 
     def add(self, names: Sequence[Hashable], slots: Sequence[Slot]) -> None:
         self.names.extend(names)  # in place: a copy would cost O(d) for each new key
-        self.layout = self.layout.extended(slots)
+        self.layout, self.latest_columns = self.layout.extended(slots), {}
         self._index(slots)
 
     def _index(self, slots: Sequence[Slot]) -> None:

@@ -56,7 +56,7 @@ def read_score_tables(
 
 def _read_table(argument: str, scores: Any, keys: Sequence[str]) -> Floats:
     table, names = as_table(scores)
-    if names == list(range(len(keys))):
+    if list(names) == list(range(len(keys))):
         names = list(keys)
     used = [position for position, name in enumerate(names) if name in keys]
     if keys and not used:

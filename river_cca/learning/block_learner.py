@@ -5,12 +5,10 @@ from __future__ import annotations
 from functools import partial
 from typing import Any, Generic, TypeVar
 
-import numpy as np
-
 from river_cca.common.arrays import Floats
 from river_cca.common.layout import Layout
 from river_cca.common.state import Stateful, atomically
-from river_cca.kernels import events
+from river_cca.kernels import events, moments
 from river_cca.kernels.conventions.events import Source
 from river_cca.learning import scale
 from river_cca.learning.learner import NO_BOUNDS, Intake, Learner, Outlet, closed
@@ -67,23 +65,20 @@ class BlockLearner(Learner, Generic[S]):
     def push_many(self, rows: Floats, weights: Floats) -> None:
         done = 0
         while done < len(rows):
-            if count := self._n_in_whole_blocks(rows[done:]):
-                self._learn_at_once(rows[done : done + count], weights[done : done + count])
-            else:
-                count = 1 if self.solver.is_busy else self.block_size - len(self.pending)
-                self._hold(rows[done : done + count], weights[done : done + count])
+            count = self._n_in_whole_blocks(rows[done:])
+            count = count or (1 if self.solver.is_busy else self.block_size - len(self.pending))
+            self._hold(rows[done : done + count], weights[done : done + count])
             done += count
 
     def _hold(self, rows: Floats, weights: Floats) -> None:
-        """Add rows to the pending block, which has room for them."""
-        self.pending.reserve(self.block_size)
-        self.pending.extend(rows, weights)
+        """Add rows to the pending block. They may end it, but none belongs to the next."""
+        self.pending.extend(rows, weights, self.block_size)
         if len(self.pending) >= self.block_size and self._can_end_block():
             self.settle()
             return
         if self.solver.is_busy:
             self.solver.work()
-        if scale.is_out_of_control(rows, weights, self.control_limits):
+        if events.is_out_of_control(rows, weights, self.control_limits):
             self._inspect(self.peek(), self.stream.marginals)
 
     def _n_in_whole_blocks(self, rows: Floats) -> int:
@@ -99,24 +94,17 @@ class BlockLearner(Learner, Generic[S]):
         while count + size <= n_pending + len(rows):
             count += size
             size = self._block_size(past.count + count)
-        has_gaps = np.isnan(self.pending.rows).any() or np.isnan(rows[: count - n_pending]).any()
+        has_gaps = moments.has_gaps(self.pending.rows) or moments.has_gaps(
+            rows[: count - n_pending]
+        )
         return 0 if has_gaps else count - n_pending
-
-    def _learn_at_once(self, rows: Floats, weights: Floats) -> None:
-        """As one block with the pending rows."""
-        pending, self.pending = self.pending, Pending(len(self.layout))
-        self.unseen_offset += pending.weight + float(weights.sum())
-        if len(pending):
-            rows = np.concatenate([pending.rows, rows])
-            weights = np.concatenate([pending.weights, weights])
-        self._learn(np.ascontiguousarray(rows), weights)
 
     def _can_end_block(self) -> bool:
         """If the block is too small for its gaps, it is made larger instead."""
         is_small = (
             self.block_size < SMALLEST_BLOCK_WITH_GAPS and self.solver.covariances is not None
         )
-        if is_small and np.isnan(self.pending.rows).any():
+        if is_small and moments.has_gaps(self.pending.rows):
             self.block_size = SMALLEST_BLOCK_WITH_GAPS
         return len(self.pending) >= self.block_size
 
@@ -129,7 +117,7 @@ class BlockLearner(Learner, Generic[S]):
         before = self.stream.marginals
         self.stream, block = self._digest(rows, weights)
         self.n_done += len(rows)
-        if len(block.rows):
+        if len(block.values):
             self.solver.update(block)
             self._inspect(block, before)
         self.block_size = self._block_size(block.count)

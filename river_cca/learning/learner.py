@@ -67,6 +67,10 @@ class Learner(Stateful, ABC):
         """Learn one event of positive weight. A negative slot is to be ignored."""
         self.push_many(events.filled(self.layout.blank, slots, values)[None], np.array([weight]))
 
+    def spare_rows(self, height: int) -> Floats:
+        """The best place to write the rows for the next `push_many`."""
+        return np.empty((height, len(self.layout)))
+
     @abstractmethod
     def push_many(self, rows: Floats, weights: Floats) -> None:
         """Learn dense rows of positive weight. NaN marks a missing value."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from river_cca.common.arrays import Floats, padded, with_room
 from river_cca.common.state import Stateful, Undo
+from river_cca.kernels import moments
 
 
 class Pending(Stateful):
@@ -46,9 +47,10 @@ class Pending(Stateful):
 
     def reserve(self, height: int) -> None:
         if height > len(self.row_store):
-            size, store = len(self), np.empty((height, self.row_store.shape[1]))
-            store[:size] = self.row_store[:size]
-            self.row_store, self.weight_store = store, padded(self.weight_store, height)
+            size, rows, weights = len(self), self.row_store, self.weight_store
+            self.row_store, self.weight_store = np.empty((height, rows.shape[1])), np.empty(height)
+            if size:
+                self.row_store[:size], self.weight_store[:size] = rows[:size], weights[:size]
 
     def widen(self, blank: Floats) -> None:
         """Add features, as absent from the rows so far. `blank` is the row of an empty event."""
@@ -58,10 +60,17 @@ class Pending(Stateful):
         self.row_store[: len(self), self.width : len(blank)] = blank[self.width :]
         self.width = len(blank)
 
-    def extend(self, rows: Floats, weights: Floats) -> None:
+    def spare(self, height: int, block_size: int) -> Floats:
+        """Where the next rows will go. To `extend` with them then copies nothing."""
+        size = len(self)
+        self.reserve(max(block_size, size + height))
+        return self.row_store[size : size + height, : self.width]
+
+    def extend(self, rows: Floats, weights: Floats, block_size: int) -> None:
         start, end = len(self), len(self) + len(rows)
-        self.row_store[start:end, : self.width], self.weight_store[start:end] = rows, weights
-        self.tally[:] = end, sum(weights.tolist(), self.weight)
+        self.spare(len(rows), block_size)[:] = rows
+        self.weight_store[start:end] = weights
+        self.tally[:] = end, moments.total(weights, self.weight)
 
     def checkpoint(self, undo: Undo) -> None:
         super().checkpoint(undo)

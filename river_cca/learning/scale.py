@@ -37,8 +37,3 @@ def inspect(block: Block, before: Marginals, snapshot: Snapshot) -> Findings:
         grown = after.variance[: len(known)] > GREAT_CHANGE * known
         has_grown = bool((grown & ((known > 0) | ~snapshot.has_value)).any())
     return Findings(control_limits, has_grown, min(culprits, default=-1))
-
-
-def is_out_of_control(rows: Floats, weights: Floats, control_limits: Floats) -> bool:
-    deviations = rows[:, : control_limits.shape[1]] - control_limits[0]
-    return bool((weights[:, None] * deviations**2 > control_limits[1]).any())

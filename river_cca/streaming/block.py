@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,7 +38,7 @@ class View:
         return self.l2 * self.unit + self.fixed_ridge
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)  # to freeze it would take longer than to centre a small block
 class Block:
     """Centred events, scaled so that the scatter matrix follows S ← decay·S + rowsᵀ rows.
 
@@ -45,7 +46,7 @@ class Block:
     whichever applies. A block never changes, so a solver may keep it.
     """
 
-    rows: Floats
+    make_rows: Callable[[], Floats]  # the exact solver seldom needs them
     decay: float
     values: Floats  # the events before centring, with NaN in their gaps
     given_weights: Floats  # of those events
@@ -61,7 +62,11 @@ class Block:
         """No events, after those of `marginals`."""
         rows, weights = np.zeros((0, len(layout))), np.zeros(0)
         marginals, ridge, fading = marginals.grown(layout), settings.ridge, settings.fading
-        return cls(rows, 1.0, rows, weights, weights, marginals, layout, ridge, fading)
+        return cls(rows.view, 1.0, rows, weights, weights, marginals, layout, ridge, fading)
+
+    @cached_property
+    def rows(self) -> Floats:
+        return self.make_rows()
 
     @property
     def weight(self) -> float:

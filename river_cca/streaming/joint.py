@@ -39,6 +39,10 @@ class Joint:
             support=self.support,
         )
 
+    def centred(self, filled: Floats, weights: Floats) -> Floats:
+        """Filled rows about the mean, times the root of their weights."""
+        return (filled - self.moments.mean) * (self.support > 0) * np.sqrt(weights)[:, None]
+
     def _with(self, order: Ints, moments: Moments, support: Floats, unexplained: Floats) -> Joint:
         """A model of the features in `order`, which the last two arrays follow too."""
         by_slot = np.zeros((2, len(self.origin)))

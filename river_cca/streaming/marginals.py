@@ -63,6 +63,7 @@ class Estimates(Value):
 
 
 NO_ESTIMATES = Estimates()
+NO_STATS = np.zeros((N_STATS, 0))
 
 
 class Marginals(Value):
@@ -74,12 +75,17 @@ class Marginals(Value):
 
     saved = ("stats", "estimates", "weight", "squared_weight", "count", "has_whole_weights")
 
-    def __init__(self) -> None:
-        self.stats, self.estimates = np.zeros((N_STATS, 0)), NO_ESTIMATES
-        self.weight = 0.0
-        self.squared_weight = 0.0  # the sum of each event's weight squared
-        self.count = 0
-        self.has_whole_weights = True
+    def __init__(
+        self,
+        stats: Floats = NO_STATS,
+        weight: float = 0.0,
+        squared_weight: float = 0.0,
+        count: int = 0,
+        has_whole_weights: bool = True,
+    ) -> None:
+        self.stats, self.estimates, self.weight = stats, NO_ESTIMATES, weight
+        self.squared_weight = squared_weight  # the sum of each event's weight squared
+        self.count, self.has_whole_weights = count, has_whole_weights
 
     # The events
 
@@ -189,9 +195,8 @@ class Marginals(Value):
 
     def after(self, faded: Faded, count: int, stats: Floats) -> Marginals:
         """With `count` more events, which brought the table to `stats`; and without estimates."""
-        return self.but(
+        return Marginals(
             stats=stats,
-            estimates=NO_ESTIMATES,
             weight=faded.decay * self.weight + faded.total,
             squared_weight=faded.decay**2 * self.squared_weight + faded.squares,
             count=self.count + count,
@@ -260,9 +265,8 @@ class Marginals(Value):
         ours = shape_about(self.stats, -offset * share, spread)
         theirs = shape_about(other.stats, offset * (1 - share), spread)
         stats[[SKEWNESS, KURTOSIS]] = (1 - share) * ours + share * theirs
-        return self.but(
+        return Marginals(
             stats=stats,
-            estimates=NO_ESTIMATES,
             weight=self.weight + other.weight,
             squared_weight=self.squared_weight + other.squared_weight,
             count=self.count + other.count,

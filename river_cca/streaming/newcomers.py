@@ -33,7 +33,7 @@ class Newcomers(Value):
 
     def starting(self, block: Block) -> Newcomers:
         """After a block of a complete stream. Its start is kept, in case gaps soon follow."""
-        if block.count < FEWEST_TO_SETTLE and block.count == len(self.rows) + len(block.rows):
+        if block.count < FEWEST_TO_SETTLE and block.count == len(self.rows) + len(block.values):
             return self._with_rows(block, slice(None))
         return Newcomers() if len(self.rows) or len(self.n_fitted) else self
 

@@ -7,6 +7,7 @@ what was observed: a gap is filled from its own view, and never from the other.
 from __future__ import annotations
 
 from itertools import pairwise
+from operator import add
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,8 +36,10 @@ class Segment(NamedTuple):
         return cls(Scatter(), np.full(size, np.nan), 0.0)
 
     def including(self, values: Floats, weights: Floats, total: float) -> Segment:
-        rows, mean = moments.recentred(values, weights, self.mean, self.weight)
-        return Segment(self.scatter.with_rows(rows), mean, self.weight + total)
+        entries, mean = moments.add_centred(
+            self.scatter.packed, values, weights, self.mean, self.weight
+        )
+        return Segment(Scatter(entries), mean, self.weight + total)
 
     def faded(self, decay: float, blank: Floats) -> Segment:
         """Also with any new features, as absent. `blank` is the row of an empty event."""
@@ -84,9 +87,8 @@ class Segments(Value):
 
     saved = ("parts", "room")
 
-    def __init__(self) -> None:
-        self.parts: list[Segment] = []
-        self.room = 0
+    def __init__(self, parts: list[Segment] | None = None, room: int = 0) -> None:
+        self.parts, self.room = parts or [], room
 
     @cached_property
     def scatter(self) -> Scatter:
@@ -100,29 +102,39 @@ class Segments(Value):
             parts = [part.faded(block.decay, blank) for part in parts]
         if block.scatter is not None:
             parts = [part.completed(block) for part in parts]
-        return self if parts is self.parts else self.but(parts=parts)
+        return self if parts is self.parts else Segments(parts, self.room)
 
     def updated(self, block: Block) -> Segments:
+        """It plans on the weights alone, so that each final segment takes one product."""
         rows, weights, parts = block.observed_values, block.weights, self.caught_up(block).parts
-        if 0 < len(rows) <= self.room:
-            last = parts[-1].including(rows, weights, float(weights.sum()))
-            return self.but(parts=[*parts[:-1], last], room=self.room - len(rows))
-        # Plan on the weights alone, so that each final segment takes one product.
-        runs = [_Run([part], 0, 0, part.weight) for part in parts]
-        start, room = 0, self.room
+        # Each segment's weight and start, counting through the old parts and on through the rows.
+        totals, starts = [part.weight for part in parts], list(range(len(parts)))
+        start, room, n_parts = 0, self.room, len(parts)
         while start < len(rows):
             if not room:
-                runs = [*_joined(runs, N_SEGMENTS - 1), _Run([], start, start, 0.0)]
+                _join(totals, starts, N_SEGMENTS - 1)
+                totals.append(0.0)
+                starts.append(n_parts + start)
                 room = _length(block.count - len(rows) + start, block.fading)
             end = min(start + room, len(rows))
-            runs[-1] = runs[-1].followed_by(_Run([], start, end, sum(weights[start:end].tolist())))
+            totals[-1] += moments.total(weights[start:end])
             start, room = end, room - (end - start)
-        return self.but(parts=[run.segment(rows, weights) for run in runs], room=room)
+
+        segments, ends = [], [*starts[1:], n_parts + len(rows)]
+        for first, last, total in zip(starts, ends, totals, strict=False):
+            segment = pooled(parts[first:last]) if first < n_parts else Segment.empty(rows.shape[1])
+            if last > n_parts:
+                own = slice(max(0, first - n_parts), last - n_parts)
+                segment = segment.including(rows[own], weights[own], total - segment.weight)
+            segments.append(segment)
+        return Segments(segments, room)
 
     def followed_by(self, other: Segments) -> Segments:
-        runs = [_Run([part], 0, 0, part.weight) for part in self.parts + other.parts]
-        parts = [pooled(run.parts) for run in _joined(runs, N_SEGMENTS)]
-        return other.but(parts=parts)
+        parts = self.parts + other.parts
+        starts = list(range(len(parts)))
+        _join([part.weight for part in parts], starts, N_SEGMENTS)
+        spans = pairwise([*starts, len(parts)])
+        return Segments([pooled(parts[first:last]) for first, last in spans], other.room)
 
     def state(self) -> dict[str, Any]:
         parts = {
@@ -143,37 +155,18 @@ class Segments(Value):
         ]
 
 
-class _Run(NamedTuple):
-    """A segment in the making: earlier segments, and then a block's rows from `start` to `end`."""
-
-    parts: list[Segment]
-    start: int
-    end: int
-    weight: float
-
-    def followed_by(self, later: _Run) -> _Run:
-        return _Run(self.parts + later.parts, self.start, later.end, self.weight + later.weight)
-
-    def segment(self, values: Floats, weights: Floats) -> Segment:
-        earlier = pooled(self.parts) if self.parts else Segment.empty(values.shape[1])
-        if self.start == self.end:
-            return earlier
-        own = slice(self.start, self.end)
-        return earlier.including(values[own], weights[own], self.weight - earlier.weight)
-
-
 def _length(count: int, fading: float | None) -> int:
     """An equal share of the events that the stream will remember when this segment closes."""
     remembered = min(count, 2 / fading) if fading else count
     return max(FEWEST_EVENTS, int(remembered / (N_SEGMENTS - 1)))
 
 
-def _joined(runs: list[_Run], most: int) -> list[_Run]:
+def _join(weights: list[float], starts: list[int], most: int) -> None:
     """Join the lightest neighbours until few enough are left. Of equals, the oldest go first."""
-    runs = list(runs)
-    while len(runs) > most:
-        pairs = [a.weight + b.weight for a, b in pairwise(runs)]
-        lightest = min(pairs) * (1 + SUM_ERROR)
-        at = next(i for i, weight in enumerate(pairs) if weight <= lightest)
-        runs[at : at + 2] = [runs[at].followed_by(runs[at + 1])]
-    return runs
+    while len(weights) > most:
+        pairs = list(map(add, weights, weights[1:]))
+        lightest, at = min(pairs) * (1 + SUM_ERROR), 0
+        while pairs[at] > lightest:
+            at += 1
+        weights[at] = pairs[at]
+        del weights[at + 1], starts[at + 1]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -20,6 +21,8 @@ from river_cca.streaming.outliers import Screen, screened
 from river_cca.streaming.scatter import Scatter, packed
 from river_cca.streaming.settings import Settings
 
+NO_MARGINALS, NO_SCREEN, NO_NEWCOMERS = Marginals(), Screen(), Newcomers()
+
 
 class Covariances(Protocol):
     def dense(self, size: int) -> Floats: ...
@@ -30,8 +33,13 @@ class Stream(Value):
 
     saved = ("marginals", "screen", "newcomers")
 
-    def __init__(self) -> None:
-        self.marginals, self.screen, self.newcomers = Marginals(), Screen(), Newcomers()
+    def __init__(
+        self,
+        marginals: Marginals = NO_MARGINALS,
+        screen: Screen = NO_SCREEN,
+        newcomers: Newcomers = NO_NEWCOMERS,
+    ) -> None:
+        self.marginals, self.screen, self.newcomers = marginals, screen, newcomers
 
     def discounted(self, keep: float) -> Stream:
         """As if there had been only this share of the events."""
@@ -60,18 +68,19 @@ class Stream(Value):
         if settings.max_deviation and len(rows):
             screen = screen.including(rows, layout.blank)
             rows = screened(rows, screen.bounds(settings.max_deviation))
-        if np.isnan(rows).any():
-            usable = _relates_views(rows, layout)
-            rows, weights = rows[usable], weights[usable]
-        if not len(rows):
-            return self.but(marginals=past, screen=screen), Block.empty(past, layout, settings)
-
         block = _centred(rows, weights, past, layout, settings)
+        if block.marginals.is_incomplete and moments.has_gaps(rows):
+            usable = _relates_views(rows, layout)
+            if not usable.all():
+                block = _centred(rows[usable], weights[usable], past, layout, settings)
+        if not len(block.values):
+            return Stream(past, screen, newcomers), block
+
         if scatter is not None and block.marginals.is_incomplete and block.marginals.has_gaps.any():
             newcomers, block = _with_gaps(block, past, scatter, newcomers)
         elif scatter is not None:
             newcomers = newcomers.starting(block)
-        return self.but(marginals=block.marginals, screen=screen, newcomers=newcomers), block
+        return Stream(block.marginals, screen, newcomers), block
 
 
 def _relates_views(rows: Floats, layout: Layout) -> Flags:
@@ -84,9 +93,12 @@ def _centred(
     rows: Floats, weights: Floats, past: Marginals, layout: Layout, settings: Settings
 ) -> Block:
     """Welford's update, of each feature by its own values."""
+    if not len(rows):
+        return Block.empty(past, layout, settings)
     faded = moments.faded(weights, settings.fading)
-    residuals, stats = moments.center(rows, faded.on_arrival, faded.decays, past.stats)
-    marginals = past.after(faded, len(rows), stats)
+    update = rows, faded.on_arrival, faded.decays, past.stats
+    marginals = past.after(faded, len(rows), moments.updated_stats(*update))
+    residuals = partial(moments.residuals, *update)
     ridge, fading = settings.ridge, settings.fading
     return Block(
         residuals, faded.decay, rows, weights, faded.weights, marginals, layout, ridge, fading
@@ -112,7 +124,7 @@ def _with_gaps(
         joint = joint.refitted(features, newcomers.rows[kept], newcomers.weights[kept], after)
     return newcomers.after_fitting(features), replace(
         block,
-        rows=(filled - joint.moments.mean) * (joint.support > 0) * np.sqrt(weights)[:, None],
+        make_rows=partial(joint.centred, filled, weights),
         marginals=after.but(estimates=joint.estimates()),
         scatter=Scatter(packed(joint.moments.covariance) * after.weight),
     )
@@ -129,4 +141,4 @@ def _as_complete(block: Block, past: Marginals) -> Block:
         variance=(weight * old.variance + np.vecdot(rows.T, rows.T)) / after.weight,
         support=(block.decay * old.support + (after.weight - weight)) * known,
     )
-    return replace(block, rows=rows, marginals=after.but(estimates=estimates))
+    return replace(block, make_rows=rows.view, marginals=after.but(estimates=estimates))

@@ -77,12 +77,47 @@ def test_project(kernels, rng, width, k):
 
 
 @both
-@given(rng=generators, lags=st.integers(1, 4), height=st.integers(0, 6), width=st.integers(0, 3))
+@given(rng=generators, lags=st.integers(1, 4), height=st.integers(0, 140), width=st.integers(0, 6))
 def test_lagged(kernels, rng, lags, height, width):
     series = rng.choice([0.0, 1.0, math.nan], (lags + height, width))
-    key, lag = rng.permutation(np.indices((width, lags + 1)).reshape(2, -1), axis=1).copy()
-    for t, row in enumerate(kernels.lagged(series[:lags], series[lags:], key, lag), lags):
-        assert_array_equal(row, [series[t - ago, j] for j, ago in zip(key, lag, strict=True)])
+    lag, key = np.indices((lags + 1, width)).reshape(2, -1)
+    order = np.argsort(np.arange(len(key)) + rng.choice([0, 5], len(key), p=[0.8, 0.2]))
+    key, lag, room = key[order], lag[order], np.zeros((height, len(key) + 1))
+    kernels.write_lagged(room[:, :-1], series, key, lag)
+    for t, row in enumerate(room, lags):
+        assert_array_equal(row, [*(series[t - ago, j] for j, ago in zip(key, lag, strict=True)), 0])
+
+
+def stored_anyhow(rng, table):
+    """By rows, by columns, or as every other row and column of a table that runs backwards."""
+    spread_out = np.kron(table[::-1], np.ones((2, 2)))[::-2, ::2]
+    return [table, np.asfortranarray(table), spread_out][rng.integers(3)]
+
+
+@both
+@given(rng=generators, height=st.integers(0, 140), width=st.integers(1, 12))
+def test_columns_are_placed_however_they_are_stored(kernels, rng, height, width):
+    table, rows = rng.normal(size=(height, width)), np.zeros((height, width + 1))
+    indices = np.roll(np.arange(-1, width + 2), rng.integers(width))[:width]
+    kernels.place_columns(rows[:, :-1], indices, stored_anyhow(rng, table))
+    assert_array_equal(rows[:, :-1], table @ (indices[:, None] == np.arange(width)))
+    assert not rows[:, -1].any()
+
+
+@both
+@given(rng=generators, height=st.integers(1, 20), width=st.integers(1, 20))
+def test_one_value_out_of_range_is_found_anywhere(kernels, rng, height, width):
+    table = rng.choice([-1e100, 1.0, math.nan], (height, width))
+    assert kernels.is_in_range(stored_anyhow(rng, table))
+    table[rng.integers(height), rng.integers(width)] = rng.choice([-2e100, math.inf])
+    assert not kernels.is_in_range(stored_anyhow(rng, table))
+
+
+@both
+def test_control_limits_are_on_weighted_squares_of_the_leading_slots(kernels):
+    rows, control = np.array([[1, math.nan, 99], [3, 5, 99]]), np.array([[1.0, 5], [4, 0]])
+    assert not kernels.is_out_of_control(rows, np.array([9.0, 1]), control)
+    assert kernels.is_out_of_control(rows, np.array([1, 1.5]), control)
 
 
 def shortcuts(kernels, kind, depth, n_confounders):

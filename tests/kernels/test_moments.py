@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -22,9 +23,8 @@ def test_center_gives_the_weighted_moments(kernels, rng, width, decay):
     rows, weights = rng.exponential(size=(30, width)), rng.choice([1.0, 2.5], 30)
     stats, scatter = np.zeros((N_STATS, width)), 0.0
     for part in np.split(np.arange(30), [1, 12]):
-        residuals, stats = kernels.center(
-            rows[part], weights[part], np.full(len(part), decay), stats
-        )
+        update = rows[part], weights[part], np.full(len(part), decay), stats
+        residuals, stats = kernels.residuals(*update), kernels.updated_stats(*update)
         scatter = decay ** len(part) * scatter + residuals.T @ residuals
     final = weights * decay ** np.arange(30)[::-1]
     centred = rows - np.average(rows, 0, final)
@@ -37,13 +37,13 @@ def test_center_gives_the_weighted_moments(kernels, rng, width, decay):
 @needs_compiler
 @given(generators, st.integers(1, 20), st.sampled_from([1.0, 0.9]))
 def test_center_and_spreads_agree_on_gaps_and_offsets(rng, width, decay):
-    rows = np.round(rng.standard_t(1, size=(60, width))) + 1e6
-    rows[rng.random(rows.shape) < 0.3] = math.nan
-    weights, results = rng.choice([1.0, 2.5], 60), []
+    rows = np.round(rng.standard_t(1, size=(200, width))) + 1e6
+    rows[140:][rng.random((60, width)) < 0.3] = math.nan
+    rows[: rng.choice([0, 9]), 0] = math.nan
+    weights, results = rng.choice([1.0, 2.5], 200), []
     for kernels in (compiled, twins):
-        residuals, stats = kernels.center(
-            rows, weights, np.full(60, decay), np.zeros((N_STATS, width))
-        )
+        update = rows, weights, np.full(200, decay), np.zeros((N_STATS, width))
+        residuals, stats = kernels.residuals(*update), kernels.updated_stats(*update)
         results.append(np.vstack([residuals, stats, kernels.spreads(stats, 50.0, 40.0)]))
     assert_allclose(*results, rtol=1e-9, atol=1e-9)
 
@@ -102,11 +102,14 @@ def test_squared_distance(kernels, rng, size, is_triangular):
 
 
 @both
-def test_many_rows_at_once(kernels):
-    old, rows = np.random.default_rng(0).normal(size=(2, 600, 130))
+@pytest.mark.parametrize("width", [130, 480], ids=["in tiles", "on threads"])
+def test_many_rows_at_once(kernels, width):
+    old, rows = np.random.default_rng(0).normal(size=(2, 600, width))
     result = kernels.add_gram(packed(old[:, :100].T @ old[:, :100]), rows, 0.5)
     old[:, 100:] = 0.0
     assert_allclose(result, packed(0.5 * old.T @ old + rows.T @ rows), atol=1e-10)
+    scatter = kernels.add_centred(np.zeros(0), rows + 9, np.ones(600), np.zeros(width), 0.0)[0]
+    assert_allclose(scatter, packed(599 * np.cov(rows.T)), atol=1e-9)
 
 
 @needs_compiler
@@ -125,7 +128,7 @@ def test_watch_agrees(rng, width, known):
 @given(rng=generators)
 def test_center_counts_only_the_values_that_were_observed(kernels, rng):
     rows = np.where(rng.random((40, 3)) < 0.4, math.nan, rng.exponential(size=(40, 3)))
-    stats = kernels.center(rows, np.ones(40), np.ones(40), np.zeros((N_STATS, 3)))[1]
+    stats = kernels.updated_stats(rows, np.ones(40), np.ones(40), np.zeros((N_STATS, 3)))
     assert_allclose(stats[MEAN], np.nanmean(rows, axis=0))
     assert_allclose(stats[SQUARES], np.nansum((rows - stats[MEAN]) ** 2, axis=0))
     assert_allclose(stats[KURTOSIS], kurtosis(rows, fisher=False, nan_policy="omit"))
@@ -168,3 +171,33 @@ def test_score_covariances(kernels, rng, n_views):
     scores = np.array([rows[:, view == own] @ weights[view == own] for own in range(n_views)])
     found = kernels.score_covariances(packed(rows.T @ rows), weights, view, n_views)
     assert_allclose(found, (scores * scores[:, None]).sum(axis=2), atol=1e-10)
+
+
+@both
+@given(rng=generators, width=st.integers(1, 30), height=st.integers(1, 300))
+def test_add_centred_pools_two_sets_of_values(kernels, rng, width, height):
+    values, weights = rng.normal(1e6, 1, (5 + height, width)), rng.random(5 + height)
+    scatter, mean = np.zeros(0), np.full(width, math.nan)
+    for part, before in ((slice(5), 0.0), (slice(5, None), weights[:5].sum())):
+        scatter, mean = kernels.add_centred(scatter, values[part], weights[part], mean, before)
+    expected = np.atleast_2d(np.cov(values.T, aweights=weights, bias=True)) * weights.sum()
+    assert_allclose(mean, np.average(values, 0, weights))
+    assert_allclose(scatter, packed(expected), atol=1e-6)
+
+
+@both
+@given(rng=generators, height=st.integers(0, 40))
+def test_a_total_does_not_depend_on_the_cut(kernels, rng, height):
+    weights, cut = rng.random(height), rng.integers(height + 1)
+    assert kernels.total(weights[cut:], kernels.total(weights[:cut])) == kernels.total(weights)
+    assert_allclose(kernels.total(weights), math.fsum(weights))
+
+
+@both
+@given(rng=generators, width=st.integers(1, 20))
+def test_one_gap_is_found_anywhere(kernels, rng, width):
+    rows = rng.normal(size=(7, width + 1))
+    rows[:, -1] = math.nan
+    assert not kernels.has_gaps(rows[:, :-1])
+    rows[rng.integers(7), rng.integers(width)] = math.nan
+    assert kernels.has_gaps(rows[:, :-1])

@@ -10,93 +10,158 @@ cdef double ORDINARY_KURTOSIS = conventions.ORDINARY_KURTOSIS
 cdef double LARGEST_CONCENTRATION = conventions.LARGEST_CONCENTRATION
 
 
-def center(cnp.ndarray rows, cnp.ndarray weights, cnp.ndarray decays, cnp.ndarray stats):
-    cdef Py_ssize_t t, j, height = rows.shape[0], width = rows.shape[1]
-    cdef cnp.ndarray residuals = matrix(height, width, False), result = matrix(N_STATS, width, False)
-    cdef cnp.ndarray scratch = vector(height + 2 * width, cnp.NPY_DOUBLE)
-    cdef double* row = doubles(rows, height * width)
+cdef enum:
+    STRETCH = 64  # rows that are measured from one origin. A mean cannot move far in so few
+
+
+# What one row does to the statistics.
+cdef struct Step:
+    double weight, decay
+    double fade  # of its residual, by the end of the block
+    double final_weight
+
+
+def updated_stats(cnp.ndarray rows, cnp.ndarray weights, cnp.ndarray decays, cnp.ndarray stats):
+    return welford(rows, weights, decays, stats, False)
+
+
+def residuals(cnp.ndarray rows, cnp.ndarray weights, cnp.ndarray decays, cnp.ndarray stats):
+    return welford(rows, weights, decays, stats, True)
+
+
+cdef cnp.ndarray welford(
+    cnp.ndarray rows, cnp.ndarray weights, cnp.ndarray decays, cnp.ndarray stats, bint gives_residuals
+):
+    cdef Py_ssize_t i, t, height = rows.shape[0], width = rows.shape[1], stride = in_lines(width)
+    cdef cnp.ndarray result = matrix(height if gives_residuals else N_STATS, width, False)
+    cdef cnp.ndarray scratch = new_vector(LINE + (N_STATS + 1) * stride + 4 * height)
+    cdef Matrix values = rows_at(doubles(rows, height * width), height, width)
     cdef double* weight = doubles(weights, height)
     cdef double* decay = doubles(decays, height)
     cdef double* old = doubles(stats, N_STATS * width)
-    cdef double* new = doubles(result, 0)
-    cdef double* residual = doubles(residuals, 0)
-    cdef double* final_weight = doubles(scratch, 0)
-    cdef double gain, remaining = 1.0
+    cdef double* out = doubles(result, 0)
+    cdef double* new = aligned(scratch)  # each statistic starts a cache line, which saves a third
+    cdef double* spare = new + N_STATS * stride
+    cdef Step* steps = <Step*> (spare + stride)
+    cdef double remaining = 1.0
     with nogil:
-        memcpy(new, old, N_STATS * width * sizeof(double))
-        for t in range(height):
-            center_row(row + t * width, residual + t * width, new, width, weight[t], decay[t])
         for t in range(height - 1, -1, -1):
-            final_weight[t] = weight[t] * remaining
-            if remaining != 1:
-                gain = sqrt(remaining)
-                for j in range(width):
-                    residual[t * width + j] *= gain
+            steps[t] = Step(weight[t], decay[t], sqrt(remaining), weight[t] * remaining)
             remaining *= decay[t]
-        update_shape(row, final_weight, height, width, remaining, old, new, final_weight + height)
-    return residuals, result
-
-
-cdef void center_row(
-    double* value, double* residual, double* stats, Py_ssize_t width, double weight, double decay
-) noexcept nogil:
-    cdef Py_ssize_t j, end, start = 0
-    cdef double* total = stats + TOTAL * width
-    while start < width:  # a run of features shares one total, and most often there is one run
-        j, end = start, start + 1
-        if isnan(value[j]):
-            residual[j] = 0.0
-            total[j] = max(total[j] * decay, NEGLIGIBLE) if total[j] else 0.0
-            stats[SQUARES * width + j] *= decay
-            stats[AT_CHANGE * width + j] *= decay
-        elif total[j] == 0:  # a first value is the mean, and leaves no residual
-            residual[j] = stats[CARRY * width + j] = 0.0
-            stats[MEAN * width + j] = stats[LAST * width + j] = value[j]
-            total[j] = weight
+        for i in range(N_STATS):
+            memcpy(new + i * stride, old + i * width, width * sizeof(double))
+        if gives_residuals:
+            update_spread(values, steps, new, stride, out, width)
         else:
-            while end < width and total[end] == total[j] and not isnan(value[end]):
-                end += 1
-            center_run(
-                value + start, residual + start, stats + start, end - start, width, weight, decay
-            )
-        start = end
+            update_spread(values, steps, new, stride, spare, 0)
+            update_shape(values, steps, remaining, old, new, stride)
+            for i in range(N_STATS):
+                memcpy(out + i * width, new + i * stride, width * sizeof(double))
+    return result
 
 
-cdef VECTORISED center_run(
-    double* value,
-    double* residual,
-    double* stats,
-    Py_ssize_t size,
-    Py_ssize_t width,
-    double weight,
-    double decay,
+cdef void update_spread(
+    Matrix rows, Step* steps, double* stats, Py_ssize_t stride, double* out, Py_ssize_t out_stride
 ) noexcept nogil:
-    cdef double* mean = stats + MEAN * width
-    cdef double* carry = stats + CARRY * width
-    cdef double* total = stats + TOTAL * width
-    cdef double* squares = stats + SQUARES * width
-    cdef double* last = stats + LAST * width
-    cdef double* at_change = stats + AT_CHANGE * width
-    cdef double before = total[0] * decay, share = weight / (before + weight)
-    cdef double gain = sqrt(before * share), negligible = NEGLIGIBLE
-    cdef double x, old, delta, step, moved, square
-    cdef Py_ssize_t j
-    # Short loops without branches, so that the compiler vectorises them.
-    for j in range(size):
-        delta = (value[j] - mean[j]) - carry[j]
-        delta = delta if fabs(delta) >= negligible else 0.0
-        residual[j] = delta * gain
-        step = carry[j] + delta * share
-        moved = mean[j] + step
-        carry[j] = step - (moved - mean[j])
-        mean[j] = moved
-    for j in range(size):
-        total[j] = before + weight
-        squares[j] = squares[j] * decay + residual[j] * residual[j]
-    for j in range(size):
-        x, old, square, moved = value[j], last[j], squares[j], at_change[j]
-        at_change[j] = square if x != old else moved
-        last[j] = x
+    """The residuals go to `out`."""
+    cdef Py_ssize_t j, height, n_odd, t = 0, width = rows.width
+    cdef double* mean = stats + MEAN * stride
+    cdef double* carry = stats + CARRY * stride
+    cdef double* total = stats + TOTAL * stride
+    cdef double* squares = stats + SQUARES * stride
+    cdef double* last = stats + LAST * stride
+    cdef double* at_change = stats + AT_CHANGE * stride
+    while t < rows.height and width:
+        height, n_odd = min(STRETCH, rows.height - t) if total[0] else 1, total[0] == 0
+        for j in range(width):
+            n_odd += total[j] != total[0]
+        if not n_odd:
+            count_gaps(entry(rows, t, 0), height * width, &n_odd)
+        if n_odd:
+            add_any_rows(
+                entry(rows, t, 0), steps + t, height, width, out + t * out_stride, out_stride,
+                mean, carry, total, squares, last, at_change,
+            )
+        else:
+            add_complete_rows(
+                entry(rows, t, 0), steps + t, height, width, out + t * out_stride, out_stride,
+                mean, carry, total, squares, last, at_change,
+            )
+        t += height
+
+
+# The loops over features have choices of values and no branches, so that they are vectorised.
+
+
+cdef VECTORISED add_any_rows(
+    Unshared rows, Step* steps, Py_ssize_t height, Py_ssize_t width, Unshared out,
+    Py_ssize_t out_stride, Unshared mean, Unshared carry, Unshared total, Unshared squares,
+    Unshared last, Unshared at_change,
+) noexcept nogil:
+    cdef Py_ssize_t t, j
+    cdef double x, before, share, delta, residual, square, kept, negligible = NEGLIGIBLE
+    cdef Step step
+    for t in range(height):
+        step = steps[t]
+        for j in range(width):
+            x, before, kept = rows[t * width + j], total[j], mean[j]
+            mean[j] = x if (x == x) & (before == 0) else kept  # a first value leaves no residual
+            kept = max(before * step.decay, negligible if before else 0.0)
+            before *= step.decay
+            total[j] = before + step.weight if x == x else kept
+            share = step.weight / (before + step.weight)
+            delta = deviation(x, mean[j], carry[j], negligible)
+            add_exactly(mean + j, carry + j, carry[j] + delta * share)
+            residual = delta * sqrt(before * share)
+            squares[j] = square = squares[j] * step.decay + residual * residual
+            kept = at_change[j] * (1.0 if x == x else step.decay)
+            at_change[j] = square if (x == x) & (x != last[j]) else kept
+            kept = last[j]
+            last[j], out[t * out_stride + j] = x if x == x else kept, residual * step.fade
+
+
+cdef VECTORISED add_complete_rows(
+    Unshared rows, Step* steps, Py_ssize_t height, Py_ssize_t width, Unshared out,
+    Py_ssize_t out_stride, Unshared mean, Unshared carry, Unshared total, Unshared squares,
+    Unshared last, Unshared at_change,
+) noexcept nogil:
+    """For features of one total, which share a division and a root. The carry takes up all of
+    the mean's movement until the end.
+    """
+    cdef Py_ssize_t t, j
+    cdef double x, share, gain, delta, square, kept, before = total[0], negligible = NEGLIGIBLE
+    cdef double* previous = last
+    cdef Step step
+    for t in range(height):
+        step = steps[t]
+        before *= step.decay
+        share = step.weight / (before + step.weight)
+        gain, before = sqrt(before * share), before + step.weight
+        for j in range(width):
+            x = rows[t * width + j]
+            delta = deviation(x, mean[j], carry[j], negligible)
+            carry[j] += delta * share
+            delta *= gain
+            squares[j] = square = squares[j] * step.decay + delta * delta
+            kept, out[t * out_stride + j] = at_change[j], delta * step.fade
+            at_change[j] = square if x != previous[j] else kept
+        previous = rows + t * width
+    for j in range(width):
+        add_exactly(mean + j, carry + j, carry[j])
+        total[j], last[j] = before, rows[(height - 1) * width + j]
+
+
+cdef inline double deviation(
+    double value, double mean, double carry, double negligible
+) noexcept nogil:
+    """0 for a gap."""
+    cdef double delta = (value - mean) - carry
+    return delta if fabs(delta) >= negligible else 0.0
+
+
+cdef inline void add_exactly(double* mean, double* carry, double step) noexcept nogil:
+    cdef double moved = mean[0] + step
+    carry[0], mean[0] = step - (moved - mean[0]), moved
 
 
 cdef inline double clipped(double value, double most) noexcept nogil:
@@ -104,28 +169,20 @@ cdef inline double clipped(double value, double most) noexcept nogil:
     return value if value > -most else -most
 
 
-cdef VECTORISED update_shape(
-    double* rows,
-    double* weights,
-    Py_ssize_t height,
-    Py_ssize_t width,
-    double decay,
-    double* old,
-    double* new,
-    double* scratch,
+cdef void update_shape(
+    Matrix rows, Step* steps, double decay, double* old, double* new, Py_ssize_t stride
 ) noexcept nogil:
-    cdef double* mean = new + MEAN * width
-    cdef double* carry = new + CARRY * width
-    cdef double* third = new + SKEWNESS * width
-    cdef double* fourth = new + KURTOSIS * width
-    cdef double* per_spread = scratch
-    cdef double* scores = scratch + width
-    cdef double* row
-    cdef double total, spread, ratio, offset, skew, weight, z, most = LARGEST_DEVIATION
-    cdef Py_ssize_t t, j
+    """`new` has a spare row."""
+    cdef double* mean = new + MEAN * stride
+    cdef double* carry = new + CARRY * stride
+    cdef double* third = new + SKEWNESS * stride
+    cdef double* fourth = new + KURTOSIS * stride
+    cdef double* per_spread = new + N_STATS * stride
+    cdef double total, spread, ratio, offset, skew, most = LARGEST_DEVIATION
+    cdef Py_ssize_t j, width = rows.width
     for j in range(width):
-        total = new[TOTAL * width + j]
-        spread = sqrt(new[SQUARES * width + j] / total) if total > 0 else 0.0
+        total = new[TOTAL * stride + j]
+        spread = sqrt(new[SQUARES * stride + j] / total) if total > 0 else 0.0
         per_spread[j] = 1 / spread if spread > NEGLIGIBLE else 0.0
         total = old[TOTAL * width + j]
         spread = sqrt(old[SQUARES * width + j] / total) if total > 0 else 0.0
@@ -136,21 +193,27 @@ cdef VECTORISED update_shape(
         fourth[j] = decay * total * (
             fourth[j] * ratio * ratio + (4 * skew + (6 * ratio + offset * offset) * offset) * offset
         )
-    for t in range(height):
-        row, weight = rows + t * width, weights[t]
-        for j in range(width):
-            z = ((row[j] - mean[j]) - carry[j]) * per_spread[j]
-            scores[j] = z if z == z else 0.0
-        for j in range(width):
-            scores[j] = clipped(scores[j], most)
-        for j in range(width):
-            z = weight * (scores[j] * scores[j]) * scores[j]
-            third[j] += z
-            fourth[j] += z * scores[j]
+    add_powers(rows.data, steps, rows.height, width, mean, carry, per_spread, third, fourth)
     for j in range(width):
-        total = new[TOTAL * width + j]
+        total = new[TOTAL * stride + j]
         third[j] = clipped(third[j] / total, most) if total > 0 else 0.0
         fourth[j] = clipped(fourth[j] / total, most) if total > 0 else 0.0
+
+
+cdef VECTORISED add_powers(
+    Unshared rows, Step* steps, Py_ssize_t height, Py_ssize_t width, Unshared mean,
+    Unshared carry, Unshared per_spread, Unshared third, Unshared fourth,
+) noexcept nogil:
+    cdef Py_ssize_t t, j
+    cdef double z, cube, weight, most = LARGEST_DEVIATION
+    for t in range(height):
+        weight = steps[t].final_weight
+        for j in range(width):
+            z = ((rows[t * width + j] - mean[j]) - carry[j]) * per_spread[j]
+            z = clipped(z if z == z else 0.0, most)
+            cube = weight * (z * z) * z
+            third[j] += cube
+            fourth[j] += cube * z
 
 
 def spreads(cnp.ndarray stats not None, double weight, double n):
@@ -197,3 +260,17 @@ def watch(
             has_turned_heavy |= j >= known or before[KURTOSIS * known + j] < ORDINARY_KURTOSIS
         has_grown |= j < n_old and new[j] > growth * old[j]
     return result, has_turned_heavy, has_grown
+
+
+def has_gaps(cnp.ndarray rows not None):
+    cdef Py_ssize_t size = size_of(rows), count = 0
+    rows = cnp.PyArray_GETCONTIGUOUS(rows)
+    count_gaps(doubles(rows, size), size, &count)
+    return count > 0
+
+
+cdef VECTORISED count_gaps(double* values, Py_ssize_t size, Py_ssize_t* count) noexcept nogil:
+    cdef Py_ssize_t i, found = 0
+    for i in range(size):
+        found += values[i] != values[i]
+    count[0] = found

@@ -141,50 +141,6 @@ def filled(cnp.ndarray blank not None, cnp.ndarray slots not None, cnp.ndarray v
     return row
 
 
-def lagged(
-    cnp.ndarray past not None, cnp.ndarray rows not None, cnp.ndarray key not None,
-    cnp.ndarray lag not None,
-):
-    cdef Py_ssize_t t, j, n_slots = size_of(key)
-    cdef Py_ssize_t depth = past.shape[0], height = rows.shape[0], width = rows.shape[1]
-    cdef cnp.ndarray result = matrix(height, n_slots, False)
-    cdef double* old = doubles(past, depth * width)
-    cdef double* new = doubles(rows, height * width)
-    cdef double* out = doubles(result, 0)
-    cdef cnp.npy_intp* keys = integers(key, n_slots)
-    cdef cnp.npy_intp* lags = integers(lag, n_slots)
-    check_slots(keys, lags, n_slots, width, depth)
-    for t in range(min(depth, height)):
-        gather(old + depth * width, new, t, width, keys, lags, n_slots, out + t * n_slots)
-    cdef cnp.ndarray offsets = key - width * lag  # for the rows whose whole past is in `rows`
-    cdef cnp.npy_intp* offset = integers(offsets, n_slots)
-    for t in range(depth, height):
-        for j in range(n_slots):
-            out[t * n_slots + j] = new[t * width + offset[j]]
-    return result
-
-
-cdef inline void gather(
-    double* past_end, double* new, Py_ssize_t t, Py_ssize_t width,
-    cnp.npy_intp* keys, cnp.npy_intp* lags, Py_ssize_t n_slots, double* out,
-) noexcept:
-    """The slots of row t of `new`, whose rows follow those that end at `past_end`."""
-    cdef Py_ssize_t j, time
-    for j in range(n_slots):
-        time = t - lags[j]
-        out[j] = (new if time >= 0 else past_end)[time * width + keys[j]]
-
-
-cdef int check_slots(
-    cnp.npy_intp* keys, cnp.npy_intp* lags, Py_ssize_t n_slots, Py_ssize_t width, Py_ssize_t depth
-) except -1:
-    cdef Py_ssize_t j
-    for j in range(n_slots):
-        if not (0 <= keys[j] < width and 0 <= lags[j] <= depth):
-            raise IndexError("a slot is beyond the past")
-    return 0
-
-
 cdef class Projector:
     cdef tuple arrays  # keeps alive what the pointers lead to
     cdef cnp.ndarray every_slot
@@ -256,6 +212,7 @@ cdef class Projector:
         return 0
 
 
+include "tables.pxi"
 include "sources.pxi"
 include "intake.pxi"
 include "corrections.pxi"

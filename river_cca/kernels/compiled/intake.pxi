@@ -47,11 +47,12 @@ cdef class Intake:
         return self.append(events, targets, x, y, w)
 
     def take_many(self, X, y, w):
-        cdef Entries events = self.events.table(X, self.room), targets = None
+        cdef Py_ssize_t room = self.room - <Py_ssize_t> self.tally[0]
+        cdef Entries events = self.events.table(X, room), targets = None
         if events is None:
             return False
         if self.targets is not None:
-            targets = self.targets.table(y, self.room) if self.wants_dict else None
+            targets = self.targets.table(y, room) if self.wants_dict else None
             if targets is None or targets.height != events.height:
                 return False
         return self.append(events, targets, X, y, 1.0 if w is None else w)
@@ -64,7 +65,7 @@ cdef class Intake:
         return y if self.wants_dict else None
 
     cdef bint append(self, Entries events, Entries targets, x, y, w) except -1:
-        cdef Py_ssize_t t, height = events.height, at = <Py_ssize_t> self.tally[0]
+        cdef Py_ssize_t t, n_outside = 0, height = events.height, at = <Py_ssize_t> self.tally[0]
         cdef double* rows = self.rows + at * self.stride
         cdef Timeline timeline = self.timeline
         if at + height > self.room or not (type(w) is float or type(w) is int):
@@ -78,13 +79,11 @@ cdef class Intake:
             return False
         else:
             self.write(events, targets, timeline.row(timeline.cursor[0]), self.n_keys)
-            for t in range(height):
-                timeline.gather(
-                    timeline.cursor[0], timeline.row(timeline.cursor[0]), t, rows + t * self.stride
-                )
+            timeline.copy_next(height, rows, self.stride)
         for t in range(height):
-            if self.is_out_of_control(rows + t * self.stride, weight):
-                return False
+            count_outside(rows + t * self.stride, weight, self.control, self.n_limited, &n_outside)
+        if n_outside:
+            return False
 
         if timeline is not None:
             timeline.latest[0] = x if timeline.replays else None
@@ -101,11 +100,3 @@ cdef class Intake:
         tile(rows, events.height, stride, self.blank, self.n_keys)
         events.write(rows, stride, self.n_keys)
         return 0 if targets is None else targets.write(rows, stride, self.n_keys)
-
-    cdef bint is_out_of_control(self, double* row, double weight) noexcept:
-        cdef Py_ssize_t j, outside = 0
-        cdef double delta
-        for j in range(self.n_limited):
-            delta = row[j] - self.control[j]
-            outside += weight * (delta * delta) > self.control[self.n_limited + j]
-        return outside > 0

@@ -12,4 +12,5 @@ from river_cca.kernels.conventions import moments as conventions
 include "centring.pxi"
 include "weighing.pxi"
 include "packed.pxi"
+include "gram.pxi"
 include "filling.pxi"

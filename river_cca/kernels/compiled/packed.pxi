@@ -1,12 +1,7 @@
 # Packed symmetric matrices. BLAS wants rectangles, so they are worked on a band of rows at a time.
 
-from scipy.linalg.cython_blas cimport dsyrk
-
 cdef enum:
     BAND = 32  # rows. Wider bands make fewer calls, and compute more of the unused triangle
-    # Many rows, and this many terms, go to BLAS whole. Thin tiles of them would be slow.
-    MANY_ROWS = 256
-    WORTH_A_SQUARE = 1 << 22
 
 
 cdef inline Py_ssize_t triangle(Py_ssize_t size) noexcept nogil:
@@ -15,48 +10,6 @@ cdef inline Py_ssize_t triangle(Py_ssize_t size) noexcept nogil:
 
 cdef inline Py_ssize_t side(Py_ssize_t n_entries) noexcept nogil:
     return <Py_ssize_t> sqrt(2.0 * n_entries)
-
-
-cdef VECTORISED add_faded(
-    double* out, double* added, double* old, double decay, Py_ssize_t size
-) noexcept nogil:
-    cdef Py_ssize_t j
-    for j in range(size):
-        out[j] = added[j] + decay * old[j]
-
-
-cdef void lower_gram(Matrix rows, double* out) noexcept nogil:
-    """`rows` is not empty."""
-    cdef int height = rows.height, size = rows.width
-    cdef double one = 1.0, zero = 0.0
-    dsyrk(b"U", b"N", &size, &height, &one, rows.data, &size, &zero, out, &size)
-
-
-def add_gram(cnp.ndarray packed not None, cnp.ndarray rows not None, double decay):
-    rows = in_rows(rows)
-    cdef Matrix a = matrix_of(rows), columns, gram
-    cdef Py_ssize_t i, end, top = 0, height = a.height, size = a.width
-    cdef bint is_whole = height >= MANY_ROWS and height * size * size >= WORTH_A_SQUARE
-    cdef Py_ssize_t known = side(len(packed)), band = size if is_whole else max(BAND, size // 16)
-    cdef cnp.ndarray result = new_vector(triangle(size)), scratch = new_matrix(band, size)
-    cdef double* old = doubles(packed, triangle(known))
-    cdef double* new = doubles(result, 0)
-    cdef double* room = doubles(scratch, 0)
-    with nogil:
-        while top < size:
-            end = min(top + band, size)
-            gram = rows_at(room, end - top, end)
-            if is_whole:
-                lower_gram(a, room)
-            else:
-                columns = part(a, 0, top, height, end - top)
-                gemm(1.0, transposed(columns), part(a, 0, 0, height, end), 0.0, gram)
-            for i in range(top, min(end, known)):
-                add_faded(new + triangle(i), entry(gram, i - top, 0), old + triangle(i), decay, i + 1)
-            for i in range(max(top, known), end):
-                memcpy(new + triangle(i), entry(gram, i - top, 0), (i + 1) * sizeof(double))
-            top = end
-    return result
 
 
 def gather(cnp.ndarray packed not None, cnp.ndarray rows not None, cnp.ndarray columns not None):

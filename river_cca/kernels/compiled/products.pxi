@@ -87,6 +87,11 @@ cdef inline cnp.ndarray new_vector(cnp.npy_intp size):
     return cnp.PyArray_EMPTY(1, &size, cnp.NPY_DOUBLE, 0)
 
 
+cdef inline Py_ssize_t in_lines(Py_ssize_t size) noexcept nogil:
+    """Rounded up to whole cache lines."""
+    return (size + LINE - 1) // LINE * LINE
+
+
 cdef inline double* aligned(cnp.ndarray room) noexcept:
     """The first place in `room` that starts a cache line. It skips fewer than LINE numbers."""
     return <double*> room.data + (-(<size_t> room.data) // 8) % LINE
@@ -125,8 +130,3 @@ cdef inline void gemm(double sign, Matrix a, Matrix b, double keep, Matrix out) 
                 inner += depth
             i += height
         j += width
-
-
-cdef extern from *:
-    # A pointer through which alone its numbers are reached, so that loops over it can be vectorised.
-    ctypedef double* Unshared "double* __restrict"

@@ -22,6 +22,8 @@ cdef extern from *:
     #endif
     """
     ctypedef void VECTORISED
+    # A pointer through which alone its numbers are reached, so that loops over it can be vectorised.
+    ctypedef double* Unshared "double* __restrict"
 
 
 cdef inline void add_scaled(

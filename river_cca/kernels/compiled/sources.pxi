@@ -19,10 +19,9 @@ cdef class Entries:
     cdef Py_ssize_t height, size, n_unknown
 
     cdef int write(self, double* rows, Py_ssize_t stride, Py_ssize_t n_keys) except -1:
-        cdef Py_ssize_t t
-        for t in range(self.height):
-            place(rows + t * stride, n_keys, self.indices, self.values + t * self.size)
-        return 0
+        if self.height == 1:
+            return place(rows, n_keys, self.indices, self.values)
+        return copy_columns(self.array, self.indices, rows, stride, n_keys)
 
 
 @cython.final
@@ -56,7 +55,7 @@ cdef class Side:
         return self.array(table, (<cnp.ndarray> table).shape[0])
 
     cdef Entries array(self, cnp.ndarray array, Py_ssize_t height):
-        cdef Py_ssize_t i, n_odd = 0, width = self.array_width
+        cdef Py_ssize_t n_odd = 0, width = self.array_width
         if not width or array.shape[array.ndim - 1] != width:
             return None
         if self.columns is None:
@@ -68,8 +67,7 @@ cdef class Side:
         found.array = cnp.PyArray_FROM_OTF(array, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_IN_ARRAY)
         found.indices, found.values = self.columns, doubles(found.array, height * width)
         found.height, found.size = height, width
-        for i in range(height * width):
-            n_odd += fabs(found.values[i]) > LARGEST_VALUE
+        count_out_of_range(found.values, height * width, 1, &n_odd)
         return None if n_odd else found
 
 
@@ -108,6 +106,11 @@ cdef class Timeline:
     cdef void gather(self, Py_ssize_t end, double* new, Py_ssize_t t, double* out) noexcept:
         """The slots of row t of `new`, whose rows follow the first `end` of the store."""
         gather(self.row(end), new, t, self.n_keys, self.keys, self.lags, self.n_slots, out)
+
+    cdef void copy_next(self, Py_ssize_t height, double* out, Py_ssize_t stride) noexcept:
+        """The slots of the rows of the store that follow those in use."""
+        cdef double* rows = self.row(self.cursor[0])
+        copy_lagged(rows, height, self.n_keys, self.keys, self.lags, self.n_slots, out, stride)
 
     cdef Py_ssize_t end_for(self, object source, double* new, Py_ssize_t height) except -2:
         """Where the past of these rows ends: before them, if they were just learned. Or -1."""

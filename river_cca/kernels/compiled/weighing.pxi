@@ -5,6 +5,15 @@ from libc.math cimport exp, expm1, floor, log1p
 cdef object Faded = conventions.Faded
 
 
+def total(cnp.ndarray weights not None, double start=0.0):
+    weights = cnp.PyArray_GETCONTIGUOUS(weights)
+    cdef Py_ssize_t t, height = size_of(weights)
+    cdef double* given = doubles(weights, height)
+    for t in range(height):
+        start += given[t]
+    return start
+
+
 def faded(cnp.ndarray weights not None, fading):
     weights = cnp.PyArray_GETCONTIGUOUS(weights)
     cdef Py_ssize_t t, height = size_of(weights)
@@ -31,59 +40,83 @@ def faded(cnp.ndarray weights not None, fading):
     return Faded(on_arrival, decays, final, remaining, total, squares, are_whole)
 
 
+# What takes a row to its part in a scatter: (row − origin − shift) √weight, with 0 for a gap.
+cdef struct Centring:
+    double* origin
+    double* shift
+    double* weights
+
+
+cdef cnp.ndarray room_to_center(Py_ssize_t width):
+    return matrix(1, LINE + 3 * in_lines(width), True)
+
+
+cdef Centring centring_of(
+    Matrix values, cnp.ndarray weights, cnp.ndarray mean, double weight, cnp.ndarray room,
+    cnp.ndarray new_mean,
+) except *:
+    """It points into `room`, and fills in `new_mean`."""
+    cdef Py_ssize_t t, j, width = values.width
+    cdef double* old = doubles(mean, width)
+    cdef double* new = doubles(new_mean, width)
+    cdef double* origin = aligned(room)
+    cdef double* shift = origin + in_lines(width)
+    cdef double* given = doubles(weights, values.height)
+    cdef double* total = shift + in_lines(width)
+    cdef double past, kept
+    for j in range(width):
+        origin[j], t = old[j], 0
+        while isnan(origin[j]) and t < values.height:
+            origin[j], t = entry(values, t, j)[0], t + 1
+    add_deviations(values.data, given, values.height, width, origin, shift, total)
+    for j in range(width):
+        shift[j] = shift[j] / total[j] if total[j] > 0 else 0.0
+        past = 0.0 if isnan(old[j]) else weight
+        kept = past / (past + total[j]) if past > 0 else 0.0
+        new[j] = origin[j] + (1 - kept) * shift[j]
+        shift[j] *= 1 - sqrt(kept)
+    return Centring(origin, shift, given)
+
+
+cdef VECTORISED add_deviations(
+    Unshared values, double* weights, Py_ssize_t height, Py_ssize_t width, Unshared origin,
+    Unshared shift, Unshared total,
+) noexcept nogil:
+    cdef Py_ssize_t t, j
+    cdef double term, weight
+    for t in range(height):
+        weight = weights[t]
+        for j in range(width):
+            term = weight * (values[t * width + j] - origin[j])
+            shift[j] += term if term == term else 0.0
+            total[j] += weight if term == term else 0.0
+
+
+cdef inline void center_values(
+    Unshared value, double scale, Unshared origin, Unshared shift, Unshared out, Py_ssize_t count
+) noexcept nogil:
+    cdef Py_ssize_t j
+    cdef double term
+    for j in range(count):
+        term = ((value[j] - origin[j]) - shift[j]) * scale
+        out[j] = term if term == term else 0.0
+
+
+cdef VECTORISED center_rows(Matrix values, Centring by, double* out) noexcept nogil:
+    cdef Py_ssize_t t, width = values.width
+    for t in range(values.height):
+        center_values(
+            entry(values, t, 0), sqrt(by.weights[t]), by.origin, by.shift, out + t * width, width
+        )
+
+
 def recentred(
     cnp.ndarray values not None, cnp.ndarray weights not None, cnp.ndarray mean not None,
     double weight,
 ):
     values = in_rows(values)
-    cdef Py_ssize_t t, j, height = values.shape[0], width = values.shape[1]
-    cdef cnp.ndarray rows = new_matrix(height, width), new_mean = new_vector(width)
-    cdef cnp.ndarray scratch = matrix(3, width, True)
-    cdef double* value = doubles(values, height * width)
-    cdef double* given = doubles(weights, height)
-    cdef double* old = doubles(mean, width)
-    cdef double* row = doubles(rows, 0)
-    cdef double* new = doubles(new_mean, 0)
-    cdef double* origin = doubles(scratch, 0)
-    cdef double* shift = origin + width
-    cdef double* total = shift + width
-    cdef double past, kept
-    with nogil:
-        for j in range(width):
-            origin[j], t = old[j], 0
-            while isnan(origin[j]) and t < height:
-                origin[j], t = value[t * width + j], t + 1
-        for t in range(height):
-            add_deviations(value + t * width, given[t], origin, shift, total, width)
-        for j in range(width):
-            shift[j] = shift[j] / total[j] if total[j] > 0 else 0.0
-            past = 0.0 if isnan(old[j]) else weight
-            kept = past / (past + total[j]) if past > 0 else 0.0
-            new[j] = origin[j] + (1 - kept) * shift[j]
-            shift[j] *= 1 - sqrt(kept)
-        for t in range(height):
-            scale_deviations(value + t * width, sqrt(given[t]), origin, shift, row + t * width, width)
+    cdef Matrix given = matrix_of(values)
+    cdef cnp.ndarray rows = new_matrix(given.height, given.width)
+    room, new_mean = room_to_center(given.width), new_vector(given.width)
+    center_rows(given, centring_of(given, weights, mean, weight, room, new_mean), doubles(rows, 0))
     return rows, new_mean
-
-
-cdef VECTORISED add_deviations(
-    Unshared value, double weight, Unshared origin, Unshared shift, Unshared total, Py_ssize_t width
-) noexcept nogil:
-    cdef Py_ssize_t j
-    cdef double term
-    for j in range(width):
-        term = weight * (value[j] - origin[j])
-        shift[j] += term if term == term else 0.0
-    for j in range(width):
-        term = weight if value[j] == value[j] else 0.0
-        total[j] += term
-
-
-cdef VECTORISED scale_deviations(
-    Unshared value, double scale, Unshared origin, Unshared shift, Unshared row, Py_ssize_t width
-) noexcept nogil:
-    cdef Py_ssize_t j
-    cdef double term
-    for j in range(width):
-        term = ((value[j] - origin[j]) - shift[j]) * scale
-        row[j] = term if term == term else 0.0

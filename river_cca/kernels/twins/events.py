@@ -21,6 +21,7 @@ from river_cca.kernels.conventions.events import (
     plain_target,
     was_learned,
 )
+from river_cca.kernels.twins.moments import total
 
 _PLAIN = (float, int, np.floating, np.integer, np.bool_, type(None))
 
@@ -58,13 +59,29 @@ def filled(blank: Floats, slots: Ints, values: Floats) -> Floats:
     return row
 
 
-def lagged(past: Floats, rows: Floats, key: Ints, lag: Ints) -> Floats:
-    """For each of the consecutive `rows`, each slot's `key` as it was `lag` rows earlier.
+def is_in_range(values: Floats) -> bool:
+    """Whether each value of a table is a gap, or no larger than `LARGEST_VALUE`."""
+    return not (np.abs(values) > LARGEST_VALUE).any()
 
-    `past` holds the rows before them, as many as the longest lag.
+
+def place_columns(rows: Floats, indices: Ints, values: Floats) -> None:
+    """Copy each column of `values` to its index in `rows`, if they have one of that index."""
+    used = (indices >= 0) & (indices < rows.shape[1])
+    rows[:, indices[used]] = values[:, used]
+
+
+def is_out_of_control(rows: Floats, weights: Floats, control: Floats) -> bool:
+    """Whether a weighted squared deviation from the first row of `control` exceeds the second."""
+    deviations = rows[:, : control.shape[1]] - control[0]
+    return bool((weights[:, None] * deviations**2 > control[1]).any())
+
+
+def write_lagged(out: Floats, rows: Floats, key: Ints, lag: Ints) -> None:
+    """For the last of the consecutive `rows`, each slot's `key` as it was `lag` rows earlier.
+
+    `out` has a row for each of those. Before them come as many as the longest lag.
     """
-    times = len(past) + np.arange(len(rows))[:, None] - lag
-    return np.concatenate([past, rows])[times, key]
+    out[:] = rows[np.arange(len(rows) - len(out), len(rows))[:, None] - lag, key]
 
 
 class Projector:
@@ -133,16 +150,14 @@ def _entries(given: Any, reader: Reader, width: int, ndim: int) -> tuple[Ints, F
         return None
     indices = np.array([reader[0].get(column, UNKNOWN) for column in range(width)])
     values = np.atleast_2d(given).astype(float)
-    is_odd = UNKNOWN in indices or (np.abs(values) > LARGEST_VALUE).any()
+    is_odd = UNKNOWN in indices or not is_in_range(values)
     return None if is_odd else (indices, values)
 
 
-def _write(rows: Floats, indices: Ints, values: Floats) -> None:
-    rows[:, indices[indices >= 0]] = values[:, indices >= 0]
-
-
 def _slots(past: Past, end: int, rows: Floats) -> Floats:
-    return lagged(past.store[end - past.depth : end], rows, past.key, past.lag)
+    slots, earlier = np.empty((len(rows), len(past.key))), past.store[end - past.depth : end]
+    write_lagged(slots, np.concatenate([earlier, rows]), past.key, past.lag)
+    return slots
 
 
 class Intake:
@@ -188,13 +203,13 @@ class Intake:
             if end > len(past.store):
                 return False
             past.store[cursor[0] : end], rows = new, _slots(past, cursor[0], new)
-        if (w * (rows[:, : self.control.shape[1]] - self.control[0]) ** 2 > self.control[1]).any():
+        if is_out_of_control(rows, np.full(len(rows), w), self.control):
             return False
         if past:
             kept_target = y if source.target_kind == "dict" else None
             past.latest[:] = (x, kept_target, len(new)) if past.replays else (None, None, len(new))
         self.rows[at : at + len(new), : rows.shape[1]], self.weights[at : at + len(new)] = rows, w
-        self.tally[:], cursor[0] = (at + len(new), sum([w] * len(new), self.tally[1])), end
+        self.tally[:], cursor[0] = (at + len(new), total(np.full(len(new), w), self.tally[1])), end
         return True
 
     def _read(self, x: Any, target: Any, ndim: int) -> Floats | None:
@@ -207,7 +222,7 @@ class Intake:
             return None
         rows = np.tile(self.blank, (len(known[0][1]), 1))
         for side in known:
-            _write(rows, *side)
+            place_columns(rows, *side)
         return rows
 
 
@@ -248,7 +263,7 @@ class Outlet:
         if entries is None or np.count_nonzero(entries[0] >= 0) < source.fewest_keys:
             return None
         rows = np.tile(source.blank(), (len(entries[1]), 1))
-        _write(rows, *entries)
+        place_columns(rows, *entries)
         if past:
             end = past.cursor[0]
             if was_learned(past, given, len(rows), rows):

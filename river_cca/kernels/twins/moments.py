@@ -27,6 +27,11 @@ from river_cca.kernels.conventions.shape import shape_about, standardised
 Levels = tuple[float, float, float]
 
 
+def total(weights: Floats, start: float = 0.0) -> float:
+    """Added one by one, so that it does not depend on how the events were cut into tables."""
+    return float(np.append(start, weights).cumsum()[-1])
+
+
 def faded(weights: Floats, fading: float | None) -> Faded:
     """A weight acts as repeats, each of which fades those before it."""
     exponents = weights * math.log1p(-(fading or 0.0))
@@ -56,13 +61,23 @@ def recentred(
     return rows, origin + (1 - kept) * shift
 
 
-def center(rows: Floats, weights: Floats, decays: Floats, stats: Floats) -> tuple[Floats, Floats]:
-    """Welford's update, a row at a time. Returns the residual rows R and the new `stats`.
+def updated_stats(rows: Floats, weights: Floats, decays: Floats, stats: Floats) -> Floats:
+    """By Welford's update, a row at a time.
 
-    Row t has weight `weights[t]`, and first fades all before it by `decays[t]`. R is scaled so that
-    the scatter matrix follows S ← Π decays · S + RᵀR. A NaN leaves a residual of 0, and adds
-    nothing to the `stats`.
+    Row t has weight `weights[t]`, and first fades all before it by `decays[t]`. A NaN adds nothing.
     """
+    return _welford(rows, weights, decays, stats)[1]
+
+
+def residuals(rows: Floats, weights: Floats, decays: Floats, stats: Floats) -> Floats:
+    """The rows R of that update, so that the scatter matrix follows S ← Π decays · S + RᵀR.
+
+    A NaN leaves a residual of 0.
+    """
+    return _welford(rows, weights, decays, stats)[0]
+
+
+def _welford(rows: Floats, weights: Floats, decays: Floats, stats: Floats) -> tuple[Floats, Floats]:
     old, stats = stats, stats.copy()
     mean, carry, total, squares, last, at_change = stats[:SKEWNESS]
     residuals = np.empty(rows.shape)
@@ -139,6 +154,10 @@ def watch(
     return control, bool((was_ordinary & (stats[KURTOSIS] > heavy)).any()), bool(has_grown.any())
 
 
+def has_gaps(rows: Floats) -> bool:
+    return bool(np.isnan(rows).any())
+
+
 # A packed symmetric matrix is its lower triangle, row after row. So a matrix grows by appending,
 # and one that is too short for its use stands for itself with zero rows and columns added.
 
@@ -147,6 +166,14 @@ def add_gram(packed: Floats, rows: Floats, decay: float) -> Floats:
     """decay · packed + rowsᵀ rows, packed."""
     gram = (rows.T @ rows)[np.tri(rows.shape[1], dtype=bool)]
     return gram + decay * padded(packed, len(gram))
+
+
+def add_centred(
+    packed: Floats, values: Floats, weights: Floats, mean: Floats, weight: float
+) -> tuple[Floats, Floats]:
+    """A scatter of this `mean` and `weight` with more values, as in `recentred`; and its mean."""
+    rows, mean = recentred(values, weights, mean, weight)
+    return add_gram(packed, rows, 1.0), mean
 
 
 def gather(packed: Floats, rows: Ints, columns: Ints) -> Floats:

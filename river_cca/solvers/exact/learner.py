@@ -21,6 +21,10 @@ class ExactLearner(BlockLearner[S]):
     def moments(self) -> tuple[MomentSolver, Block]:
         """A solver, and the pending block that completes it."""
 
+    def spare_rows(self, height: int) -> Floats:
+        """In place, since a tall table is learned as one block."""
+        return self.pending.spare(height, self.block_size)
+
     def held_out(self, snapshot: Snapshot) -> Floats:
         solver, pending = self.moments()
         return solver.held_out(pending, snapshot)

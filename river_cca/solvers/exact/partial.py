@@ -78,7 +78,7 @@ class Residuals:
         empty = np.zeros((0, size))
         self.block = replace(
             pending,
-            rows=empty,
+            make_rows=empty.view,
             values=empty,
             weights=np.zeros(0),
             given_weights=np.zeros(0),

@@ -22,8 +22,8 @@ from river_cca.streaming.stream import Covariances
 
 # Each solve goes over the pending rows again, and each update has a fixed cost. So blocks are
 # larger where rows are cheap. They start small, so that gaps soon have a model to be filled from.
-SMALLEST_BLOCK, LARGEST_BLOCK = 64, 128
-NARROW, LARGEST_NARROW_BLOCK = 64, 512
+SMALLEST_BLOCK, LARGEST_BLOCK = 64, 512
+BLOCK_VALUES = 2**14  # a block that holds this many grows no further
 BLOCKS_PER_MEMORY = 16  # about one for each routine solve
 
 
@@ -51,8 +51,9 @@ class MomentSolver(Solver):
         return self.scatter.dense(size)
 
     def block_size(self, memory: float) -> int:
-        is_narrow = all(len(segment.mean) < NARROW for segment in self.segments.parts[-1:])
-        size, largest = SMALLEST_BLOCK, LARGEST_NARROW_BLOCK if is_narrow else LARGEST_BLOCK
+        parts, size = self.segments.parts, SMALLEST_BLOCK
+        width = len(parts[-1].mean) if parts else 0
+        largest = max(2 * size, min(LARGEST_BLOCK, BLOCK_VALUES / (1 + width)))
         while size < largest and BLOCKS_PER_MEMORY * size <= memory:
             size *= 2
         return size

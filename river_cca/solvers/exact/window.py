@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from river_cca.common.arrays import Floats, widened
+from river_cca.kernels import moments
 from river_cca.learning.solver import Solver
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.exact.learner import ExactLearner, MomentLearner
@@ -48,7 +49,7 @@ class WindowSolver(Solver):
     def moments(self, pending: Block) -> tuple[MomentSolver, Block]:
         """Of the window alone. Complete rows are one block, and gaps are learned as in a stream."""
         rows, weights = self._including(pending)
-        if not np.isnan(rows).any():
+        if not moments.has_gaps(rows):
             return self.unlearned, Stream().digest(rows, weights, pending.layout, self.settings)[1]
         fresh = MomentLearner(self.settings, copy.copy(self.unlearned))
         fresh.grow(pending.layout)

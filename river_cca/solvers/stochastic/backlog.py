@@ -105,4 +105,4 @@ def _restored_block(state: dict[str, Any]) -> Block:
     layout.restore(state["layout"])
     settings = Settings(ridge=Ridge(**state["ridge"]), fading=state["fading"])
     empty = Block.empty(marginals, layout, settings)
-    return dataclasses.replace(empty, rows=state["rows"].copy(), decay=state["decay"])
+    return dataclasses.replace(empty, make_rows=state["rows"].copy().view, decay=state["decay"])

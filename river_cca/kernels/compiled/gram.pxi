@@ -1,0 +1,152 @@
+# Adding rowsᵀ rows to a packed matrix, which is most of the work of learning a table.
+#
+# BLAS copies its operands before it multiplies them, which for a block is a good part of its time.
+# Here the one copy also centres the rows, and is followed by a tile that stays in registers (Goto
+# and van de Geijn 2008): see benchmarks/gram.py. A product that is worth threads, or a processor
+# without AVX2, is left to BLAS.
+
+from scipy.linalg.cython_blas cimport dsyrk
+
+cdef enum:
+    PANEL = 12  # columns that are copied side by side. A tile is that wide
+    STRIP = 4  # and this high, which with its operands fills the sixteen registers
+    DEPTH = 128  # rows at a time: two panels then fit the fastest cache
+    LARGE_GRAM = 1 << 25  # terms. From here, and beyond one DEPTH, a second thread makes up for it
+
+cdef extern from *:
+    """
+    #if defined(__x86_64__) && defined(__GNUC__)
+    #include <immintrin.h>
+    #define has_tiles() (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+    __attribute__((target("avx2,fma")))
+    static void tile_product(const double* strip, const double* panel, long depth, double* out) {
+        __m256d sums[12];
+        _Pragma("GCC unroll 12") for (int i = 0; i < 12; i++) sums[i] = _mm256_setzero_pd();
+        for (; depth; depth--, strip += 12, panel += 12) {
+            __m256d a = _mm256_loadu_pd(panel), b = _mm256_loadu_pd(panel + 4);
+            __m256d c = _mm256_loadu_pd(panel + 8);
+            _Pragma("GCC unroll 4") for (int i = 0; i < 4; i++) {
+                __m256d factor = _mm256_broadcast_sd(strip + i);
+                sums[3 * i] = _mm256_fmadd_pd(factor, a, sums[3 * i]);
+                sums[3 * i + 1] = _mm256_fmadd_pd(factor, b, sums[3 * i + 1]);
+                sums[3 * i + 2] = _mm256_fmadd_pd(factor, c, sums[3 * i + 2]);
+            }
+        }
+        _Pragma("GCC unroll 12") for (int i = 0; i < 12; i++) _mm256_storeu_pd(out + 4 * i, sums[i]);
+    }
+    #else
+    #define has_tiles() 0
+    #define tile_product(strip, panel, depth, out)
+    #endif
+    """
+    bint has_tiles() noexcept nogil
+    void tile_product(double* strip, double* panel, long depth, double* out) noexcept nogil
+
+
+def add_gram(cnp.ndarray packed not None, cnp.ndarray rows not None, double decay):
+    rows = in_rows(rows)
+    return with_gram(packed, decay, matrix_of(rows), NULL)
+
+
+def add_centred(
+    cnp.ndarray packed not None, cnp.ndarray values not None, cnp.ndarray weights not None,
+    cnp.ndarray mean not None, double weight,
+):
+    values = in_rows(values)
+    cdef Matrix given = matrix_of(values)
+    room, new_mean = room_to_center(given.width), new_vector(given.width)
+    cdef Centring by = centring_of(given, weights, mean, weight, room, new_mean)
+    return with_gram(packed, 1.0, given, &by), new_mean
+
+
+cdef cnp.ndarray with_gram(cnp.ndarray packed, double decay, Matrix rows, Centring* by):
+    cdef Py_ssize_t i, size = rows.width, known = triangle(min(size, side(len(packed))))
+    cdef cnp.ndarray result = new_vector(triangle(size)), scratch, centred
+    cdef double* old = doubles(packed, known)
+    cdef double* new = doubles(result, 0)
+    cdef bint is_large = rows.height > DEPTH and rows.height * size * size >= LARGE_GRAM
+    for i in range(known):
+        new[i] = decay * old[i]
+    memset(new + known, 0, (triangle(size) - known) * sizeof(double))
+    if has_tiles() and not is_large:
+        scratch = new_vector(LINE + (1 + min(rows.height, DEPTH)) * in_lines(size + PANEL))
+        add_by_tiles(rows, by, aligned(scratch), new)
+        return result
+    if by:
+        centred = new_matrix(rows.height, size)
+        center_rows(rows, by[0], doubles(centred, 0))
+        rows = matrix_of(centred)
+    scratch = new_matrix(size if is_large else BAND, size)
+    add_by_blas(rows, matrix_of(scratch), is_large, new)
+    return result
+
+
+cdef void add_by_tiles(Matrix rows, Centring* by, double* room, double* packed) noexcept:
+    cdef Py_ssize_t depth, first = 0
+    cdef double* panels = room + in_lines(rows.width + PANEL)
+    with nogil:
+        memset(room + rows.width, 0, PANEL * sizeof(double))
+        while first < rows.height:
+            depth = min(DEPTH, rows.height - first)
+            copy_to_panels(rows, by, first, depth, room, panels)
+            add_tiles(panels, depth, rows.width, packed)
+            first += depth
+
+
+cdef VECTORISED copy_to_panels(
+    Matrix rows, Centring* by, Py_ssize_t first, Py_ssize_t depth, double* row, double* panels
+) noexcept nogil:
+    """Each panel holds `depth` rows of PANEL columns. `row` ends in zeros, for the last one."""
+    cdef Py_ssize_t t, p, width = rows.width
+    for t in range(first, first + depth):
+        if by:
+            center_values(entry(rows, t, 0), sqrt(by.weights[t]), by.origin, by.shift, row, width)
+        else:
+            memcpy(row, entry(rows, t, 0), width * sizeof(double))
+        for p in range((width + PANEL - 1) // PANEL):
+            memcpy(panels + (p * depth + t - first) * PANEL, row + p * PANEL, PANEL * sizeof(double))
+
+
+cdef VECTORISED add_tiles(
+    double* panels, Py_ssize_t depth, Py_ssize_t size, double* packed
+) noexcept nogil:
+    cdef double[STRIP * PANEL] tile
+    cdef Py_ssize_t i, p, q, top, left
+    for p in range((size + PANEL - 1) // PANEL):
+        for q in range(p + 1):
+            top, left = p * PANEL, q * PANEL
+            while top < min(size, (p + 1) * PANEL):
+                tile_product(
+                    panels + p * PANEL * depth + top % PANEL, panels + left * depth, depth, tile
+                )
+                for i in range(top, min(size, top + STRIP)):
+                    if q < p:
+                        add_to(packed + triangle(i) + left, tile + (i - top) * PANEL, PANEL)
+                    else:
+                        add_to(packed + triangle(i) + left, tile + (i - top) * PANEL, i + 1 - left)
+                top += STRIP
+
+
+cdef inline void add_to(Unshared total, Unshared terms, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(count):
+        total[j] += terms[j]
+
+
+cdef void add_by_blas(Matrix rows, Matrix room, bint is_whole, double* packed) noexcept:
+    """A band of the triangle at a time, as high as `room`."""
+    cdef Py_ssize_t i, end, top = 0
+    cdef int height = rows.height, size = rows.width
+    cdef double one = 1.0, zero = 0.0
+    cdef Matrix columns
+    with nogil:
+        while top < size:
+            end = min(top + room.height, size)
+            if is_whole:
+                dsyrk(b"U", b"N", &size, &height, &one, rows.data, &size, &zero, room.data, &size)
+            else:
+                columns = transposed(part(rows, 0, top, height, end - top))
+                gemm(1.0, columns, part(rows, 0, 0, height, end), 0.0, part(room, 0, 0, end - top, end))
+            for i in range(top, end):
+                add_to(packed + triangle(i), entry(room, i - top, 0), i + 1)
+            top = end
