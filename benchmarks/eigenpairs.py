@@ -1,13 +1,15 @@
-"""Our eigensolver for small matrices beside LAPACK's, at the sizes that the solvers meet."""
+"""Our factorisations of small matrices beside LAPACK's, at the sizes that the solvers meet."""
 
 from __future__ import annotations
 
 import timeit
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from scipy.linalg import lapack
 
+from river_cca.common.arrays import Floats
 from river_cca.kernels import linalg
 
 from . import measure
@@ -16,18 +18,52 @@ CASES = ((5, 2), (12, 6), (24, 10), (48, 16), (101, 4), (160, 4))
 CALLS = 100
 
 
-def main() -> None:
+def microseconds(*calls: Callable[[], object]) -> list[str]:
+    times = [min(timeit.repeat(call, number=CALLS, repeat=3)) / CALLS for call in calls]
+    return [f"{1e6 * time:.1f}" for time in times]
+
+
+def gram(size: int) -> Floats:
+    rows = np.random.default_rng(0).normal(size=(2 * size, size))
+    return rows.T @ rows
+
+
+def eigenpairs() -> None:
     measure.header("rows", "pairs", "ours, µs", "`dsyevr`, those pairs", "`dsyevd`, all pairs")
     for size, k in CASES:
-        rows = np.random.default_rng(0).normal(size=(2 * size, size))
-        matrix = rows.T @ rows
+        matrix = gram(size)
         calls = (
             partial(linalg.leading_eigenpairs, matrix, k),
             partial(lapack.dsyevr, matrix, range="I", il=size - k + 1, iu=size),
             partial(lapack.dsyevd, matrix),
         )
-        times = [min(timeit.repeat(call, number=CALLS, repeat=3)) / CALLS for call in calls]
-        measure.row([size, k, *(f"{1e6 * time:.0f}" for time in times)])
+        measure.row([size, k, *microseconds(*calls)])
+
+
+def inverse_root_by_lapack(matrix: Floats) -> object:
+    return lapack.dtrtri(lapack.dpotrf(matrix)[0])
+
+
+def inverse_roots() -> None:
+    measure.header("rows", "our inverse Cholesky factor, µs", "`dpotrf` and `dtrtri`")
+    for size, _ in CASES:
+        calls = (partial(f, gram(size)) for f in (linalg.inverse_cholesky, inverse_root_by_lapack))
+        measure.row([size, *microseconds(*calls)])
+
+
+def singular_pairs() -> None:
+    measure.header("rows, close to diagonal", "our SVD and whitening, µs", "`dgesvd` alone")
+    for size in (4, 8, 16, 64):
+        noise = np.random.default_rng(0).normal(scale=0.005, size=(size, size))
+        cross, root = np.diag(np.linspace(0.9, 0.1, size)) + noise, np.eye(size)
+        calls = partial(linalg.whitened_svd, root, cross, root, 0.0), partial(lapack.dgesvd, cross)
+        measure.row([size, *microseconds(*calls)])
+
+
+def main() -> None:
+    eigenpairs()
+    inverse_roots()
+    singular_pairs()
 
 
 if __name__ == "__main__":

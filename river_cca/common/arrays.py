@@ -58,3 +58,8 @@ def diagonal(matrix: Floats) -> Floats:
 def inverse_or_zero(values: Floats) -> Floats:
     """1 / values where they are positive, and 0 elsewhere."""
     return np.divide(1.0, values, out=np.zeros(values.shape), where=values > 0)
+
+
+def any_in_row(flags: Flags) -> Flags:
+    """`flags.any(axis=1)`, which is slow for short rows."""
+    return np.asarray(np.asfortranarray(flags).any(axis=1))

@@ -84,7 +84,9 @@ class Value(Stateful):
     def but(self, **changes: Any) -> Self:
         """A copy with these attributes changed, and without cached properties."""
         result, own = object.__new__(type(self)), self.__dict__
-        result.__dict__.update({name: own[name] for name in self.saved}, **changes)
+        if len(own) > len(self.saved):
+            own = {name: own[name] for name in self.saved}
+        result.__dict__ = own | changes
         return result
 
 

@@ -13,6 +13,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Literal
 
 TOPICS = (
+    "conditioning",
     "constraints",
     "events",
     "finishing",
@@ -43,6 +44,7 @@ def _choose_folder() -> str:
 _FOLDER = _choose_folder()
 
 if TYPE_CHECKING:
+    from river_cca.kernels.twins import conditioning as conditioning
     from river_cca.kernels.twins import constraints as constraints
     from river_cca.kernels.twins import events as events
     from river_cca.kernels.twins import finishing as finishing

@@ -23,11 +23,11 @@ class Pending(Stateful):
         self.row_store, self.weight_store = np.zeros((0, width)), np.zeros(0)
 
     def __len__(self) -> int:
-        return int(self.tally[0])
+        return int(self.tally.item(0))
 
     @property
     def weight(self) -> float:
-        return float(self.tally[1])
+        return self.tally.item(1)
 
     @property
     def rows(self) -> Floats:

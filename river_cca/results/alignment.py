@@ -15,12 +15,6 @@ NO_AGREEMENT = math.sqrt(ROUNDING_ERROR)  # a smaller correlation has no sign to
 LARGE_WEIGHT = 0.618
 
 
-def clear_signs(agreements: Floats) -> Floats | None:
-    """`steady_signs`, if every score has a predecessor."""
-    is_clear = all(abs(agreement) >= NO_AGREEMENT for agreement in agreements.tolist())
-    return np.sign(agreements) if is_clear else None
-
-
 def steady_signs(agreements: Floats, standardised_weights: Floats) -> Floats:
     """Signs under which each score correlates positively with its predecessor.
 

@@ -20,11 +20,8 @@ def is_too_short(block: Block) -> bool:
 
 def joint_basis(block: Block, bases: tuple[Floats, Floats]) -> Floats:
     """The rows of both views' `bases` as columns over all slots, x's first."""
-    (x, y), size = block.layout.slots, len(bases[0])
-    basis = np.zeros((len(block.layout), size + len(bases[1])))
-    basis[x[: bases[0].shape[1]], :size] = bases[0].T
-    basis[y[: bases[1].shape[1]], size:] = bases[1].T
-    return basis
+    x, y = block.layout.slots
+    return finishing.joint_basis(len(block.layout), x, bases[0].T, y, bases[1].T)
 
 
 def components(

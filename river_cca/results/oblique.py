@@ -87,10 +87,9 @@ class SparseSnapshot(ObliqueSnapshot):
         if steady:
             from scipy.optimize import linear_sum_assignment  # slow to import, and seldom needed
 
-            found, shared = np.count_nonzero(self.correlations), min(self.k, previous.k)
-            agreements = previous.weights[:, :shared].T @ self.own[: len(previous.weights)]
+            found = np.count_nonzero(self.correlations)
             # A trace of the identity keeps the order of the correlations where nothing else does.
-            likeness = np.abs(padded(agreements, self.k, self.k)) + NO_AGREEMENT * np.eye(self.k)
+            likeness = np.abs(self._agreements(previous)) + NO_AGREEMENT * np.eye(self.k)
             order[:found] = linear_sum_assignment(likeness[:found, :found], maximize=True)[1]
         moved = {
             name: getattr(self, name).take(order, axis=-1)

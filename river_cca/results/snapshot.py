@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Self
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -10,8 +11,8 @@ from river_cca.common.arrays import Flags, Floats, Ints, identity, inverse_or_ze
 from river_cca.common.caching import cached_property
 from river_cca.common.layout import Layout, X, Y
 from river_cca.common.state import Value
-from river_cca.kernels import events, linalg
-from river_cca.results.alignment import clear_signs, nearest_rotation, steady_signs
+from river_cca.kernels import events, finishing, linalg
+from river_cca.results.alignment import NO_AGREEMENT, nearest_rotation, steady_signs
 from river_cca.streaming.gaussian import Gaussian
 from river_cca.streaming.scatter import Scatter
 
@@ -27,6 +28,18 @@ class Confounding(Value):
     def __init__(self) -> None:
         self.slopes = np.zeros((0, 0))  # a row for each confounder, and a column for each slot
         self.explained = np.zeros(0)  # the variance that this takes from each slot
+
+
+@lru_cache(4)
+def _empty_fields(k: int, size: int, n_views: int) -> dict[str, Any]:
+    """They are shared, since making them would be a tenth of a small solve."""
+    return (
+        dict.fromkeys(("weights", "own", "cross"), np.zeros((size, k)))
+        | dict.fromkeys(("mean", "variance", "ridge"), np.zeros(size))
+        | {"correlations": np.zeros(k), "rotation": identity(k), "baseline": np.zeros((n_views, k))}
+        | {"has_value": np.zeros(size, bool), "l2": np.zeros(n_views), "n": 0.0}
+        | {"covariance": Scatter(), "confounding": Confounding()}
+    )
 
 
 class Snapshot(Value):
@@ -71,13 +84,9 @@ class Snapshot(Value):
     @classmethod
     def empty(cls, k: int, layout: Layout) -> Self:
         """A projection of everything to 0."""
-        self, size = cls(), len(layout)
-        self.layout, self.correlations, self.rotation = layout, np.zeros(k), identity(k)
-        self.weights = self.own = self.cross = np.zeros((size, k))
-        self.baseline, self.l2 = np.zeros((layout.n_views, k)), np.zeros(layout.n_views)
-        self.mean = self.variance = self.ridge = np.zeros(size)
-        self.has_value, self.n = np.zeros(size, bool), 0.0
-        self.covariance, self.choices, self.confounding = Scatter(), {}, Confounding()
+        self = cls()
+        self.__dict__ = _empty_fields(k, len(layout.view), layout.n_views) | {"choices": {}}
+        self.layout = layout
         return self
 
     @classmethod
@@ -189,27 +198,22 @@ class Snapshot(Value):
 
     def aligned(self, previous: Snapshot, steady: bool) -> Self:
         """With scores that follow on from those of `previous`: by sign, or by a whole rotation."""
-        shared = min(self.k, previous.k)
-        agreements = linalg.product(
-            previous.weights[:, :shared].T, self.own[: len(previous.weights)]
-        )
-        agreements = padded(agreements, self.k, self.k)
-        signs = clear_signs(agreements.diagonal())
-        if signs is None:
+        rotation = finishing.clear_signs(previous.weights, self.own, NO_AGREEMENT)
+        if rotation is None:
             spreads = np.sqrt(self.variance) * self.layout.members[X]
-            signs = steady_signs(agreements.diagonal(), self.weights * spreads[:, None])
-        rotation, correlations = identity(self.k) * signs, self.correlations
+            agreements = self._agreements(previous).diagonal()
+            rotation = np.diag(steady_signs(agreements, self.weights * spreads[:, None]))
+        result = self.but(rotation=rotation)
         if steady:
-            rotation = nearest_rotation(agreements, rotation, int(np.count_nonzero(correlations)))
-            correlations = correlations @ rotation**2
-        stacked = np.concatenate([self.weights, self.own, self.cross, self.baseline])
-        turned, size = linalg.product(stacked, rotation), len(self.weights)
-        turned += 0.0  # −0.0 becomes 0.0
-        return self.but(
-            correlations=correlations,
-            rotation=rotation,
-            weights=turned[:size],
-            own=turned[size : 2 * size],
-            cross=turned[2 * size : 3 * size],
-            baseline=turned[3 * size :],
+            found = int(np.count_nonzero(self.correlations))
+            result.rotation = nearest_rotation(self._agreements(previous), rotation, found)
+            result.correlations = self.correlations @ result.rotation**2
+        result.weights, result.own, result.cross, result.baseline = finishing.rotated(
+            result.rotation, self.weights, self.own, self.cross, self.baseline
         )
+        return result
+
+    def _agreements(self, previous: Snapshot) -> Floats:
+        """The covariance of each earlier score, by row, with each of these."""
+        earlier = previous.weights[:, : self.k]
+        return padded(linalg.product(earlier.T, self.own[: len(earlier)]), self.k, self.k)

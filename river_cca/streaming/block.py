@@ -10,6 +10,7 @@ import numpy as np
 from river_cca.common.arrays import Floats, Ints
 from river_cca.common.caching import cached_property
 from river_cca.common.layout import Layout
+from river_cca.kernels import moments
 from river_cca.streaming.gaussian import Gaussian
 from river_cca.streaming.marginals import Marginals, effective_samples
 from river_cca.streaming.scatter import Scatter
@@ -141,16 +142,19 @@ class Block:
         is_known = self.marginals.is_known
         if self.scatter is not None:
             values = mean + self.filled_within_views(values - mean)
-        return np.where(is_known, np.where(np.isnan(values), mean, values), np.nan)
+        if moments.has_gaps(values):
+            values = np.where(np.isnan(values), mean, values)
+        return values if is_known.all() else np.where(is_known, values, np.nan)
 
     def filled_within_views(self, deviations: Floats) -> Floats:
         """Rows about the mean, with each gap as its own view and the confounders predict."""
         assert self.scatter is not None
+        covariance = self.scatter.as_covariance(self)
         for own in self.live:
             slots = np.concatenate([own, self.live_confounders])
-            if np.isnan(deviations[:, own]).any():
-                covariance = self.scatter.as_covariance(self).part(slots, slots)
-                deviations = Gaussian(slots, np.zeros(len(slots)), covariance).fill(deviations)[0]
+            if moments.has_gaps(deviations.take(own, axis=1)):
+                model = Gaussian(slots, np.zeros(len(slots)), covariance.part(slots, slots))
+                deviations = model.fill(deviations)[0]
         return deviations
 
     @cached_property

@@ -11,11 +11,12 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import reduce
+from itertools import accumulate, groupby, pairwise, starmap
 
 import numpy as np
 
 from river_cca.common.arrays import Floats, Ints, diagonal, padded
-from river_cca.kernels import linalg
+from river_cca.kernels import linalg, moments
 from river_cca.kernels.algebra import SINGULAR_RIDGE, ridged_inverse_root
 from river_cca.streaming.marginals import SUM_ERROR
 
@@ -31,11 +32,11 @@ def tiers(support: Floats, weight: float) -> Ints:
 
 def spans(labels: Ints, start: int = 0) -> list[slice]:
     """The runs of equal labels, numbered from `start`."""
-    ends = [*(start + 1 + np.flatnonzero(np.diff(labels))).tolist(), start + len(labels)]
-    return list(map(slice, [start, *ends], ends)) if len(labels) else []
+    lengths = (len(list(run)) for _, run in groupby(labels.tolist()))
+    return list(starmap(slice, pairwise(accumulate(lengths, initial=start))))
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Moments:
     mean: Floats
     covariance: Floats
@@ -43,9 +44,8 @@ class Moments:
     @classmethod
     def of(cls, rows: Floats, weights: Floats, uncertainty: Floats) -> Moments:
         """Of filled rows. `uncertainty` is the weighted sum of the fills' covariances."""
-        weight = weights.sum()
-        mean = weights @ rows / weight
-        scaled = (rows - mean) * np.sqrt(weights)[:, None]
+        weight = moments.total(weights)
+        scaled, mean = moments.recentred(rows, weights, np.zeros(rows.shape[1]), 0.0)
         return cls(mean, (linalg.product(scaled.T, scaled) + uncertainty) / weight)
 
     def __len__(self) -> int:
@@ -68,7 +68,7 @@ class Moments:
         """Of a mixture in which `other` has this share."""
         offset = other.mean - self.mean
         within = (1 - share) * self.covariance + share * other.covariance
-        between = np.outer(share * (1 - share) * offset, offset)
+        between = (share * (1 - share) * offset)[:, None] * offset
         return Moments(self.mean + share * offset, within + between)
 
     def extended(self, link: Moments) -> Moments:

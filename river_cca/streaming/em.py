@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from river_cca.common.arrays import Floats, Ints
+from river_cca.common.arrays import Floats, Ints, any_in_row
 from river_cca.common.limits import SMALLEST_VARIANCE
 from river_cca.streaming.chain import Moments, chained
 from river_cca.streaming.gaussian import Gaussian
@@ -45,13 +45,14 @@ class EM:
 
     def expectation(self, model: Moments, rows: Floats, weights: Floats) -> Expectation:
         """The E-step. A feature that has not varied takes its mean."""
-        present = ~np.isnan(rows)
-        by_tier = np.array([weights * present[:, span].any(axis=1) for span in self.spans])
-        live = np.flatnonzero(model.covariance.diagonal() > SMALLEST_VARIANCE)
+        present = rows == rows
+        by_tier = np.array([weights * any_in_row(present[:, span]) for span in self.spans])
+        live = (model.covariance.diagonal() > SMALLEST_VARIANCE).nonzero()[0]
         varying, unexplained = model.at(live), np.ones(len(model))
         gaussian, unexplained[live] = self._regularised(varying, live)
         filled, uncertainties = gaussian.fill(rows, by_tier)
-        filled = np.where(np.isnan(filled), model.mean, filled)
+        if len(live) < len(model):
+            filled = np.where(np.isnan(filled), model.mean, filled)
 
         links: list[Moments | None] = []
         for span, own, uncertainty in zip(self.spans, by_tier, uncertainties, strict=True):
@@ -69,7 +70,7 @@ class EM:
         unexplained variance, which spares a faint signal under a common mode.
         """
         slots, marginals = self.order[live], self.marginals
-        _, _, rarity, fixed_ridge = marginals.spreads[:, slots]
+        _, _, rarity, fixed_ridge = marginals.spreads.take(slots, axis=1)
         unexplained = Gaussian(live, model.mean, model.covariance).unexplained
         share = len(live) / marginals.in_events(marginals.observed[slots])
         ridge = share * unexplained * rarity + fixed_ridge

@@ -7,7 +7,7 @@ import numpy as np
 from river_cca.common.arrays import Floats, Ints, diagonal
 from river_cca.common.caching import cached_property
 from river_cca.common.limits import LARGEST_VALUE
-from river_cca.kernels import linalg, moments
+from river_cca.kernels import conditioning, linalg
 from river_cca.kernels.algebra import ridged_inverse_root
 
 # The least ridge, as a share of the variance. Inverting twice then loses under half the digits.
@@ -22,11 +22,11 @@ class Gaussian:
         self, slots: Ints, mean: Floats, covariance: Floats, ridge: Floats | float = 0.0
     ) -> None:
         """The arrays cover `slots` alone, and `ridge` is a share of each variance."""
-        self.slots, self.mean, self.spread = slots, mean, np.sqrt(covariance.diagonal())
-        self.ridge = np.maximum(ridge, SMALLEST_RIDGE)
-        self.correlation = covariance * (1 / self.spread) * (1 / self.spread)[:, None]
-        self.ridged = ridged = self.correlation.copy()
-        diagonal(ridged)[:] += self.ridge
+        self.slots, self.mean = slots, mean
+        self.spread, self.ridge, self.correlation, ridged = conditioning.correlations(
+            covariance, ridge, SMALLEST_RIDGE
+        )
+        self.ridged = ridged
         self.root = np.ascontiguousarray(ridged_inverse_root(ridged)) if len(slots) else ridged
 
     @cached_property
@@ -44,13 +44,13 @@ class Gaussian:
 
     def squared_distance(self, row: Floats) -> float:
         """Mahalanobis' distance of a full row, squared. NaN if it has a gap."""
-        return moments.squared_distance(
+        return conditioning.squared_distance(
             row, self.slots, self.mean, self.spread, self.root, self._is_triangular
         )
 
     def standardised(self, rows: Floats, most: float = LARGEST_VALUE) -> Floats:
         """This model's columns of full `rows`, in standard deviations and up to `most` of them."""
-        return ((rows.take(self.slots, axis=1) - self.mean) / self.spread).clip(-most, most)
+        return conditioning.standardised(rows, self.slots, self.mean, self.spread, most)
 
     def fill(self, rows: Floats, weights: Floats = NO_WEIGHTS) -> tuple[Floats, Floats]:
         """`rows` with conditional means in this model's gaps.
@@ -59,21 +59,20 @@ class Gaussian:
         """
         scores = self.standardised(rows)
         guesses, uncertainty = self._conditioned(scores, weights)
-        guesses = (self.mean + guesses * self.spread).clip(-LARGEST_VALUE, LARGEST_VALUE)
-        gaps, rows = np.isnan(scores), rows.copy()
-        rows[:, self.slots] = np.where(gaps, guesses, rows[:, self.slots])
         for total, row_weights in zip(uncertainty, weights, strict=True):
             # The ridge is noise that the model adds, and that the features lack.
-            diagonal(total)[:] = (total.diagonal() - self.ridge * (row_weights @ gaps)).clip(0)
+            variances = total.diagonal() - self.ridge * (row_weights @ np.isnan(scores))
+            diagonal(total)[:] = np.maximum(variances, 0.0)
             total *= self.spread * self.spread[:, None]
-        return rows, uncertainty
+        return conditioning.with_guesses(
+            rows, self.slots, self.mean, self.spread, guesses
+        ), uncertainty
 
     def _conditioned(self, scores: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """Each row inverts a matrix as large as its gaps, or as its values, if that is cheaper."""
-        size, n_gaps = scores.shape[1], np.isnan(scores).sum(axis=1, dtype=float)
-        if (n_gaps**3 - (size - n_gaps) ** 3).sum() <= len(weights) * size**3:
-            return moments.fill_gaps(scores, weights, self.precision)
-        solved, inverses = moments.solve_observed(scores, weights, self.ridged)
+        if conditioning.extra_work_on_gaps(scores) <= len(weights) * len(self.slots) ** 3:
+            return conditioning.fill_gaps(scores, weights, self.precision)
+        solved, inverses = conditioning.solve_observed(scores, weights, self.ridged)
         for total, weight in zip(inverses, weights.sum(axis=1), strict=True):
             explained = linalg.product(self.ridged, linalg.product(total, self.ridged))
             total[:] = weight * self.ridged - explained

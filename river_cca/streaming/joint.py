@@ -34,7 +34,7 @@ class Joint:
     def estimates(self) -> Estimates:
         return Estimates().but(
             mean=self.origin + self.moments.mean,
-            variance=self.moments.covariance.diagonal().clip(0),
+            variance=np.maximum(self.moments.covariance.diagonal(), 0.0),
             unexplained=self.unexplained,
             support=self.support,
         )
@@ -50,17 +50,16 @@ class Joint:
         return Joint(self.origin, moments.placed(order, len(self.origin)), *by_slot)
 
     def after_block(
-        self, rows: Floats, weights: Floats, decay: float, marginals: Marginals
+        self, rows: Floats, weights: Floats, decay: float, support: Floats, marginals: Marginals
     ) -> tuple[Joint, Floats]:
-        """One step of online EM, and the rows filled. `marginals` already have the block."""
+        """One step of online EM, and the rows filled. The last two already have the block."""
         past, rows = decay * self.support, rows - self.origin
-        support = past + weights @ ~np.isnan(rows)
         order, tier_spans = _by_tier((past > 0) & marginals.is_enough(support), support, marginals)
         model, filled = self.moments.at(order), np.zeros(rows.shape)
         if not len(order):
             return self._with(order, model, support[order], support[order]), filled
         em = EM(order, tier_spans, marginals)
-        expected = em.expectation(model, rows[:, order], weights)
+        expected = em.expectation(model, rows.take(order, axis=1), weights)
         model = em.online_step(model, past[order], expected)
         filled[:, order] = expected.rows
         return self._with(order, model, support[order], expected.unexplained), filled

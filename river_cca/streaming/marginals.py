@@ -178,7 +178,7 @@ class Marginals(Value):
     def _scarcity_ridge(self) -> Floats:
         """d (1/nⱼ − 1/n) of the unexplained variance: what a regression on nⱼ values overfits."""
         per_value = inverse_or_zero(self.in_events(self.support))
-        excess = (per_value - per_value[self.support.argmax()]).clip(0)
+        excess = np.maximum(per_value - per_value[self.support.argmax()], 0.0)
         return np.count_nonzero(self.estimates.variance) * excess * self.estimates.unexplained
 
     @cached_property

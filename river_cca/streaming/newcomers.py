@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from river_cca.common.arrays import Flags, Floats, Ints, padded, widened
+from river_cca.common.arrays import Flags, Floats, Ints, any_in_row, padded, widened
 from river_cca.common.state import Value
 from river_cca.streaming.block import Block
 from river_cca.streaming.em import VALUES_PER_FEATURE
@@ -56,6 +56,8 @@ class Newcomers(Value):
     def including(self, block: Block, is_modelled: Flags) -> Newcomers:
         """With the rows that are needed. A feature that has faded out of the model starts again."""
         n_fitted = self.n_fitted * is_modelled
+        if not len(self.rows) and max(n_fitted.tolist()) == SETTLED:
+            return self
         needed = _rows_with_any(~np.isnan(block.values), n_fitted != SETTLED)
         return self.but(n_fitted=n_fitted)._with_rows(block, needed)
 
@@ -70,7 +72,10 @@ class Newcomers(Value):
 
     def due(self, marginals: Marginals, n_before: int) -> tuple[Flags, Ints]:
         """The features to fit now, and their rows. The stream had `n_before` events last time."""
-        young = np.flatnonzero(self.n_fitted != SETTLED)
+        features = np.zeros(len(self.n_fitted), bool)
+        young = (self.n_fitted != SETTLED).nonzero()[0]
+        if not len(young):
+            return features, young
         present = ~np.isnan(self.rows[:, young])
         counts = present.sum(axis=0)
         is_ready = marginals.is_enough(self.weights @ present)
@@ -78,7 +83,6 @@ class Newcomers(Value):
         is_due |= marginals.count.bit_length() > n_before.bit_length()
         rows = _rows_with_any(present, is_ready & is_due)
         # A regression inherits the errors of its predictors, so those of the same rows join in.
-        features = np.zeros(len(self.n_fitted), bool)
         features[young] = is_ready & (2 * present[rows].sum(axis=0) > counts)
         return features, _rows_with_any(present, features[young])
 
@@ -114,4 +118,4 @@ class Newcomers(Value):
 
 
 def _rows_with_any(present: Flags, features: Flags) -> Ints:
-    return np.flatnonzero(present[:, features].any(axis=1))
+    return any_in_row(present[:, features]).nonzero()[0]

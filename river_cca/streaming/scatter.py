@@ -97,9 +97,7 @@ class Scatter(Value):
 
     def ridged(self, slots: Ints, ridges: Floats) -> Floats:
         """The dense matrix of these features, with their entries of `ridges` on its diagonal."""
-        matrix = self.part(slots, slots)
-        matrix.ravel()[:: len(slots) + 1] += ridges.take(slots)
-        return matrix
+        return moments.gather_ridged(self.packed, slots, ridges)
 
     def moved(self, sources: Ints) -> Scatter:
         """With feature i taken from `sources[i]`."""

@@ -53,6 +53,8 @@ class Segment(NamedTuple):
 
         Left constant, they would break their view's relations: a common mode would not cancel.
         """
+        if not moments.has_gaps(self.mean):
+            return self
         lacks, mean = np.isnan(self.mean), block.marginals.mean
         is_new = lacks & block.marginals.is_known & block.layout.members.any(axis=0)
         if not is_new.any():

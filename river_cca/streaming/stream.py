@@ -85,8 +85,9 @@ class Stream(Value):
 
 def _relates_views(rows: Floats, layout: Layout) -> Flags:
     """An event with values in one view alone says nothing of how the views move together."""
-    n_views = (~np.isnan(rows) @ layout.members.T).sum(axis=1)
-    return n_views >= min(2, sum(len(slots) > 0 for slots in layout.slots))
+    present = (rows == rows).T
+    n_views = sum(present[slots].any(axis=0) for slots in layout.slots)
+    return np.asarray(n_views >= min(2, sum(len(slots) > 0 for slots in layout.slots)))
 
 
 def _centred(
@@ -110,16 +111,17 @@ def _with_gaps(
 ) -> tuple[Newcomers, Block]:
     """The block as the joint model sees it."""
     after, rows, weights = block.marginals, block.values, block.weights
-    support = block.decay * past.support + weights @ ~np.isnan(rows)
+    present = np.asfortranarray(rows == rows)
+    support = block.decay * past.support + weights @ present
     is_modelled = past.is_known & after.is_enough(support)
     newcomers = newcomers.beside(past).including(block, is_modelled)
     features, kept = newcomers.due(after, past.count)
-    is_well_observed = (TIER_RATIO * support > after.weight) & ~np.isnan(rows).any(axis=0)
+    is_well_observed = (TIER_RATIO * support > after.weight) & present.all(axis=0)
     if past.estimates and is_well_observed[past.is_known].all() and not features.any():
         return newcomers.after_fitting(features), _as_complete(block, past)
 
     before = Joint.of(past, scatter.dense(len(block.layout)), origin=after.mean)
-    joint, filled = before.after_block(rows, weights, block.decay, after)
+    joint, filled = before.after_block(rows, weights, block.decay, support, after)
     if features.any():
         joint = joint.refitted(features, newcomers.rows[kept], newcomers.weights[kept], after)
     return newcomers.after_fitting(features), replace(

@@ -184,6 +184,28 @@ def test_whitened_svd(kernels, rng, shape):
 
 
 @both
+@given(rng=generators, size=st.integers(2, 70), rank=st.integers(1, 70))
+def test_whitened_svd_of_values_far_apart_or_repeated(kernels, rng, size, rank):
+    left, right = (np.linalg.qr(rng.normal(size=(size, size)))[0][:, :rank] for _ in "xy")
+    values = np.sort(rng.choice([0.9, 0.5, 1e-2, 1e-5], left.shape[1]))[::-1]
+    cross = left * values @ right.T
+    x, y, found = kernels.whitened_svd(np.eye(size), cross, np.eye(size), 1e-7)
+    assert_allclose(found, values, rtol=1e-6)
+    assert_allclose([x.T @ x, y.T @ y], [np.eye(len(values))] * 2, atol=1e-9)
+    assert_allclose(x * found @ y.T, cross, atol=1e-6)
+
+
+@both
+@given(rng=generators, shape=st.tuples(sizes, sizes), most=st.integers(1, 9))
+def test_whitened_pairs(kernels, rng, shape, most):
+    x_root, y_root = (np.eye(n) + 0.02 * rng.normal(size=(n, n)) for n in shape)
+    cross = rng.normal(size=shape)
+    left, _, right = np.linalg.svd(x_root.T @ cross @ y_root, full_matrices=False)
+    x, y = kernels.whitened_pairs(x_root, cross, y_root, most)
+    assert_allclose(x @ y.T, x_root @ left[:, :most] @ right[:most] @ y_root.T, atol=1e-6)
+
+
+@both
 def test_whitened_svd_keeps_the_order_of_equal_values(kernels):
     x, y, _ = kernels.whitened_svd(np.eye(3), 0.5 * np.eye(3), np.eye(3), 0.0)
     assert_allclose(np.abs([x, y]), [np.eye(3)] * 2, atol=1e-12)

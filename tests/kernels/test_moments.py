@@ -7,7 +7,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy.spatial.distance import mahalanobis
 from scipy.stats import kurtosis
 
 from river_cca.kernels.conventions.moments import KURTOSIS, MEAN, N_STATS, SKEWNESS, SQUARES
@@ -57,48 +56,11 @@ def test_packed_matrices(kernels, rng, size, height, newer):
     assert_allclose(result, packed(0.5 * start + rows.T @ rows), atol=1e-11)
     some, others = rng.integers(size + newer, size=(2, 7))
     assert_allclose(kernels.gather(packed(old.T @ old), some, others), start[np.ix_(some, others)])
+    ridges, slots = rng.random(size + newer), np.unique(some)
+    ridged = kernels.gather_ridged(packed(old.T @ old), slots, ridges)
+    assert_allclose(ridged, (start + np.diag(ridges))[np.ix_(slots, slots)])
     columns = rng.normal(size=(size + newer, 3))
     assert_allclose(kernels.times(packed(old.T @ old), columns), start @ columns, atol=1e-10)
-
-
-@both
-@given(rng=generators, size=st.integers(1, 12))
-def test_fill_gaps_is_gaussian_conditioning(kernels, rng, size):
-    covariance = np.cov(rng.normal(size=(size + 1, 3 * size + 5)))[1:, 1:]
-    rows, weights = np.where(rng.random((6, size)) < 0.4, math.nan, 1.5), rng.random(6)
-    rows[4] = rows[3]  # the same gaps twice in a row
-    both_weights = np.array([weights, 2 * weights])
-    filled, uncertainty = kernels.fill_gaps(rows, both_weights, np.linalg.inv(covariance))
-    expected = np.zeros((size, size))
-    for row, weight, result in zip(rows, weights, filled, strict=True):
-        seen = ~np.isnan(row)
-        slopes = covariance[:, seen] @ np.linalg.inv(covariance[np.ix_(seen, seen)])
-        assert_allclose(result, slopes @ row[seen], atol=1e-9)
-        expected += weight * (covariance - slopes @ covariance[seen])
-    assert_allclose(uncertainty, [expected, 2 * expected], atol=1e-9)
-
-
-@both
-@given(rng=generators, size=st.integers(1, 12))
-def test_solve_observed_inverts_the_covariance_of_each_rows_values(kernels, rng, size):
-    covariance = np.cov(rng.normal(size=(size + 1, 3 * size + 5)))[1:, 1:].copy()
-    rows, weights = np.where(rng.random((6, size)) < 0.6, math.nan, 1.5), rng.random((2, 6))
-    solved, sums = kernels.solve_observed(rows, weights, covariance)
-    inverses = [np.linalg.pinv(covariance * np.outer(seen, seen), 1e-10) for seen in rows == rows]
-    assert_allclose(solved, np.einsum("tij,tj->ti", inverses, np.nan_to_num(rows)), atol=1e-8)
-    assert_allclose(sums, np.einsum("st,tij->sij", weights, inverses), atol=1e-8)
-
-
-@both
-@given(rng=generators, size=st.integers(2, 12), is_triangular=st.booleans())
-def test_squared_distance(kernels, rng, size, is_triangular):
-    root = np.triu(rng.normal(size=(size, size)), 0 if is_triangular else -size)
-    row, mean, spread = rng.normal(size=size + 1), rng.normal(size=size), 1 + rng.random(size)
-    arguments = np.arange(1, size + 1), mean, spread, root, is_triangular
-    expected = mahalanobis(row[1:] / spread, mean / spread, root @ root.T) ** 2
-    assert_allclose(kernels.squared_distance(row, *arguments), expected)
-    row[-1] = math.nan
-    assert math.isnan(kernels.squared_distance(row, *arguments))
 
 
 @both

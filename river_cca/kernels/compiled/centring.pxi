@@ -164,11 +164,6 @@ cdef inline void add_exactly(double* mean, double* carry, double step) noexcept 
     carry[0], mean[0] = step - (moved - mean[0]), moved
 
 
-cdef inline double clipped(double value, double most) noexcept nogil:
-    value = value if value < most else most
-    return value if value > -most else -most
-
-
 cdef void update_shape(
     Matrix rows, Step* steps, double decay, double* old, double* new, Py_ssize_t stride
 ) noexcept nogil:

@@ -22,18 +22,13 @@ cdef class Imputer:
         for i in range(size):
             if not 0 <= slot[i] < width:
                 raise IndexError("a slot is beyond the row")
-            score[i] = clipped((row[slot[i]] - mean[i]) / spread[i])
+            score[i] = clipped((row[slot[i]] - mean[i]) / spread[i], LARGEST_VALUE)
         scores = fill_gaps(scores, NO_WEIGHTS, self.precision)[0]
         score = doubles(scores, size)
         for i in range(size):
             if isnan(row[slot[i]]):
-                row[slot[i]] = clipped(mean[i] + score[i] * spread[i])
+                row[slot[i]] = clipped(mean[i] + score[i] * spread[i], LARGEST_VALUE)
         return 0
-
-
-cdef inline double clipped(double value) noexcept:
-    """NaN stays."""
-    return copysign(LARGEST_VALUE, value) if fabs(value) > LARGEST_VALUE else value
 
 
 @cython.final

@@ -8,7 +8,6 @@ cimport cython
 from cpython.dict cimport PyDict_GetItemWithError, PyDict_Next
 from cpython.ref cimport PyObject
 from cpython.tuple cimport PyTuple_GET_ITEM
-from libc.math cimport copysign
 from libc.string cimport memcmp, memcpy, memset
 
 cdef extern from "Python.h":  # on borrowed pointers, so that reading a value does not write to it
@@ -19,7 +18,7 @@ cdef extern from "Python.h":  # on borrowed pointers, so that reading a value do
     int PyUnicode_KIND(PyObject*)
     char* PyUnicode_DATA(PyObject*)
 
-from river_cca.kernels.compiled.moments import fill_gaps
+from river_cca.kernels.compiled.conditioning import fill_gaps
 from river_cca.kernels.conventions import events as conventions
 
 cdef cnp.npy_intp UNKNOWN = conventions.UNKNOWN

@@ -1,5 +1,5 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
-"""The last pass over the features in a solve."""
+"""The last passes over the features in a solve."""
 
 include "shared.pxi"
 include "pointers.pxi"
@@ -36,3 +36,70 @@ def mixed(
             for j in range(i * k, i * k + found if side[i] else 0):
                 own.data[j], cross.data[j] = cross.data[j], own.data[j]
     return results
+
+
+def joint_basis(
+    Py_ssize_t size, cnp.ndarray x_slots not None, u, cnp.ndarray y_slots not None, v
+):
+    cdef cnp.ndarray x_columns = in_rows_or_columns(u), y_columns = in_rows_or_columns(v)
+    cdef Matrix x = matrix_of(x_columns), y = matrix_of(y_columns)
+    result = matrix(size, x.width + y.width, True)
+    cdef Matrix out = rows_at(doubles(result, 0), size, x.width + y.width)
+    place_rows(x, x_slots, out)
+    place_rows(y, y_slots, part(out, 0, x.width, size, y.width))
+    return result
+
+
+cdef int place_rows(Matrix rows, cnp.ndarray slots, Matrix out) except -1:
+    cdef Py_ssize_t i, j
+    cdef cnp.npy_intp* slot = integers(slots, rows.height)
+    for i in range(rows.height):
+        if not 0 <= slot[i] < out.height:
+            raise IndexError("a slot is beyond the basis")
+        for j in range(rows.width):
+            entry(out, slot[i], j)[0] = entry(rows, i, j)[0]
+    return 0
+
+
+def clear_signs(cnp.ndarray earlier not None, cnp.ndarray own not None, double least):
+    earlier, own = in_rows(earlier), in_rows(own)
+    cdef Matrix a = matrix_of(earlier), b = matrix_of(own)
+    cdef Py_ssize_t i, c, k = b.width
+    if a.width < k or a.height > b.height:
+        return None
+    result = matrix(k, k, True)
+    cdef double* signs = doubles(result, 0)
+    cdef double agreement
+    for c in range(k):
+        agreement = 0.0
+        for i in range(a.height):
+            agreement += entry(a, i, c)[0] * entry(b, i, c)[0]
+        if not fabs(agreement) >= least:
+            return None
+        signs[c * k + c] = 1.0 if agreement > 0 else -1.0
+    return result
+
+
+def rotated(cnp.ndarray rotation not None, *matrices):
+    rotation = in_rows(rotation)
+    cdef Matrix by = matrix_of(rotation), given, out
+    cdef Py_ssize_t c
+    cdef list results = []
+    for columns in matrices:
+        columns = in_rows(columns)
+        given = matrix_of(columns)
+        if given.width != by.height:
+            raise ValueError("the shapes do not match")
+        results.append(matrix(given.height, by.width, True))
+        out = rows_at(doubles(results[len(results) - 1], 0), given.height, by.width)
+        for c in range(by.height):
+            add_outer(part(given, 0, c, given.height, 1), part(by, c, 0, 1, by.width), out)
+    return results
+
+
+cdef inline void add_outer(Matrix column, Matrix row, Matrix out) noexcept:
+    """The row's zeros are skipped, since a rotation most often only changes signs."""
+    cdef Py_ssize_t i, j
+    for j in range(row.width):
+        for i in range(column.height if row.data[j] else 0):
+            entry(out, i, j)[0] += entry(column, i, 0)[0] * row.data[j]

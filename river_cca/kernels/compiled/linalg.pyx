@@ -9,7 +9,7 @@ include "groups.pxi"
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY
 from libc.string cimport memcpy, memset
-from scipy.linalg.cython_lapack cimport dgesvd, dpotrf, dpstrf, dtrtri
+from scipy.linalg.cython_lapack cimport dpotrf, dpstrf, dtrtri
 
 from river_cca.kernels.conventions import linalg as conventions
 
@@ -21,9 +21,10 @@ cdef double TIE_BREAK = conventions.TIE_BREAK
 
 include "eigenpairs.pxi"
 include "singular.pxi"
+include "jacobi.pxi"
 
 cdef enum:
-    LARGEST_WHOLE_CHOLESKY = 16  # above it, products of halves beat LAPACK's column by column
+    LARGEST_WHOLE_CHOLESKY = 16  # above it, products of halves beat a row at a time
     SMALLEST_THREADED_CHOLESKY = 512  # it takes milliseconds, which is worth waking a thread for
 
 
@@ -79,8 +80,10 @@ def inverse_cholesky(cnp.ndarray matrix not None, double worst=INFINITY):
 cdef bint invert_root(Matrix a, double* room) noexcept nogil:
     """In place, and by halves: most of the work is then in products, and starts no threads."""
     cdef Py_ssize_t i, half = a.height // 2, rest = a.height - half
-    if a.height <= LARGEST_WHOLE_CHOLESKY or a.height >= SMALLEST_THREADED_CHOLESKY:
-        return invert_root_whole(a)
+    if a.height <= LARGEST_WHOLE_CHOLESKY:
+        return invert_root_by_rows(a)
+    if a.height >= SMALLEST_THREADED_CHOLESKY:
+        return invert_root_by_lapack(a)
     cdef Matrix first = part(a, 0, 0, half, half), second = part(a, half, half, rest, rest)
     cdef Matrix corner = part(a, 0, half, half, rest), coupling = rows_at(room, half, rest)
     if not invert_root(first, room):
@@ -98,7 +101,29 @@ cdef bint invert_root(Matrix a, double* room) noexcept nogil:
     return True
 
 
-cdef bint invert_root_whole(Matrix a) noexcept nogil:
+cdef bint invert_root_by_rows(Matrix a) noexcept nogil:
+    """At this size, LAPACK spends most of its time on being called."""
+    cdef double[LARGEST_WHOLE_CHOLESKY] row
+    cdef Py_ssize_t i, j, n = a.height
+    cdef double pivot
+    for i in range(n):
+        for j in range(i):
+            add_scaled(entry(a, i, i), -entry(a, j, i)[0], entry(a, j, i), n - i)
+        pivot = sqrt(entry(a, i, i)[0])
+        if not pivot >= SMALLEST_PIVOT:
+            return False
+        pivot = 1 / pivot
+        for j in range(n):
+            entry(a, i, j)[0] = entry(a, i, j)[0] * pivot if j > i else pivot * (j == i)
+    for i in range(n - 2, -1, -1):  # the diagonal is already that of the inverse
+        for j in range(i + 1, n):
+            row[j], entry(a, i, j)[0] = -entry(a, i, j)[0] * entry(a, i, i)[0], 0.0
+        for j in range(i + 1, n):
+            add_scaled(entry(a, i, j), row[j], entry(a, j, j), n - j)
+    return True
+
+
+cdef bint invert_root_by_lapack(Matrix a) noexcept nogil:
     """`a` is not empty. LAPACK is column-major, so its lower triangle is our upper one."""
     cdef Py_ssize_t i
     cdef int info, size = a.height, step = a.row_step

@@ -12,7 +12,7 @@ cdef inline Py_ssize_t side(Py_ssize_t n_entries) noexcept nogil:
     return <Py_ssize_t> sqrt(2.0 * n_entries)
 
 
-def gather(cnp.ndarray packed not None, cnp.ndarray rows not None, cnp.ndarray columns not None):
+cpdef cnp.ndarray gather(cnp.ndarray packed, cnp.ndarray rows, cnp.ndarray columns):
     cdef Py_ssize_t i, j, at, start, height = len(rows), width = len(columns)
     cdef Py_ssize_t known = triangle(side(len(packed)))
     cdef cnp.ndarray result = matrix(height, width, False), scratch = vector(width, cnp.NPY_INTP)
@@ -29,6 +29,19 @@ def gather(cnp.ndarray packed not None, cnp.ndarray rows not None, cnp.ndarray c
             for j in range(width):  # of an entry's two places, the later is in the lower triangle
                 at = max(start + column[j], starts[j] + row[i])
                 out[i * width + j] = entries[at] if at < known else 0.0
+    return result
+
+
+def gather_ridged(cnp.ndarray packed not None, cnp.ndarray slots not None, cnp.ndarray ridges not None):
+    cdef cnp.ndarray result = gather(packed, slots, slots)
+    cdef Py_ssize_t i, size = len(slots), n_ridges = size_of(ridges)
+    cdef cnp.npy_intp* slot = integers(slots, size)
+    cdef double* ridge = doubles(ridges, n_ridges)
+    cdef double* out = doubles(result, 0)
+    for i in range(size):
+        if not 0 <= slot[i] < n_ridges:
+            raise IndexError("a slot has no ridge")
+        out[i * size + i] += ridge[slot[i]]
     return result
 
 

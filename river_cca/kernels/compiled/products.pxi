@@ -8,6 +8,7 @@ from scipy.linalg.cython_blas cimport dgemm
 cdef enum:
     TILE = 64
     WORTH_THREADS = 1 << 27
+    WORTH_BLAS = 1 << 9  # fewer terms are added up in the time that it takes to set out
 
 cdef enum:
     LINE = 8  # the numbers in a cache line
@@ -97,6 +98,17 @@ cdef inline double* aligned(cnp.ndarray room) noexcept:
     return <double*> room.data + (-(<size_t> room.data) // 8) % LINE
 
 
+cdef void small_gemm(double sign, Matrix a, Matrix b, double keep, Matrix out) noexcept nogil:
+    cdef Py_ssize_t i, j, inner
+    cdef double total
+    for i in range(out.height):
+        for j in range(out.width):
+            total = 0.0
+            for inner in range(a.width):
+                total += entry(a, i, inner)[0] * entry(b, inner, j)[0]
+            entry(out, i, j)[0] = sign * total + (keep * entry(out, i, j)[0] if keep else 0.0)
+
+
 cdef inline void gemm(double sign, Matrix a, Matrix b, double keep, Matrix out) noexcept nogil:
     """out ← keep·out + sign·a b, where the rows of `out` are contiguous.
 
@@ -112,7 +124,8 @@ cdef inline void gemm(double sign, Matrix a, Matrix b, double keep, Matrix out) 
     cdef char b_form = b"N" if b_rows else b"T"
     cdef double one = 1.0
     cdef Py_ssize_t i, j = 0, inner, height = out.height, width = out.width, depth = a.width
-    if not height or not width:
+    if height * width * max(depth, 1) < WORTH_BLAS:
+        small_gemm(sign, a, b, keep, out)
         return
     if height * width * depth < WORTH_THREADS:  # a thin tile can be longer, so there are fewer
         height, width = min(height, TILE), min(width, TILE)

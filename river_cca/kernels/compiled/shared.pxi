@@ -26,6 +26,12 @@ cdef extern from *:
     ctypedef double* Unshared "double* __restrict"
 
 
+cdef inline double clipped(double value, double most) noexcept nogil:
+    """NaN stays."""
+    value = most if value > most else value
+    return -most if value < -most else value
+
+
 cdef inline void add_scaled(
     double* total, double scale, double* terms, Py_ssize_t size
 ) noexcept nogil:

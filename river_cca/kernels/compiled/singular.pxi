@@ -178,40 +178,14 @@ def canonical_mixes(
     )
 
 
-def whitened_svd(
+def whitened_pairs(
     cnp.ndarray x_root not None, cnp.ndarray cross not None, cnp.ndarray y_root not None,
-    double smallest,
+    Py_ssize_t most,
 ):
-    cdef cnp.ndarray whitened = product(product(x_root.T, cross), y_root), nudged = whitened.copy()
-    cdef Py_ssize_t i, j, kept = 0
-    cdef int info, height = whitened.shape[0], width = whitened.shape[1], most = min(height, width)
-    if not most:
-        return x_root[:, :0], y_root[:, :0], np.zeros(0)
-    if whitened.size > INT_MAX:
-        conventions.check_factorisable(height, width)
-    # dgesvd needs 5 numbers for each row or column, and is faster with more.
-    cdef int n_work = as_int(LAPACK_ROOM * (whitened.shape[0] + whitened.shape[1]))
-    left, right = new_matrix(height, most), new_matrix(most, width)
-    cdef cnp.ndarray values = new_vector(most), work = new_vector(n_work)
-    cdef Matrix a = matrix_of(nudged), exact = matrix_of(whitened)
-    cdef Matrix u = matrix_of(left), v = matrix_of(right)
-    cdef double *value = <double*> values.data
-    cdef double *room = <double*> work.data
-    cdef double correlation, ceiling = 1.0
-    with nogil:
-        for i in range(height):
-            for j in range(width):
-                entry(a, i, j)[0] *= 1 - TIE_BREAK * j
-        dgesvd(  # of the transpose, as LAPACK is column-major
-            b"S", b"S", &width, &height, a.data, &width, value, v.data, &width, u.data, &most,
-            room, &n_work, &info,
-        )
-        while not info and kept < most and value[kept] > smallest:
-            correlation = 0.0
-            for i in range(height):
-                correlation += entry(u, i, kept)[0] * dot(entry(exact, i, 0), entry(v, kept, 0), width)
-            ceiling = value[kept] = min(correlation, ceiling)
-            kept += 1
-    if info:
-        raise np.linalg.LinAlgError("the singular value decomposition did not converge")
-    return product(x_root, left[:, :kept]), product(y_root, right[:kept].T), values[:kept]
+    x_root, y_root = in_rows(x_root), in_rows(y_root)
+    whitened = product(product(x_root.T, cross), y_root)
+    left, _, right = dense_svd(matrix_of(whitened), most, 0.0)
+    return (
+        times(matrix_of(x_root), transposed(matrix_of(left))),
+        times(matrix_of(y_root), transposed(matrix_of(right))),
+    )

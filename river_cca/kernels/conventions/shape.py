@@ -9,7 +9,7 @@ from river_cca.common.limits import LARGEST_DEVIATION, NEGLIGIBLE
 from river_cca.kernels.conventions.moments import KURTOSIS, SKEWNESS, SQUARES, TOTAL
 
 
-def standardised(values: Floats, spread: Floats) -> Floats:
+def in_spreads(values: Floats, spread: Floats) -> Floats:
     scores = values * inverse_or_zero(spread * (spread > NEGLIGIBLE))
     return scores.clip(-LARGEST_DEVIATION, LARGEST_DEVIATION)
 
@@ -17,7 +17,7 @@ def standardised(values: Floats, spread: Floats) -> Floats:
 def shape_about(stats: Floats, shift: Floats, spread: Floats) -> Floats:
     """The third and fourth moments, in units of `spread`, about a point `shift` below the mean."""
     own_spread = np.sqrt(stats[SQUARES] * inverse_or_zero(stats[TOTAL]))
-    ratio, offset = standardised(own_spread, spread), standardised(shift, spread)
+    ratio, offset = in_spreads(own_spread, spread), in_spreads(shift, spread)
     third, fourth = stats[SKEWNESS] * ratio**3, stats[KURTOSIS] * ratio**4
     return np.array(
         [

@@ -1,4 +1,4 @@
-"""The last pass over the features in a solve."""
+"""The last passes over the features in a solve."""
 
 from __future__ import annotations
 
@@ -28,3 +28,26 @@ def mixed(
     in_x = members[0, :, None]
     own, cross = np.where(in_x, with_x, with_y), np.where(in_x, with_y, with_x)
     return weights, own, cross, (members * absent) @ weights
+
+
+def joint_basis(size: int, x_slots: Ints, u: Floats, y_slots: Ints, v: Floats) -> Floats:
+    """The columns of u and then of v, with their rows at the leading ones of their view's slots."""
+    basis = np.zeros((size, u.shape[1] + v.shape[1]))
+    basis[x_slots[: len(u)], : u.shape[1]], basis[y_slots[: len(v)], u.shape[1] :] = u, v
+    return basis
+
+
+def clear_signs(earlier: Floats, own: Floats, least: float) -> Floats | None:
+    """The diagonal matrix of the signs of each score's covariance with its predecessor, whose
+    weights were `earlier`. None unless each has one, and that covariance is at least `least`.
+    """
+    k = own.shape[1]
+    if earlier.shape[1] < k or len(earlier) > len(own):
+        return None
+    agreements = np.vecdot(earlier[:, :k].T, own[: len(earlier)].T)
+    return np.diag(np.sign(agreements)) if (np.abs(agreements) >= least).all() else None
+
+
+def rotated(rotation: Floats, *matrices: Floats) -> list[Floats]:
+    """Each matrix times the rotation, with no −0.0."""
+    return [matrix @ rotation + 0.0 for matrix in matrices]

@@ -101,6 +101,21 @@ def _orthonormal_mixes(gram: Floats) -> Floats:
     return mixes * scale
 
 
+def whitened_pairs(
+    x_root: Floats, cross: Floats, y_root: Floats, most: int
+) -> tuple[Floats, Floats]:
+    """Up to `most` singular pairs of x_rootᵀ cross y_root, mapped back through the roots.
+
+    They come from the smaller Gram matrix, so those below `SVD_TOLERANCE` of the first are dropped.
+    """
+    if x_root.shape[1] > y_root.shape[1]:
+        return whitened_pairs(y_root, cross.T, x_root, most)[::-1]
+    whitened = x_root.T @ cross @ y_root
+    squares, left = leading_eigenpairs(whitened @ whitened.T, most)
+    kept = squares > max(SVD_TOLERANCE**2 * squares.max(initial=0.0), SMALLEST_TERM**2)
+    return x_root @ left[kept].T, y_root @ (left[kept] @ whitened).T / np.sqrt(squares[kept])
+
+
 def whitened_svd(
     x_root: Floats, cross: Floats, y_root: Floats, smallest: float
 ) -> tuple[Floats, Floats, Floats]:

@@ -22,7 +22,7 @@ from river_cca.kernels.conventions.moments import (
     TOTAL,
     Faded,
 )
-from river_cca.kernels.conventions.shape import shape_about, standardised
+from river_cca.kernels.conventions.shape import in_spreads, shape_about
 
 Levels = tuple[float, float, float]
 
@@ -107,7 +107,7 @@ def _welford(rows: Floats, weights: Floats, decays: Floats, stats: Floats) -> tu
     spread = np.sqrt(squares * per_weight)
     shift = (old[MEAN] - mean) + (old[CARRY] - carry)
     past = remaining[0] * old[TOTAL] * shape_about(old, shift, spread)
-    scores = standardised(np.nan_to_num((rows - mean) - carry), spread)
+    scores = in_spreads(np.nan_to_num((rows - mean) - carry), spread)
     added = (weights * remaining[1:]) @ np.array([scores**3, scores**4])
     stats[[SKEWNESS, KURTOSIS]] = _bounded((past + added) * per_weight)
     return residuals * np.sqrt(remaining[1:, None]), stats
@@ -182,6 +182,11 @@ def gather(packed: Floats, rows: Ints, columns: Ints) -> Floats:
     return np.append(packed, 0.0).take(high * (high + 1) // 2 + low, mode="clip")
 
 
+def gather_ridged(packed: Floats, slots: Ints, ridges: Floats) -> Floats:
+    """The dense matrix of these slots, with their entries of `ridges` added to its diagonal."""
+    return gather(packed, slots, slots) + np.diag(ridges[slots])
+
+
 def times(packed: Floats, columns: Floats) -> Floats:
     """The matrix times `columns`."""
     everything = np.arange(len(columns))
@@ -195,42 +200,3 @@ def score_covariances(packed: Floats, weights: Floats, view: Ints, n_views: int)
     basis = weights[:, None] * members[:, :, None]
     products = times(packed, basis.reshape(len(view), -1)).reshape(basis.shape)
     return np.einsum("jac,jbc->abc", basis, products)
-
-
-def fill_gaps(rows: Floats, weights: Floats, precision: Floats) -> tuple[Floats, Floats]:
-    """Each NaN as its conditional mean under N(0, precision⁻¹), and for each row of `weights`,
-    the weighted sum of the rows' conditional covariances.
-    """
-    filled, uncertainty = np.nan_to_num(rows), np.zeros((len(weights), *precision.shape))
-    for t in np.flatnonzero(np.isnan(rows).any(axis=1)):
-        gaps = np.isnan(rows[t]).nonzero()[0]
-        covariance = np.linalg.inv(precision[np.ix_(gaps, gaps)])
-        filled[t, gaps] = -covariance @ (precision[gaps] @ filled[t])
-        for total, row_weights in zip(uncertainty, weights, strict=True):
-            total[np.ix_(gaps, gaps)] += row_weights[t] * covariance
-    return filled, uncertainty
-
-
-def solve_observed(rows: Floats, weights: Floats, covariance: Floats) -> tuple[Floats, Floats]:
-    """Each row's values times the inverse of their covariance, with 0 in the gaps; and for each
-    row of `weights`, the weighted sum of those inverses.
-    """
-    solved, sums = np.zeros(rows.shape), np.zeros((len(weights), *covariance.shape))
-    for t, row in enumerate(rows):
-        seen = np.flatnonzero(~np.isnan(row))
-        inverse = np.linalg.inv(covariance[np.ix_(seen, seen)])
-        solved[t, seen] = inverse @ row[seen]
-        for total, row_weights in zip(sums, weights, strict=True):
-            total[np.ix_(seen, seen)] += row_weights[t] * inverse
-    return solved, sums
-
-
-def squared_distance(
-    row: Floats, slots: Ints, mean: Floats, spread: Floats, root: Floats, is_triangular: bool
-) -> float:
-    """‖zᵀ root‖², where z is the row's standardised values at `slots`. NaN if one is missing.
-
-    An upper triangular root takes half the time.
-    """
-    whitened = _bounded((row[slots] - mean) / spread) @ root
-    return float(whitened @ whitened)

@@ -7,11 +7,9 @@ U and V are the leading singular vectors of the whitened cross-covariance, mappe
 
 from __future__ import annotations
 
-import numpy as np
-
 from river_cca.common.arrays import Floats, Ints, padded
-from river_cca.kernels import linalg
-from river_cca.kernels.algebra import inverse_root, leading_pairs
+from river_cca.kernels import finishing, linalg
+from river_cca.kernels.algebra import inverse_root
 from river_cca.solvers.exact import krylov
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
@@ -32,18 +30,11 @@ def ridge_basis(
     if start is not None and krylov.is_faster(cross.shape, k):
         start = padded(start, len(ridges), start.shape[1])
         pairs = krylov.leading_pairs(x_ridged, y_ridged, cross, k, start[y])
-    u, v = pairs or _exact_pairs(x_ridged, y_ridged, cross, k)
-    basis = np.zeros((len(ridges), 2 * u.shape[1]))
-    basis[x, : u.shape[1]], basis[y, u.shape[1] :] = u, v
-    return basis
-
-
-def _exact_pairs(
-    x_ridged: Floats, y_ridged: Floats, cross: Floats, k: int
-) -> tuple[Floats, Floats]:
-    x_root, y_root = inverse_root(x_ridged)[0], inverse_root(y_ridged)[0]
-    left, right = leading_pairs(linalg.product(linalg.product(x_root.T, cross), y_root), k)
-    return linalg.product(x_root, left.T), linalg.product(y_root, right.T)
+    if pairs is None:
+        pairs = linalg.whitened_pairs(
+            inverse_root(x_ridged)[0], cross, inverse_root(y_ridged)[0], k
+        )
+    return finishing.joint_basis(len(ridges), x, pairs[0], y, pairs[1])
 
 
 def whitening(covariance: Scatter, ridges: Floats, slots: Ints) -> Floats:

@@ -76,7 +76,7 @@ class WindowLearner(ExactLearner[WindowSolver]):
     def n_effective(self) -> float:
         pending = self.pending.weights[-self.solver.size :]
         start = max(0, len(self.solver.weights) + len(pending) - self.solver.size)
-        return float(self.solver.weights[start:].sum() + pending.sum())
+        return moments.total(pending, moments.total(self.solver.weights[start:]))
 
     def moments(self) -> tuple[MomentSolver, Block]:
         return self.solver.moments(self.peek())

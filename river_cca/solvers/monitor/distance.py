@@ -8,7 +8,7 @@ import numpy as np
 
 from river_cca.common.arrays import Flags, Floats
 from river_cca.common.limits import LARGEST_DEVIATION, SMALLEST_VARIANCE
-from river_cca.kernels import moments
+from river_cca.kernels import conditioning
 from river_cca.kernels.conventions.moments import JITTER
 from river_cca.learning.solver import Solver
 from river_cca.results.chi_squared import ENOUGH_PER_FEATURE, with_freedom
@@ -118,7 +118,7 @@ def _standardised(snapshot: Snapshot, row: Floats) -> tuple[Floats, int]:
     model = snapshot.gaussian()
     values = model.standardised(row[None], LARGEST_DEVIATION)
     n_present = int(np.count_nonzero(values == values))
-    return moments.fill_gaps(values, NO_WEIGHTS, model.precision)[0][0], n_present
+    return conditioning.fill_gaps(values, NO_WEIGHTS, model.precision)[0][0], n_present
 
 
 def _deflation(snapshot: Snapshot, n_present: int) -> float:
