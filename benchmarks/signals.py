@@ -1,8 +1,9 @@
 """Lagged CCA of recordings beside deeptime's VAMP and PyntBCI's running CCA: answer, time, memory.
 
-A recording arrives in tables. The peers get each table's lagged views, built in advance and not
-timed. PyntBCI solves after every table; deeptime solves once; ours is timed both ways. Whole
-trajectories are also given to deeptime's `fit`, which lags them itself, as we do.
+A recording arrives in tables, and every method starts from the same arrays. The peers' lagged views
+are slices of them, joined only where there are several lags. In brackets is a peer's time when
+those views were copied out in advance. PyntBCI solves after every table; deeptime solves once;
+ours is timed both ways. Whole trajectories are also given to deeptime's `fit`.
 
 `--data` is a folder that holds these arrays, each with a row for each frame or sample:
 
@@ -16,7 +17,7 @@ from __future__ import annotations
 
 import timeit
 import tracemalloc
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -31,7 +32,7 @@ from river_cca.common.arrays import Floats
 from . import data, measure
 
 K = 4
-REPEATS = 5
+ROUNDS, REPEATS = 2, 7
 
 
 @dataclass(frozen=True)
@@ -46,9 +47,10 @@ class Task:
         tables = []
         for x, y in self.sequences:
             for start in range(0, len(x), self.height):
-                rows = np.arange(max(start, *self.x_lags), min(start + self.height, len(x)))
-                if len(rows):
-                    tables.append((np.hstack([x[rows - lag] for lag in self.x_lags]), y[rows]))
+                first, end = max(start, *self.x_lags), min(start + self.height, len(x))
+                if first < end:
+                    past = [x[first - lag : end - lag] for lag in self.x_lags]
+                    tables.append((np.hstack(past) if past[1:] else past[0], y[first:end]))
         return tables
 
 
@@ -87,10 +89,6 @@ def pyntbci(tables: list[data.Pair]) -> Floats:
     return model.rho_[:K]
 
 
-def milliseconds(run: Callable[[], Floats]) -> float:
-    return 1000 * min(timeit.repeat(run, number=1, repeat=REPEATS))
-
-
 def peak_kibibytes(task: Task) -> float:
     tracemalloc.start()
     ours(task)
@@ -100,27 +98,45 @@ def peak_kibibytes(task: Task) -> float:
 
 
 def compare(name: str, task: Task) -> None:
-    tables = task.lagged_tables()
-    runs = {
+    ready = [(x.copy(), y.copy()) for x, y in task.lagged_tables()]
+    runs: dict[str, Callable[[], Floats]] = {
         "ours": partial(ours, task),
-        "deeptime": partial(deeptime, tables),
         "ours, solving": partial(ours, task, always_solves=True),
-        "PyntBCI": partial(pyntbci, tables),
+        "PyntBCI": lambda: pyntbci(task.lagged_tables()),
+        "PyntBCI, ready": partial(pyntbci, ready),
     }
-    cells = dict.fromkeys(runs, "")
-    if tables[0][0].shape != tables[0][1].shape:
-        del runs["deeptime"]
-    cells |= {method: f"{milliseconds(run):,.1f}" for method, run in runs.items()}
+    if ready[0][0].shape == ready[0][1].shape:
+        runs["deeptime"] = lambda: deeptime(task.lagged_tables())
+        runs["deeptime, ready"] = partial(deeptime, ready)
+    times = milliseconds(runs)
+    cells = [
+        f"{times[method]} ({times[f'{method}, ready']})" if method in times else ""
+        for method in ("deeptime", "PyntBCI")
+    ]
     answers = np.array([run() for run in runs.values()])
-    difference = np.ptp(answers, axis=0).max()
-    measure.row([name, task.height, f"{answers[0, 0]:.5f}", f"{difference:.0e}", *cells.values()])
+    agreement = f"{answers[0, 0]:.5f}", f"{np.ptp(answers, axis=0).max():.0e}"
+    measure.row(
+        [name, task.height, *agreement, times["ours"], cells[0], times["ours, solving"], cells[1]]
+    )
 
 
 def compare_whole(name: str, task: Task) -> None:
     whole = replace(task, height=max(len(x) for x, _ in task.sequences))
-    runs = partial(ours, whole), partial(deeptime_fit, whole)
-    difference = np.abs(runs[0]() - runs[1]()).max()
-    measure.row([name, f"{difference:.0e}", *(f"{milliseconds(run):,.1f}" for run in runs)])
+    runs = {"ours": partial(ours, whole), "deeptime": partial(deeptime_fit, whole)}
+    difference = np.abs(runs["ours"]() - runs["deeptime"]()).max()
+    measure.row([name, f"{difference:.0e}", *milliseconds(runs).values()])
+
+
+def milliseconds(runs: Mapping[str, Callable[[], Floats]]) -> dict[str, str]:
+    """Each runs many times on end, since the threads that one leaves spinning slow the next."""
+    rounds = [
+        [min(timeit.repeat(run, number=1, repeat=REPEATS)) for run in runs.values()]
+        for _ in range(ROUNDS)
+    ]
+    return {
+        method: f"{1000 * own:,.1f}"
+        for method, own in zip(runs, np.min(rounds, axis=0), strict=True)
+    }
 
 
 def recordings(folder: Path | None) -> tuple[list[Floats], Floats, Floats]:
