@@ -206,6 +206,16 @@ def test_whitened_pairs(kernels, rng, shape, most):
 
 
 @both
+@given(rng=generators, count=sizes, rank=st.integers(0, 9))
+def test_orthonormal_mixes_span_dependent_vectors_of_any_length(kernels, rng, count, rank):
+    directions = rng.normal(size=(count, rank)) @ rng.normal(size=(rank, 20))
+    vectors = directions * 10.0 ** rng.integers(-20, 20, (count, 1))
+    basis = kernels.orthonormal_mixes(vectors @ vectors.T, 1e-10) @ vectors
+    assert_allclose(basis @ basis.T, np.eye(min(count, rank)), atol=1e-5)
+    assert_allclose(directions @ basis.T @ basis, directions, atol=1e-4)
+
+
+@both
 def test_whitened_svd_keeps_the_order_of_equal_values(kernels):
     x, y, _ = kernels.whitened_svd(np.eye(3), 0.5 * np.eye(3), np.eye(3), 0.0)
     assert_allclose(np.abs([x, y]), [np.eye(3)] * 2, atol=1e-12)

@@ -26,7 +26,8 @@ def test_view_products_with_interleaved_views_and_late_features(kernels, rng, si
     directions = tuple(rng.normal(size=(n, len(s))) for n, s in zip(shape, slots, strict=True))
     packed = scatter[np.tri(known, dtype=bool)]
     spreads = np.sqrt(matrix.diagonal())
-    tables = kernels.view_products(packed, 0.7, rows, diagonal, spreads, slots, directions)
+    by_view = rows[:, ~in_y], rows[:, in_y]
+    tables = kernels.view_products(packed, 0.7, by_view, diagonal, spreads, slots, directions)
     for table, w, own, other in zip(tables, directions, slots, slots[::-1], strict=True):
         w = w / np.abs(w * np.sqrt(matrix[own, own])).max(axis=1, keepdims=True, initial=1e-9)
         expected = np.hstack([w, w @ matrix[np.ix_(own, own)], w @ matrix[np.ix_(own, other)]])
@@ -41,8 +42,9 @@ def test_view_products_with_interleaved_views_and_late_features(kernels, rng, si
 def test_a_direction_that_is_0_or_not_finite_gives_zeros(kernels):
     directions = np.array([[0.0, 0.0], [np.inf, 1.0], [np.nan, 1.0], [1e300, 1.0]]), np.ones((1, 1))
     slots, diagonal = (np.array([0, 1]), np.array([2])), np.full(3, 1e100)
+    rows = np.ones((1, 2)), np.ones((1, 1))
     tables = kernels.view_products(
-        np.zeros(0), 1.0, np.ones((1, 3)), diagonal, diagonal**0.5, slots, directions
+        np.zeros(0), 1.0, rows, diagonal, diagonal**0.5, slots, directions
     )
     assert not tables[0].any()
     assert tables[1][0, 1] > 0

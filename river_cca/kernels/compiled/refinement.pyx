@@ -76,26 +76,17 @@ cdef VECTORISED add_triangle(Group g, double* packed, Py_ssize_t height) noexcep
         i += 2
 
 
-cdef void add_rows(Group g, double decay, Matrix rows, double* room) noexcept nogil:
-    """Fade the products so far, and add those with rowsᵀ rows, by way of each view's scores."""
-    cdef Py_ssize_t j = 0, count
-    cdef Matrix run
-    cdef Matrix[2] scores
-    scores[0] = rows_at(room, rows.height, GROUP)
-    scores[1] = rows_at(room + rows.height * GROUP, rows.height, GROUP)
-    memset(room, 0, 8 * 2 * rows.height * GROUP)
-    while j < g.size:
-        count = g.run_end[j] - j
-        run = part(rows, 0, j, rows.height, count)
-        gemm(1.0, run, rows_at(g.weights + j * GROUP, count, GROUP), 1.0, scores[g.view[j]])
-        j += count
-    j = 0
-    while j < g.size:
-        count = g.run_end[j] - j
-        run = transposed(part(rows, 0, j, rows.height, count))
-        gemm(1.0, run, scores[g.view[j]], decay, rows_at(g.own + j * GROUP, count, GROUP))
-        gemm(1.0, run, scores[1 - g.view[j]], decay, rows_at(g.cross + j * GROUP, count, GROUP))
-        j += count
+cdef int add_rows(Matrix table, cnp.ndarray own_rows, cnp.ndarray other_rows) except -1:
+    """The products with rowsᵀ rows, by way of the rows' scores."""
+    cdef Matrix own = matrix_of(own_rows), other = matrix_of(other_rows)
+    cdef Py_ssize_t count = table.height, size = own.width
+    room = new_matrix(count, own.height)
+    cdef Matrix scores = matrix_of(room)
+    with nogil:
+        gemm(1.0, part(table, 0, 0, count, size), transposed(own), 0.0, scores)
+        gemm(1.0, scores, own, 1.0, part(table, 0, size, count, size))
+        gemm(1.0, scores, other, 1.0, part(table, 0, 2 * size, count, other.width))
+    return 0
 
 
 cdef void load(Group g, Matrix directions, Py_ssize_t* slots, double* spreads) noexcept nogil:
@@ -131,17 +122,20 @@ cdef inline Matrix group_of(Matrix a, Py_ssize_t first) noexcept nogil:
 
 
 def view_products(
-    cnp.ndarray packed not None, double decay, cnp.ndarray rows not None,
+    cnp.ndarray packed not None, double decay, tuple rows,
     cnp.ndarray diagonal not None, cnp.ndarray spreads not None, tuple slots, tuple directions,
 ):
     cdef Py_ssize_t dx = len(slots[0]), dy = len(slots[1]), size = dx + dy
     cdef Py_ssize_t j, first = 0, height = <Py_ssize_t> sqrt(2.0 * len(packed))
-    rows, x_rows, y_rows = in_rows(rows), in_rows(directions[0]), in_rows(directions[1])
-    cdef Matrix pending = matrix_of(rows), x = matrix_of(x_rows), y = matrix_of(y_rows)
-    if x.width != dx or y.width != dy or not height <= size == pending.width:
-        raise ValueError("the shapes do not match")
+    x_rows, y_rows = in_rows(directions[0]), in_rows(directions[1])
+    x_pending, y_pending = in_rows(rows[0]), in_rows(rows[1])
+    cdef Matrix x = matrix_of(x_rows), y = matrix_of(y_rows)
+    if not (x.width == dx == x_pending.shape[1] and y.width == dy == y_pending.shape[1]):
+        raise ValueError("the widths do not match")
+    if height > size or len(x_pending) != len(y_pending):
+        raise ValueError("the heights do not match")
     x_table, y_table = new_matrix(x.height, size + dx), new_matrix(y.height, size + dy)
-    work = new_vector((3 * GROUP + 2) * size + 2 * GROUP * pending.height + LINE)
+    work = new_vector((3 * GROUP + 2) * size + LINE)
     cdef Matrix x_out = matrix_of(x_table), y_out = matrix_of(y_table)
     cdef Py_ssize_t *xs = slots_within(slots[0], size)
     cdef Py_ssize_t *ys = slots_within(slots[1], size)
@@ -155,12 +149,15 @@ def view_products(
             load(g, group_of(x, first), xs, spread)
             load(g, group_of(y, first), ys, spread)
             add_triangle(g, triangle, height)
-            add_rows(g, decay, pending, <double*> (g.run_end + size))
+            for j in range(2 * GROUP * size):  # `cross` follows `own`
+                g.own[j] *= decay
             for j in range(size):
                 add_group(g.own + j * GROUP, added[j], g.weights + j * GROUP)
             unload(g, group_of(x_out, first), xs, dx, ys)
             unload(g, group_of(y_out, first), ys, dy, xs)
             first += GROUP
+    add_rows(x_out, x_pending, y_pending)
+    add_rows(y_out, y_pending, x_pending)
     return x_table, y_table
 
 

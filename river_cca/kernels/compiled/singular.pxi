@@ -41,11 +41,8 @@ cdef cnp.ndarray gram_root(cnp.ndarray gram):
     return times(matrix_of(mixes), matrix_of(gram))
 
 
-cdef cnp.ndarray orthonormal_mixes(cnp.ndarray gram, double tolerance):
-    """By pivoted Cholesky at unit length, so that a short vector is not taken for rounding error.
-
-    `gram` has passed through `square`. dpstrf needs 2 n numbers to work in, and n integers.
-    """
+cpdef cnp.ndarray orthonormal_mixes(cnp.ndarray gram, double tolerance):
+    gram = square(gram)  # dpstrf needs 2 n numbers to work in, and n integers
     cdef Py_ssize_t i, j, at, size = gram.shape[0]
     cdef int info, rank = 0, n = size
     if not size:

@@ -81,21 +81,25 @@ def canonical_mixes(
     Returns up to `most` mixes of the first set, their correlations, and the mixes of the second.
     Mixes are rows. Correlations below `SVD_TOLERANCE` of the largest are dropped.
     """
-    x_white, y_white = _orthonormal_mixes(x_gram), _orthonormal_mixes(y_gram)
+    x_white, y_white = (orthonormal_mixes(gram, INDEPENDENCE) for gram in (x_gram, y_gram))
     left, values, right = np.linalg.svd(x_white @ cross @ y_white.T, full_matrices=False)
     cutoff = max(SVD_TOLERANCE * values.max(initial=0.0), SMALLEST_TERM)
     kept = min(most, np.count_nonzero(values > cutoff))
     return left.T[:kept] @ x_white, values[:kept], right[:kept] @ y_white
 
 
-def _orthonormal_mixes(gram: Floats) -> Floats:
+def orthonormal_mixes(gram: Floats, tolerance: float) -> Floats:
+    """Rows that mix some vectors into an orthonormal basis of their span, by pivoted Cholesky.
+
+    The `tolerance` holds at unit length, so that a short vector is not taken for rounding error.
+    """
     check_factorisable(*gram.shape)
     lengths = np.sqrt(gram.diagonal().clip(0.0))
     scale = inverse_or_zero(lengths * (lengths > SMALLEST_TERM))
     if not scale.any():
         return np.zeros((0, len(gram)))
     # Its `info` says only whether the rank is full.
-    upper, order, rank, _ = lapack.dpstrf(gram * scale * scale[:, None], tol=INDEPENDENCE)
+    upper, order, rank, _ = lapack.dpstrf(gram * scale * scale[:, None], tol=tolerance)
     mixes = np.zeros((rank, len(gram)))
     mixes[:, order[:rank] - 1] = np.linalg.inv(np.triu(upper[:rank, :rank])).T
     return mixes * scale

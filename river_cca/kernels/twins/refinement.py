@@ -10,23 +10,25 @@ from river_cca.common.arrays import Floats, Ints, inverse_or_zero, padded
 def view_products(
     packed: Floats,
     decay: float,
-    rows: Floats,
+    rows: tuple[Floats, Floats],
     diagonal: Floats,
     spreads: Floats,
     slots: tuple[Ints, Ints],
     directions: tuple[Floats, Floats],
 ) -> tuple[Floats, Floats]:
-    """Each view's directions, and their products with B = decay·packed + rowsᵀrows + diagonal.
+    """Each view's directions, and their products with B = decay·packed + RᵀR + diagonal.
 
-    `packed` is a lower triangle, row after row, and may lack the last rows. A direction w of x
-    gives the row [w, Bxx w, Byx w], and likewise for y. It is first scaled so that the largest
-    |wᵢ| spreadsᵢ is 1, which keeps all products finite if the spreads are about √Bᵢᵢ. A direction
-    that is not finite becomes 0, and so does the weight of a feature without spread.
+    `packed` is a lower triangle, row after row, and may lack the last rows. `rows` has each view's
+    columns of R. A direction w of x gives the row [w, Bxx w, Byx w], and likewise for y. It is
+    first scaled so that the largest |wᵢ| spreadsᵢ is 1, which keeps all products finite if the
+    spreads are about √Bᵢᵢ. A direction that is not finite becomes 0, and so does the weight of a
+    feature without spread.
     """
     is_lower = np.tri(len(diagonal), dtype=bool)
     lower = np.zeros(is_lower.shape)
     lower[is_lower] = decay * padded(packed, int(is_lower.sum()))
-    matrix = lower + np.tril(lower, -1).T + rows.T @ rows + np.diag(diagonal)
+    joint = np.hstack(rows)[:, np.concatenate(slots).argsort()]
+    matrix = lower + np.tril(lower, -1).T + joint.T @ joint + np.diag(diagonal)
     tables = []
     for own, other, weights in zip(slots, slots[::-1], directions, strict=True):
         with np.errstate(over="ignore", invalid="ignore"):

@@ -7,8 +7,8 @@ import numpy as np
 from river_cca.common.arrays import Floats, padded
 from river_cca.common.state import Value
 from river_cca.kernels import linalg
-from river_cca.kernels.algebra import RANK_TOLERANCE, inverse_root
-from river_cca.kernels.conventions.linalg import SMALLEST_TERM, SVD_TOLERANCE, Terms
+from river_cca.kernels.algebra import RANK_TOLERANCE
+from river_cca.kernels.conventions.linalg import INDEPENDENCE, SMALLEST_TERM, SVD_TOLERANCE, Terms
 
 # Past this order, subspace iteration is faster than an exact SVD, and serves a step as well.
 LARGEST_EXACT_SVD = 64
@@ -58,10 +58,12 @@ def _by_subspace_iteration(first: Terms, second: Terms, rank: int) -> Factors:
     left, right = stacked(first[0], second[0]), stacked(first[2], second[2])
     left *= np.concatenate([first[1], second[1]])[:, None]
     images = linalg.product(linalg.product(right[:rank], right.T), left)
-    basis = linalg.product(inverse_root(linalg.product(images, images.T))[0].T, images)
+    gram = linalg.product(images, images.T)
+    basis = linalg.product(linalg.orthonormal_mixes(gram, INDEPENDENCE), images)
     projected = linalg.product(linalg.product(basis, left.T), right)
     squares, mixes = linalg.leading_eigenpairs(linalg.product(projected, projected.T), rank)
-    kept = np.count_nonzero(squares > max(SVD_TOLERANCE**2 * squares[0], SMALLEST_TERM**2))
+    least = max(SVD_TOLERANCE**2 * squares.max(initial=0.0), SMALLEST_TERM**2)
+    kept = np.count_nonzero(squares > least)
     values, mixes = np.sqrt(squares[:kept]), mixes[:kept]
     return Factors(
         linalg.product(mixes, basis), values, linalg.product(mixes / values[:, None], projected)

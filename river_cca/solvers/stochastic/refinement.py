@@ -76,11 +76,12 @@ class RidgedScatter:
 
     def __init__(self, scatter: Scatter, pending: Block, ridges: Floats) -> None:
         self.block = pending
-        self.terms = scatter.packed, pending.decay, pending.rows
+        decay, rows = pending.decay, pending.rows
         if pending.scatter is not None:  # gaps change the scatter by more than their rows
-            self.terms = pending.scatter.packed, 1.0, pending.rows[:0]
+            scatter, decay, rows = pending.scatter, 1.0, rows[:0]
         x_slots, y_slots = pending.layout.slots
         self.slots = x_slots, y_slots
+        self.terms = scatter.packed, decay, (rows.take(x_slots, axis=1), rows.take(y_slots, axis=1))
         self.added = added_to_scatter(pending, ridges)
         self.spreads = np.sqrt(pending.weight * pending.marginals.variance + self.added)
 
