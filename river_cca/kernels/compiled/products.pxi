@@ -109,6 +109,12 @@ cdef void small_gemm(double sign, Matrix a, Matrix b, double keep, Matrix out) n
             entry(out, i, j)[0] = sign * total + (keep * entry(out, i, j)[0] if keep else 0.0)
 
 
+cdef inline Py_ssize_t tile_side(Py_ssize_t size) noexcept nogil:
+    """About TILE, and leaving no sliver: each tile copies its operands, however thin it is."""
+    cdef Py_ssize_t n_tiles = max(1, (size + TILE // 2) // TILE)
+    return min(size, in_lines((size + n_tiles - 1) // n_tiles))
+
+
 cdef inline void gemm(double sign, Matrix a, Matrix b, double keep, Matrix out) noexcept nogil:
     """out ← keep·out + sign·a b, where the rows of `out` are contiguous.
 
@@ -128,7 +134,7 @@ cdef inline void gemm(double sign, Matrix a, Matrix b, double keep, Matrix out) 
         small_gemm(sign, a, b, keep, out)
         return
     if height * width * depth < WORTH_THREADS:  # a thin tile can be longer, so there are fewer
-        height, width = min(height, TILE), min(width, TILE)
+        height, width = tile_side(height), tile_side(width)
         depth = TILE * TILE * TILE // (height * width)
     while j < out.width:
         n, i = min(width, out.width - j), 0
