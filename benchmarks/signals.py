@@ -55,10 +55,14 @@ class Task:
 
 
 def ours(task: Task, always_solves: bool = False) -> Floats:
-    model = CCA(K, l2=0, x_lags=task.x_lags)
+    """A series that is related to its own past is passed once, as the manual does it."""
+    is_one_series = all(x is y for x, y in task.sequences)
+    views = "*" if is_one_series else None
+    model = CCA(K, views, views, l2=0, x_lags=task.x_lags)
     for x, y in task.sequences:
         for start in range(0, len(x), task.height):
-            model.learn_many(x[start : start + task.height], y[start : start + task.height])
+            rows = slice(start, start + task.height)
+            model.learn_many(x[rows], None if is_one_series else y[rows])
             if always_solves:
                 model.refresh()
         model.end_sequence()
@@ -87,6 +91,11 @@ def pyntbci(tables: list[data.Pair]) -> Floats:
     for table in tables[first:]:
         model.fit(*table)
     return model.rho_[:K]
+
+
+def tenfold(pair: data.Pair) -> data.Pair:
+    x, y = (np.tile(view, (10, 1)) for view in pair)
+    return x, x if pair[0] is pair[1] else y
 
 
 def peak_kibibytes(task: Task) -> float:
@@ -173,7 +182,7 @@ def main() -> None:
 
     measure.header("task", "our peak memory, KiB", "at ten times the length")
     for name, task in tasks.items():
-        longer = [(np.tile(x, (10, 1)), np.tile(y, (10, 1))) for x, y in task.sequences]
+        longer = list(map(tenfold, task.sequences))
         peaks = peak_kibibytes(task), peak_kibibytes(replace(task, sequences=longer))
         measure.row([name, *(f"{peak:,.0f}" for peak in peaks)])
 
