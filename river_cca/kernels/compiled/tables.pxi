@@ -129,26 +129,22 @@ cdef void copy_lagged(
     double* rows, Py_ssize_t height, Py_ssize_t width, cnp.npy_intp* keys, cnp.npy_intp* lags,
     Py_ssize_t n_slots, double* out, Py_ssize_t stride,
 ) noexcept nogil:
-    """The slots of `rows`, whose past lies just before them."""
-    cdef Py_ssize_t start, end, top = 0, n_rows
-    while top < height:
-        n_rows, start = min(BAND, height - top), 0
-        while start < n_slots:
-            end = start + 1
-            while end < n_slots and lags[end] == lags[start] and keys[end] == keys[end - 1] + 1:
-                end += 1
-            copy_run(
-                rows + (top - lags[start]) * width + keys[start], width, 1, n_rows, end - start,
-                out + top * stride + start, stride,
-            )
-            start = end
-        top += n_rows
+    """The slots of `rows`, whose past lies just before them. Four rows share each look-up."""
+    cdef Py_ssize_t j, t, top
+    cdef double* source
+    for top in range(0, height - 3, 4):
+        for j in range(n_slots):
+            source = rows + (top - lags[j]) * width + keys[j]
+            for t in range(4):
+                out[(top + t) * stride + j] = source[t * width]
+    for t in range(height - height % 4, height):
+        gather(rows, rows, t, width, keys, lags, n_slots, out + t * stride)
 
 
 cdef inline void gather(
     double* past_end, double* new, Py_ssize_t t, Py_ssize_t width,
     cnp.npy_intp* keys, cnp.npy_intp* lags, Py_ssize_t n_slots, double* out,
-) noexcept:
+) noexcept nogil:
     """The slots of row t of `new`, whose rows follow those that end at `past_end`."""
     cdef Py_ssize_t j, time
     for j in range(n_slots):
