@@ -14,14 +14,12 @@ cdef class Imputer:
 
     cdef int fill(self, double* row, Py_ssize_t width) except -1:
         cdef Py_ssize_t i, size = size_of(self.slots)
-        cdef cnp.npy_intp* slot = integers(self.slots, size)
+        cdef cnp.npy_intp* slot = slots_within(self.slots, size, width)
         cdef double* mean = doubles(self.mean, size)
         cdef double* spread = doubles(self.spread, size)
         cdef cnp.ndarray scores = matrix(1, size, False)
         cdef double* score = doubles(scores, size)
         for i in range(size):
-            if not 0 <= slot[i] < width:
-                raise IndexError("a slot is beyond the row")
             score[i] = clipped((row[slot[i]] - mean[i]) / spread[i], LARGEST_VALUE)
         scores = fill_gaps(scores, NO_WEIGHTS, self.precision)[0]
         score = doubles(scores, size)

@@ -52,10 +52,8 @@ def joint_basis(
 
 cdef int place_rows(Matrix rows, cnp.ndarray slots, Matrix out) except -1:
     cdef Py_ssize_t i, j
-    cdef cnp.npy_intp* slot = integers(slots, rows.height)
+    cdef cnp.npy_intp* slot = slots_within(slots, rows.height, out.height)
     for i in range(rows.height):
-        if not 0 <= slot[i] < out.height:
-            raise IndexError("a slot is beyond the basis")
         for j in range(rows.width):
             entry(out, slot[i], j)[0] = entry(rows, i, j)[0]
     return 0

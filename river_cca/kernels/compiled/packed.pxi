@@ -35,12 +35,10 @@ cpdef cnp.ndarray gather(cnp.ndarray packed, cnp.ndarray rows, cnp.ndarray colum
 def gather_ridged(cnp.ndarray packed not None, cnp.ndarray slots not None, cnp.ndarray ridges not None):
     cdef cnp.ndarray result = gather(packed, slots, slots)
     cdef Py_ssize_t i, size = len(slots), n_ridges = size_of(ridges)
-    cdef cnp.npy_intp* slot = integers(slots, size)
+    cdef cnp.npy_intp* slot = slots_within(slots, size, n_ridges)
     cdef double* ridge = doubles(ridges, n_ridges)
     cdef double* out = doubles(result, 0)
     for i in range(size):
-        if not 0 <= slot[i] < n_ridges:
-            raise IndexError("a slot has no ridge")
         out[i * size + i] += ridge[slot[i]]
     return result
 

@@ -24,6 +24,18 @@ cdef inline cnp.npy_intp* integers(cnp.ndarray array, Py_ssize_t size) except NU
     return <cnp.npy_intp*> data(array, cnp.NPY_INTP, size)
 
 
+cdef inline cnp.npy_intp* slots_within(
+    cnp.ndarray slots, Py_ssize_t count, Py_ssize_t width
+) except NULL:
+    """`integers`, of which the first `count` may each index a row of this width."""
+    cdef cnp.npy_intp* slot = integers(slots, count)
+    cdef Py_ssize_t j
+    for j in range(count):
+        if not 0 <= slot[j] < width:
+            raise IndexError("a slot is beyond the row")
+    return slot
+
+
 cdef inline cnp.ndarray vector(cnp.npy_intp size, int kind):
     return cnp.PyArray_EMPTY(1, &size, kind, 0)
 

@@ -137,8 +137,8 @@ def view_products(
     x_table, y_table = new_matrix(x.height, size + dx), new_matrix(y.height, size + dy)
     work = new_vector((3 * GROUP + 2) * size + LINE)
     cdef Matrix x_out = matrix_of(x_table), y_out = matrix_of(y_table)
-    cdef Py_ssize_t *xs = slots_within(slots[0], size)
-    cdef Py_ssize_t *ys = slots_within(slots[1], size)
+    cdef Py_ssize_t *xs = <Py_ssize_t*> slots_within(slots[0], dx, size)
+    cdef Py_ssize_t *ys = <Py_ssize_t*> slots_within(slots[1], dy, size)
     cdef double *triangle = doubles(packed, height * (height + 1) // 2)
     cdef double *added = doubles(diagonal, size)
     cdef double *spread = doubles(spreads, size)
@@ -159,15 +159,6 @@ def view_products(
     add_rows(x_out, x_pending, y_pending)
     add_rows(y_out, y_pending, x_pending)
     return x_table, y_table
-
-
-cdef Py_ssize_t* slots_within(cnp.ndarray slots, Py_ssize_t size) except NULL:
-    cdef Py_ssize_t j
-    cdef Py_ssize_t* slot = <Py_ssize_t*> integers(slots, len(slots))
-    for j in range(slots.shape[0]):
-        if not 0 <= slot[j] < size:
-            raise ValueError("a slot is out of range")
-    return slot
 
 
 cdef Group group_in(double* room, Py_ssize_t size, Py_ssize_t* y_slots, Py_ssize_t dy) noexcept:
@@ -191,11 +182,12 @@ def joint_columns(tuple tables, tuple slots, double weight, cnp.ndarray ridges n
     cdef double *ridge = doubles(ridges, size)
     cdef double *row
     cdef double per_weight = 1 / weight
-    cdef Py_ssize_t *own
-    cdef Py_ssize_t *other
+    cdef cnp.npy_intp *own
+    cdef cnp.npy_intp *other
     for view in range(2):
-        own, other = slots_within(slots[view], size), slots_within(slots[1 - view], size)
         table, width = in_rows(tables[view]), len(slots[view])
+        own = slots_within(slots[view], width, size)
+        other = slots_within(slots[1 - view], size - width, size)
         for c in range(first, first + len(table)):
             row = doubles(table, len(table) * (size + width)) + (c - first) * (size + width)
             for j in range(width):

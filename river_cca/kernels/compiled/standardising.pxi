@@ -27,15 +27,6 @@ def correlations(cnp.ndarray covariance not None, ridge, double least_ridge):
     return results
 
 
-cdef cnp.npy_intp* slots_within(cnp.ndarray slots, Py_ssize_t width) except NULL:
-    cdef cnp.npy_intp* slot = integers(slots, 0)
-    cdef Py_ssize_t j
-    for j in range(size_of(slots)):
-        if not 0 <= slot[j] < width:
-            raise IndexError("a slot is beyond the row")
-    return slot
-
-
 def standardised(
     cnp.ndarray rows not None, cnp.ndarray slots not None, cnp.ndarray mean not None,
     cnp.ndarray spread not None, double most,
@@ -44,7 +35,7 @@ def standardised(
     cdef Matrix values = matrix_of(rows)
     cdef Py_ssize_t t, j, size = size_of(slots)
     cdef cnp.ndarray result = new_matrix(values.height, size)
-    cdef cnp.npy_intp* slot = slots_within(slots, values.width)
+    cdef cnp.npy_intp* slot = slots_within(slots, size, values.width)
     cdef double* centre = doubles(mean, size)
     cdef double* unit = doubles(spread, size)
     cdef double* out = doubles(result, 0)
@@ -75,7 +66,7 @@ def with_guesses(
     cdef cnp.ndarray result = cnp.PyArray_NewCopy(as_doubles(rows), cnp.NPY_CORDER)
     cdef Matrix values = matrix_of(result)
     cdef Py_ssize_t t, j, size = size_of(slots)
-    cdef cnp.npy_intp* slot = slots_within(slots, values.width)
+    cdef cnp.npy_intp* slot = slots_within(slots, size, values.width)
     cdef double* centre = doubles(mean, size)
     cdef double* unit = doubles(spread, size)
     cdef double* guess = doubles(guesses, values.height * size)

@@ -16,8 +16,8 @@ import numpy as np
 
 from river_cca.common.arrays import Floats, diagonal, inverse_or_zero
 from river_cca.common.layout import X, Y
-from river_cca.kernels import pursuit
-from river_cca.kernels.algebra import SMALLEST_CORRELATION, inverse_root, leading_pairs
+from river_cca.kernels import linalg, pursuit
+from river_cca.kernels.algebra import SMALLEST_CORRELATION, inverse_root
 from river_cca.kernels.conventions.pursuit import CLEARLY_MORE
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
@@ -103,9 +103,9 @@ class FeatureSearch:
         x, y = pair.u.nonzero()[0], pair.v.nonzero()[0]
         x_root = inverse_root(self.grams[X][x[:, None], x])[0]
         y_root = inverse_root(self.grams[Y][y[:, None], y])[0]
-        (left,), (right,) = leading_pairs(x_root.T @ self.cross[x[:, None], y] @ y_root, 1)
+        left, right = linalg.whitened_pairs(x_root, self.cross[x[:, None], y], y_root, 1)
         u, v = np.zeros(len(pair.u)), np.zeros(len(pair.v))
-        u[x], v[y] = x_root @ left, y_root @ right
+        u[x], v[y] = left[:, 0], right[:, 0]
         return Pair(float(u @ self.cross @ v), u, v)
 
     def deflate(self, pair: Pair) -> None:
