@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from river_cca.common.arrays import Flags, Floats, Ints
+from river_cca.common.arrays import Flags, Floats, Ints, any_in_row
 from river_cca.common.layout import Layout
 from river_cca.common.state import Value
 from river_cca.kernels import moments
@@ -68,14 +68,13 @@ class Stream(Value):
         if settings.max_deviation and len(rows):
             screen = screen.including(rows, layout.blank)
             rows = screened(rows, screen.bounds(settings.max_deviation))
-        block = _centred(rows, weights, past, layout, settings)
-        if block.marginals.is_incomplete and moments.has_gaps(rows):
+        if moments.has_gaps(rows):
             usable = _relates_views(rows, layout)
-            if not usable.all():
-                block = _centred(rows[usable], weights[usable], past, layout, settings)
-        if not len(block.values):
-            return Stream(past, screen, newcomers), block
+            rows, weights = rows[usable], weights[usable]
+        if not len(rows):
+            return Stream(past, screen, newcomers), Block.empty(past, layout, settings)
 
+        block = _centred(rows, weights, past, layout, settings)
         if scatter is not None and block.marginals.is_incomplete and block.marginals.has_gaps.any():
             newcomers, block = _with_gaps(block, past, scatter, newcomers)
         elif scatter is not None:
@@ -85,8 +84,8 @@ class Stream(Value):
 
 def _relates_views(rows: Floats, layout: Layout) -> Flags:
     """An event with values in one view alone says nothing of how the views move together."""
-    present = (rows == rows).T
-    n_views = sum(present[slots].any(axis=0) for slots in layout.slots)
+    present = rows == rows
+    n_views = sum(any_in_row(present[:, slots]) for slots in layout.slots)
     return np.asarray(n_views >= min(2, sum(len(slots) > 0 for slots in layout.slots)))
 
 
@@ -94,8 +93,6 @@ def _centred(
     rows: Floats, weights: Floats, past: Marginals, layout: Layout, settings: Settings
 ) -> Block:
     """Welford's update, of each feature by its own values."""
-    if not len(rows):
-        return Block.empty(past, layout, settings)
     faded = moments.faded(weights, settings.fading)
     update = rows, faded.on_arrival, faded.decays, past.stats
     marginals = past.after(faded, len(rows), moments.updated_stats(*update))

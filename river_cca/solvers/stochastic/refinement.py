@@ -76,9 +76,10 @@ class RidgedScatter:
 
     def __init__(self, scatter: Scatter, pending: Block, ridges: Floats) -> None:
         self.block = pending
-        decay, rows = pending.decay, pending.rows
-        if pending.scatter is not None:  # gaps change the scatter by more than their rows
-            scatter, decay, rows = pending.scatter, 1.0, rows[:0]
+        if pending.scatter is None:
+            decay, rows = pending.decay, pending.rows
+        else:  # gaps change the scatter by more than their rows
+            scatter, decay, rows = pending.scatter, 1.0, pending.values[:0]
         x_slots, y_slots = pending.layout.slots
         self.slots = x_slots, y_slots
         self.terms = scatter.packed, decay, (rows.take(x_slots, axis=1), rows.take(y_slots, axis=1))
