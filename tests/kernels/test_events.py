@@ -80,9 +80,8 @@ def test_project(kernels, rng, width, k):
 @given(rng=generators, lags=st.integers(1, 4), height=st.integers(0, 140), width=st.integers(0, 6))
 def test_lagged(kernels, rng, lags, height, width):
     series = rng.choice([0.0, 1.0, math.nan], (lags + height, width))
-    lag, key = np.indices((lags + 1, width)).reshape(2, -1)
-    order = np.argsort(np.arange(len(key)) + rng.choice([0, 5], len(key), p=[0.8, 0.2]))
-    key, lag, room = key[order], lag[order], np.zeros((height, len(key) + 1))
+    key, lag = rng.permutation(np.indices((width, lags + 1)).reshape(2, -1), axis=1).copy()
+    room = np.zeros((height, len(key) + 1))
     kernels.write_lagged(room[:, :-1], series, key, lag)
     for t, row in enumerate(room, lags):
         assert_array_equal(row, [*(series[t - ago, j] for j, ago in zip(key, lag, strict=True)), 0])

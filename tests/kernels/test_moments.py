@@ -37,7 +37,8 @@ def test_center_gives_the_weighted_moments(kernels, rng, width, decay):
 @given(generators, st.integers(1, 20), st.sampled_from([1.0, 0.9]))
 def test_center_and_spreads_agree_on_gaps_and_offsets(rng, width, decay):
     rows = np.round(rng.standard_t(1, size=(200, width))) + 1e6
-    rows[140:][rng.random((60, width)) < 0.3] = math.nan
+    gappy = rows[rng.choice([0, 140]) :]
+    gappy[rng.random(gappy.shape) < 0.3] = math.nan
     rows[: rng.choice([0, 9]), 0] = math.nan
     weights, results = rng.choice([1.0, 2.5], 200), []
     for kernels in (compiled, twins):
