@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from tests.kernels.support import generators, needs_compiler, topic
 
 twins, compiled, both = topic("whitening")
-widths = st.integers(1, 12) | st.sampled_from([25, 49, 70])
+widths = st.integers(1, 12) | st.sampled_from([25, 49, 80])
 
 
 def started(rng, width):
@@ -20,10 +20,10 @@ def started(rng, width):
 
 
 @both
-@given(rng=generators, width=widths, height=st.integers(0, 11) | st.just(66))
+@given(rng=generators, width=widths, height=st.integers(0, 11) | st.just(150))
 def test_each_row_is_whitened_by_the_factor_that_has_just_taken_it_in(kernels, rng, width, height):
     (scatter, factor), rows = started(rng, width), rng.normal(size=(height, width))
-    factor, whitened = kernels.add_rows(factor, rows)
+    factor, whitened = kernels.updated(factor, 1.0, np.zeros(width), rows)
     for row, result in zip(rows, whitened, strict=True):
         scatter += np.outer(row, row)
         assert_allclose(np.linalg.cholesky(scatter) @ result, row, atol=1e-10)
@@ -32,11 +32,14 @@ def test_each_row_is_whitened_by_the_factor_that_has_just_taken_it_in(kernels, r
 
 @both
 @given(rng=generators, width=widths, new=st.integers(0, 3), share=st.sampled_from([0, 0.3, 1]))
-def test_add_diagonal_fades_grows_adds_and_removes(kernels, rng, width, new, share):
+def test_an_update_fades_grows_adds_and_removes(kernels, rng, width, new, share):
     scatter, factor = started(rng, width)
     changes = np.r_[rng.uniform(-2, 5, width) * (rng.random(width) < share), np.ones(new)]
-    expected = np.linalg.cholesky(0.8 * np.pad(scatter, (0, new)) + np.diag(changes)).T
-    assert_allclose(kernels.add_diagonal(factor, 0.8, changes), expected, atol=1e-10)
+    rows = rng.normal(size=(rng.choice([0, 3, 70]), width + new))
+    expected = np.linalg.cholesky(0.8 * np.pad(scatter, (0, new)) + np.diag(changes) + rows.T @ rows)
+    factor, whitened = kernels.updated(factor, 0.8, changes, rows)
+    assert_allclose(factor, expected.T, atol=1e-10)
+    assert_allclose(whitened[-1:] @ factor, rows[-1:], atol=1e-10)
 
 
 @both
@@ -67,7 +70,7 @@ def test_a_spike_costs_the_other_features_no_accuracy(kernels, rng, width, spike
     (scatter, factor), rows = started(rng, width), rng.normal(size=(9, width))
     at = rng.integers(width)
     rows[3, at], changes = spike, (np.arange(width) == at) * spike**2 * 1e-10
-    factor, whitened = kernels.add_rows(kernels.add_diagonal(factor, 1.0, changes), rows)
+    factor, whitened = kernels.updated(factor, 1.0, changes, rows)
     scatter += rows.T @ rows + np.diag(changes)
     spreads = np.sqrt(scatter.diagonal())
     scaled = factor / spreads

@@ -8,39 +8,7 @@
 from scipy.linalg.cython_blas cimport dsyrk
 
 cdef enum:
-    PANEL = 12  # columns that are copied side by side. A tile is that wide
-    STRIP = 4  # and this high, which with its operands fills the sixteen registers
-    DEPTH = 128  # rows at a time: two panels then fit the fastest cache
     LARGE_GRAM = 1 << 25  # terms. From here, and beyond one DEPTH, a second thread makes up for it
-
-cdef extern from *:
-    """
-    #if defined(__x86_64__) && defined(__GNUC__)
-    #include <immintrin.h>
-    #define has_tiles() (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-    __attribute__((target("avx2,fma")))
-    static void tile_product(const double* strip, const double* panel, long depth, double* out) {
-        __m256d sums[12];
-        _Pragma("GCC unroll 12") for (int i = 0; i < 12; i++) sums[i] = _mm256_setzero_pd();
-        for (; depth; depth--, strip += 12, panel += 12) {
-            __m256d a = _mm256_loadu_pd(panel), b = _mm256_loadu_pd(panel + 4);
-            __m256d c = _mm256_loadu_pd(panel + 8);
-            _Pragma("GCC unroll 4") for (int i = 0; i < 4; i++) {
-                __m256d factor = _mm256_broadcast_sd(strip + i);
-                sums[3 * i] = _mm256_fmadd_pd(factor, a, sums[3 * i]);
-                sums[3 * i + 1] = _mm256_fmadd_pd(factor, b, sums[3 * i + 1]);
-                sums[3 * i + 2] = _mm256_fmadd_pd(factor, c, sums[3 * i + 2]);
-            }
-        }
-        _Pragma("GCC unroll 12") for (int i = 0; i < 12; i++) _mm256_storeu_pd(out + 4 * i, sums[i]);
-    }
-    #else
-    #define has_tiles() 0
-    #define tile_product(strip, panel, depth, out)
-    #endif
-    """
-    bint has_tiles() noexcept nogil
-    void tile_product(double* strip, double* panel, long depth, double* out) noexcept nogil
 
 
 def add_gram(cnp.ndarray packed not None, cnp.ndarray rows not None, double decay):
@@ -107,24 +75,27 @@ cdef VECTORISED copy_to_panels(
             memcpy(panels + (p * depth + t - first) * PANEL, row + p * PANEL, PANEL * sizeof(double))
 
 
-cdef VECTORISED add_tiles(
-    double* panels, Py_ssize_t depth, Py_ssize_t size, double* packed
-) noexcept nogil:
-    cdef double[STRIP * PANEL] tile
-    cdef Py_ssize_t i, p, q, top, left
-    for p in range((size + PANEL - 1) // PANEL):
-        for q in range(p + 1):
-            top, left = p * PANEL, q * PANEL
-            while top < min(size, (p + 1) * PANEL):
-                tile_product(
-                    panels + p * PANEL * depth + top % PANEL, panels + left * depth, depth, tile
-                )
-                for i in range(top, min(size, top + STRIP)):
-                    if q < p:
-                        add_to(packed + triangle(i) + left, tile + (i - top) * PANEL, PANEL)
-                    else:
-                        add_to(packed + triangle(i) + left, tile + (i - top) * PANEL, i + 1 - left)
-                top += STRIP
+cdef void add_tiles(double* panels, Py_ssize_t depth, Py_ssize_t size, double* packed) noexcept nogil:
+    cdef double[STRIP * STRIP] corner
+    cdef Py_ssize_t i, top, left
+    cdef Tile t
+    t.sign, t.depth, t.a_step, t.b_step, t.out_across = 1.0, depth, PANEL, PANEL, 1
+    top = 0
+    while top < size:
+        t.height, left = min(STRIP, size - top), 0
+        for i in range(STRIP):
+            t.rows[i] = panels + top // PANEL * PANEL * depth + top % PANEL + i
+        t.keep, t.out_step, t.growth = 1.0, top + 1, 1
+        while left < top:
+            t.b, t.width, t.out = panels + left * depth, min(PANEL, top - left), packed + triangle(top) + left
+            multiply(&t)
+            left += PANEL
+        t.b, t.width, t.out = t.rows[0], STRIP, corner
+        t.keep, t.out_step, t.growth = 0.0, STRIP, 0
+        multiply(&t)
+        for i in range(t.height):
+            add_to(packed + triangle(top + i) + top, corner + i * STRIP, i + 1)
+        top += STRIP
 
 
 cdef inline void add_to(Unshared total, Unshared terms, Py_ssize_t count) noexcept nogil:

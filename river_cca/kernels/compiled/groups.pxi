@@ -5,16 +5,20 @@ cdef enum:
 
 cdef extern from *:
     """
-    /* total += scale * terms, for a group. Left to itself, GCC vectorises the loop around this. */
-    static inline void add_group(double* total, double scale, const double* terms) {
+    /* Left to itself, GCC vectorises the loop around these. */
     #ifdef __GNUC__
-        typedef double Half __attribute__((vector_size(32), aligned(8), may_alias));
-        ((Half*) total)[0] += scale * ((const Half*) terms)[0];
-        ((Half*) total)[1] += scale * ((const Half*) terms)[1];
+    typedef double Part __attribute__((vector_size(32), aligned(8), may_alias));
+    #define FOR_PARTS(out, sign, factor, terms) \\
+        (((Part*) (out))[0] sign factor ((Part*) (terms))[0], \\
+         ((Part*) (out))[1] sign factor ((Part*) (terms))[1])
     #else
-        int c;
-        for (c = 0; c < 8; c++) total[c] += scale * terms[c];
+    #define FOR_PARTS(out, sign, factor, terms) \\
+        for (int c = 0; c < 8; c++) (out)[c] sign factor (terms)[c]
     #endif
-    }
+    static inline void copy_group(double* out, double* terms) { FOR_PARTS(out, =, +, terms); }
+    static inline void scale_group(double* out, double by, double* terms) { FOR_PARTS(out, =, by *, terms); }
+    static inline void add_group(double* out, double by, double* terms) { FOR_PARTS(out, +=, by *, terms); }
     """
-    void add_group(double* total, double scale, double* terms) noexcept nogil
+    void copy_group(double* out, double* terms) noexcept nogil
+    void scale_group(double* out, double by, double* terms) noexcept nogil  # out ← by · terms
+    void add_group(double* out, double by, double* terms) noexcept nogil  # out += by · terms

@@ -3,12 +3,14 @@
 from libc.limits cimport INT_MAX
 from scipy.linalg.cython_blas cimport dgemm
 
+include "tiles.pxi"
+
 # OpenBLAS keeps a product of up to 64³ terms on one thread. Below a few milliseconds of work,
 # waking another costs more than it saves, and stalls for far longer when the machine is busy.
 cdef enum:
     TILE = 64
     WORTH_THREADS = 1 << 27
-    WORTH_BLAS = 1 << 9  # fewer terms are added up in the time that it takes to set out
+    WORTH_SETTING_OUT = 1 << 6  # fewer terms are added up in the time that it takes to set out
 
 cdef enum:
     LINE = 8  # the numbers in a cache line
@@ -98,6 +100,18 @@ cdef inline double* aligned(cnp.ndarray room) noexcept:
     return <double*> room.data + (-(<size_t> room.data) // 8) % LINE
 
 
+cdef inline void copy_matrix(Matrix a, Matrix out) noexcept nogil:
+    """Into the leading corner of `out`. Four columns at a time suit either order in memory."""
+    cdef Py_ssize_t i, j, c
+    for j in range(0, a.width - 3, 4):
+        for i in range(a.height):
+            for c in range(4):
+                entry(out, i, j + c)[0] = entry(a, i, j + c)[0]
+    for j in range(a.width - a.width % 4, a.width):
+        for i in range(a.height):
+            entry(out, i, j)[0] = entry(a, i, j)[0]
+
+
 cdef void small_gemm(double sign, Matrix a, Matrix b, double keep, Matrix out) noexcept nogil:
     cdef Py_ssize_t i, j, inner
     cdef double total
@@ -118,9 +132,71 @@ cdef inline Py_ssize_t tile_side(Py_ssize_t size) noexcept nogil:
 cdef inline void gemm(double sign, Matrix a, Matrix b, double keep, Matrix out) noexcept nogil:
     """out ← keep·out + sign·a b, where the rows of `out` are contiguous.
 
-    BLAS is column-major, so it is asked for bᵀaᵀ. It takes a depth of 0, but no leading dimension
-    below 1.
+    With AVX2, BLAS first copies both operands, which for these sizes is much of its time. With
+    AVX-512 it does not.
     """
+    cdef Py_ssize_t n_terms = out.height * out.width * a.width
+    if n_terms < WORTH_SETTING_OUT:
+        small_gemm(sign, a, b, keep, out)
+    elif n_terms >= WORTH_THREADS or not has_tiles() or has_wider_vectors():
+        gemm_by_blas(sign, a, b, keep, out)
+    elif b.column_step != 1 and a.height < b.width:  # the less there is to transpose, the better
+        gemm_by_tiles(sign, transposed(b), transposed(a), keep, transposed(out))
+    else:
+        gemm_by_tiles(sign, a, b, keep, out)
+
+
+cdef void gemm_by_tiles(double sign, Matrix a, Matrix b, double keep, Matrix out) noexcept nogil:
+    cdef double[DEPTH * PANEL + LINE] room
+    cdef double* panel = room + (-(<size_t> &room[0]) // 8) % LINE
+    cdef Py_ssize_t i, top, left, inner = 0
+    cdef bint is_near = b.row_step <= 2 * PANEL or out.height <= 2 * STRIP  # so not worth a copy
+    cdef Tile t
+    t.sign, t.keep, t.a_step = sign, keep, a.column_step
+    t.out_step, t.growth, t.out_across = out.row_step, 0, out.column_step
+    while inner < a.width:
+        t.depth, left = min(DEPTH, a.width - inner), 0
+        while left < out.width:
+            t.width = min(PANEL, out.width - left)
+            t.b, t.b_step = entry(b, inner, left), b.row_step
+            if not (is_near and b.column_step == 1 and t.width % 4 == 0):
+                copy_to_panel(part(b, inner, left, t.depth, t.width), panel)
+                t.b, t.b_step = panel, PANEL
+            top = 0
+            while top < out.height:
+                t.height, t.out = min(STRIP, out.height - top), entry(out, top, left)
+                for i in range(STRIP):
+                    t.rows[i] = entry(a, min(top + i, out.height - 1), inner)
+                multiply(&t)
+                top += STRIP
+            left += PANEL
+        t.keep, inner = 1.0, inner + DEPTH
+
+
+cdef VECTORISED copy_to_panel(Matrix b, Unshared panel) noexcept nogil:
+    cdef Py_ssize_t i, j
+    if b.column_step == 1 and b.width == PANEL:
+        for i in range(b.height):
+            for j in range(PANEL):
+                panel[i * PANEL + j] = b.data[i * b.row_step + j]
+        return
+    for j in range(0, b.width, 4):
+        copy_four_columns(b, j, panel + j)
+
+
+cdef inline void copy_four_columns(Matrix b, Py_ssize_t left, Unshared panel) noexcept nogil:
+    """The last column of `b` stands in for any that lie beyond it."""
+    cdef double* columns[4]
+    cdef Py_ssize_t i, j
+    for j in range(4):
+        columns[j] = entry(b, 0, min(left + j, b.width - 1))
+    for i in range(b.height):
+        for j in range(4):
+            panel[i * PANEL + j] = columns[j][i * b.row_step]
+
+
+cdef void gemm_by_blas(double sign, Matrix a, Matrix b, double keep, Matrix out) noexcept nogil:
+    """BLAS is column-major, so it is asked for bᵀaᵀ."""
     cdef bint a_rows = a.column_step == 1 and (a.height == 1 or a.row_step >= a.width)
     cdef bint b_rows = b.column_step == 1 and (b.height == 1 or b.row_step >= b.width)
     cdef int lda = max(1, max(a.row_step, a.width) if a_rows else max(a.column_step, a.height))
@@ -130,9 +206,6 @@ cdef inline void gemm(double sign, Matrix a, Matrix b, double keep, Matrix out) 
     cdef char b_form = b"N" if b_rows else b"T"
     cdef double one = 1.0
     cdef Py_ssize_t i, j = 0, inner, height = out.height, width = out.width, depth = a.width
-    if height * width * max(depth, 1) < WORTH_BLAS:
-        small_gemm(sign, a, b, keep, out)
-        return
     if height * width * depth < WORTH_THREADS:  # a thin tile can be longer, so there are fewer
         height, width = tile_side(height), tile_side(width)
         depth = TILE * TILE * TILE // (height * width)
@@ -140,7 +213,7 @@ cdef inline void gemm(double sign, Matrix a, Matrix b, double keep, Matrix out) 
         n, i = min(width, out.width - j), 0
         while i < out.height:
             m, inner = min(height, out.height - i), 0
-            while inner < a.width or not inner:
+            while inner < a.width:
                 k = min(depth, a.width - inner)
                 dgemm(
                     &b_form, &a_form, &n, &m, &k, &sign, entry(b, inner, j), &ldb,

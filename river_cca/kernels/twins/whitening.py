@@ -20,12 +20,13 @@ from river_cca.kernels.conventions.whitening import (
 )
 
 
-def add_rows(factor: Floats, rows: Floats) -> tuple[Floats, Floats]:
-    """The R for which RᵀR has gained rowsᵀ rows, and the rows whitened.
+def updated(factor: Floats, decay: float, changes: Floats, rows: Floats) -> tuple[Floats, Floats]:
+    """The R for which RᵀR has become decay · RᵀR + diag(changes) + rowsᵀ rows; the rows whitened.
 
-    Row r is whitened to R⁻ᵀ r by the factor that has just taken it in, and no later row.
+    The negative changes must leave at least half of RᵀR in every direction. Row r is whitened to
+    R⁻ᵀ r by the factor that has just taken it in, and no later row.
     """
-    factor, whitened = padded(factor, rows.shape[1], rows.shape[1]).copy(), np.zeros(rows.shape)
+    factor, whitened = _plus_diagonal(factor, decay, changes), np.zeros(rows.shape)
     live = np.flatnonzero(factor.diagonal() + np.abs(rows).sum(axis=0))
     upper = factor[np.ix_(live, live)]
     for row, result in zip(rows[:, live], whitened, strict=True):
@@ -35,11 +36,7 @@ def add_rows(factor: Floats, rows: Floats) -> tuple[Floats, Floats]:
     return factor, whitened
 
 
-def add_diagonal(factor: Floats, decay: float, changes: Floats) -> Floats:
-    """The R for which RᵀR has become decay · RᵀR + diag(changes).
-
-    The negative changes must leave at least half of RᵀR in every direction.
-    """
+def _plus_diagonal(factor: Floats, decay: float, changes: Floats) -> Floats:
     factor = padded(factor, len(changes), len(changes)) * math.sqrt(decay)
     live = np.flatnonzero(factor.diagonal() + np.abs(changes))
     upper, changes = factor[np.ix_(live, live)], changes[live]

@@ -73,8 +73,7 @@ class FullWhitener(Whitener):
         rows = block.rows.take(slots, axis=1)
         if not ridge.all():  # a feature that does not vary, or is not known, stays out
             rows *= ridge > 0
-        factor = whitening.add_diagonal(self.factor, block.decay, changes)
-        self.factor, whitened = whitening.add_rows(factor, rows)
+        self.factor, whitened = whitening.updated(self.factor, block.decay, changes, rows)
         return whitened * math.sqrt(self.weight)
 
     def refactorise(self, scatter: Scatter, view: View) -> None:
