@@ -11,7 +11,6 @@ from scipy.special import chdtrc
 
 from river_cca.common.arrays import Floats, Ints, diagonal
 from river_cca.kernels import linalg
-from river_cca.kernels.algebra import inverse_root
 from river_cca.results.chi_squared import ENOUGH_PER_FEATURE
 from river_cca.results.f_test import NO_TEST, FTest
 from river_cca.streaming.block import Block
@@ -44,7 +43,7 @@ def _whitener(scatter: Scatter, slots: Ints, block: Block) -> Floats:
     counts = block.marginals.in_events(block.marginals.support[slots])
     ridged = scatter.part(slots, slots)
     diagonal(ridged)[:] *= 1 + (ENOUGH_PER_FEATURE * len(slots) / counts) ** 2
-    return inverse_root(ridged)[0]
+    return linalg.inverse_root(ridged)[0]
 
 
 def _test_of_mean(sums: Floats, weights: Floats) -> FTest:
@@ -71,7 +70,7 @@ def is_autocorrelated(segments: list[Segment], block: Block) -> bool:
     offsets = np.nan_to_num([segment.mean - whole.mean for segment in segments])
     n = block.marginals.in_events(weights).sum()
     for slots in block.live:
-        root, rank = inverse_root(whole.scatter.part(slots, slots))
+        root, rank = linalg.inverse_root(whole.scatter.part(slots, slots))
         between = np.square(offsets[:, slots] @ root).sum(axis=1) @ weights
         if not chdtrc((len(segments) - 1) * rank, n * between) < AUTOCORRELATION_LEVEL:
             return False

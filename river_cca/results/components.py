@@ -8,7 +8,6 @@ import numpy as np
 
 from river_cca.common.arrays import Floats, padded
 from river_cca.kernels import finishing, linalg
-from river_cca.kernels.algebra import canonical_pairs
 from river_cca.results.snapshot import Snapshot
 from river_cca.streaming.block import Block
 
@@ -61,10 +60,16 @@ def components_from_moments(
     result = Snapshot.without_components(k, block)
     if not 0 < size < basis.shape[1] or is_too_short(block):
         return result
-    x_mix, y_mix, correlations = canonical_pairs(score_covariance, size)
-    result.correlations = padded(correlations[:k], k)
-    absent = -result.mean * block.layout.zero_filled
+    x_mix, y_mix, correlations = linalg.canonical_pairs(score_covariance, size)
+    result.correlations = correlations if len(correlations) == k else padded(correlations[:k], k)
     result.weights, result.own, result.cross, result.baseline = finishing.mixed(
-        basis, covariances, x_mix, y_mix, k, block.layout.view, absent
+        basis,
+        covariances,
+        x_mix,
+        y_mix,
+        k,
+        block.layout.view,
+        result.mean,
+        block.layout.zero_filled,
     )
     return result

@@ -6,7 +6,7 @@ import numpy as np
 
 from river_cca.common.arrays import Floats, padded
 from river_cca.common.layout import X
-from river_cca.kernels.algebra import inverse_root
+from river_cca.kernels import linalg
 from river_cca.results.snapshot import Snapshot
 
 
@@ -18,7 +18,7 @@ def reconstruction(snapshot: Snapshot, view: int, scores: Floats) -> Floats:
     patterns, pattern_of_row = np.unique(~np.isnan(scores), axis=0, return_inverse=True)
     for pattern, given in enumerate(patterns):
         # The scores' covariance is not the identity if the components are sparse, or some are 0.
-        root = inverse_root(weights[:, given].T @ own[:, given])[0]
+        root = linalg.inverse_root(weights[:, given].T @ own[:, given])[0]
         alike = pattern_of_row == pattern
         rows[alike] += scores[np.ix_(alike, given)] @ root @ (own[:, given] @ root).T
     return rows

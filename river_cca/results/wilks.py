@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from river_cca.common.arrays import Ints
-from river_cca.kernels.algebra import inverse_root
+from river_cca.kernels import linalg
 from river_cca.results.f_test import NO_TEST, FTest
 from river_cca.streaming.scatter import Scatter
 
@@ -16,7 +16,9 @@ class Wilks:
     """From the unregularised correlations: only those have a known null law."""
 
     def __init__(self, scatter: Scatter, live: tuple[Ints, ...]) -> None:
-        self.roots, self.ranks = zip(*(inverse_root(scatter.part(s, s)) for s in live), strict=True)
+        self.roots, self.ranks = zip(
+            *(linalg.inverse_root(scatter.part(s, s)) for s in live), strict=True
+        )
         whitened = self.roots[0].T @ scatter.part(*live) @ self.roots[1]
         correlations = np.linalg.svd(whitened, compute_uv=False)[: min(self.ranks)]
         self._logs = np.log(np.maximum(1 - correlations**2, np.finfo(float).epsneg))

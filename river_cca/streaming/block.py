@@ -94,24 +94,17 @@ class Block:
             return np.full(self.layout.n_views, self.ridge.l2)
         return np.array([len(slots) / (self.evidence or 1.0) for slots in self.live])
 
-    @cached_property
-    def ridge_parts(self) -> tuple[Floats, Floats]:
-        """Each feature's unit and fixed ridge, as `View` describes them."""
-        spreads = self.marginals.spreads
-        variance, rarity, fixed_ridge = spreads[0], spreads[2], spreads[3]
-        unit = variance if self.ridge.scale else np.sign(variance)
-        if self.ridge.l2 is None:
-            return unit * rarity, variance * fixed_ridge
-        return unit, np.zeros(len(unit))
-
     def scaled_ridges(self, multiplier: float) -> Floats:
         """What is added to each feature's variance, if `l2` is multiplied by this."""
-        unit, fixed_ridge = self.ridge_parts
-        return (multiplier * self.l2).take(self.layout.view) * unit + fixed_ridge
+        return self._ridge_table(multiplier)[0]
+
+    def _ridge_table(self, multiplier: float) -> Floats:
+        spreads, view, ridge = self.marginals.spreads, self.layout.view, self.ridge
+        return moments.ridges(spreads, view, self.l2, multiplier, ridge.scale, ridge.l2 is None)
 
     @cached_property
     def ridges(self) -> Floats:
-        return self.scaled_ridges(1.0)
+        return self._ridge_table(1.0)[0]
 
     @cached_property
     def live(self) -> tuple[Ints, ...]:
@@ -167,7 +160,7 @@ class Block:
 
     @cached_property
     def views(self) -> tuple[View, ...]:
-        table = np.array([self.marginals.variance, self.marginals.nugget, *self.ridge_parts])
+        table = np.concatenate([self.marginals.spreads[:2], self._ridge_table(1.0)[1:]])
         views = []
         for slots, l2 in zip(self.layout.slots, self.l2.tolist(), strict=True):
             variance, nugget, unit, fixed_ridge = table.take(slots, axis=1)

@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from river_cca.common.arrays import Flags, Floats, Ints, padded
+from river_cca.common.layout import Layout
 from river_cca.common.state import Value
 from river_cca.kernels import moments
 from river_cca.streaming.marginals import Marginals
@@ -65,12 +66,8 @@ class Scatter(Value):
 
     def as_covariance(self, block: Update) -> Scatter:
         """`covariance`, for a scatter that already has the block."""
-        nugget = block.marginals.nugget
-        size, stuck = len(nugget), nugget.nonzero()[0]
-        entries = padded(self.packed, size * (size + 1) // 2) * (1 / block.marginals.weight)
-        if len(stuck):
-            entries[stuck * (stuck + 3) // 2] += nugget[stuck]
-        return Scatter(entries)
+        marginals = block.marginals
+        return Scatter(moments.scaled(self.packed, 1 / marginals.weight, marginals.nugget))
 
     def with_rows(self, rows: Floats, decay: float = 1.0) -> Scatter:
         return Scatter(moments.add_gram(self.packed, rows, decay))
@@ -80,13 +77,9 @@ class Scatter(Value):
 
     @staticmethod
     def total(parts: list[Scatter]) -> Scatter:
-        if len(parts) < 2:
-            return parts[0] if parts else Scatter()
-        size = max(len(part.packed) for part in parts)
-        result = padded(parts[0].packed, size) + padded(parts[1].packed, size)
-        for part in parts[2:]:
-            result[: len(part.packed)] += part.packed
-        return Scatter(result)
+        if len(parts) == 1:
+            return parts[0]
+        return Scatter(moments.summed([part.packed for part in parts]))
 
     def __mul__(self, factor: float) -> Scatter:
         return self if factor == 1 else Scatter(self.packed * factor)
@@ -112,3 +105,7 @@ class Scatter(Value):
 
     def times(self, columns: Floats) -> Floats:
         return moments.times(self.packed, columns)
+
+    def of_scores(self, weights: Floats, layout: Layout) -> Floats:
+        """By two views and a component. `weights` has a column for each, over all slots."""
+        return moments.score_covariances(self.packed, weights, layout.view, layout.n_views)

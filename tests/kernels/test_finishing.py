@@ -13,16 +13,17 @@ twins, compiled, both = topic("finishing")
 @both
 @given(rng=generators, size=st.integers(2, 90), k=st.integers(1, 5), found=st.integers(0, 5))
 def test_mixed(kernels, rng, size, k, found):
-    view, absent, root = (
+    view, mean, root = (
         rng.integers(2, size=size),
         rng.normal(size=size),
         rng.normal(size=(size, size)),
     )
     covariance, same_view = root.T @ root, view[:, None] == view
     basis = rng.normal(size=(size, 7)) * (view[:, None] == [0, 0, 0, 1, 1, 1, 1])
-    mix = rng.normal(size=(7, found))
+    mix, zero_filled = rng.normal(size=(7, found)), rng.random(size) < 0.7
+    absent = np.where(zero_filled, -mean, 0.0)
     weights, own, cross, baseline = kernels.mixed(
-        basis, covariance @ basis, mix[:3], mix[3:], k, view, absent
+        basis, covariance @ basis, mix[:3], mix[3:], k, view, mean, zero_filled
     )
     assert_allclose(weights, np.pad(basis @ mix, [(0, 0), (0, k)])[:, :k], atol=1e-10)
     assert_allclose(own, (covariance * same_view) @ weights, atol=1e-9)

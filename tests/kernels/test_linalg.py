@@ -196,6 +196,18 @@ def test_whitened_svd_of_values_far_apart_or_repeated(kernels, rng, size, rank):
 
 
 @both
+@given(rng=generators, size=st.integers(1, 20), rest=st.integers(1, 20), repeats=st.booleans())
+def test_canonical_pairs_are_the_principal_angles(kernels, rng, size, rest, repeats):
+    x, y = rng.normal(size=(60, size)), rng.normal(size=(60, rest))
+    y[:, 0] = y[:, -1] if repeats else y[:, 0]
+    both_views = np.hstack([x, y])
+    u, v, correlations = kernels.canonical_pairs(both_views.T @ both_views, size)
+    assert_allclose(correlations, np.cos(subspace_angles(x, y))[::-1], atol=1e-7)
+    assert_allclose((x @ u).T @ y @ v, np.diag(correlations), atol=1e-7)
+    assert kernels.inverse_root(y.T @ y)[1] == np.linalg.matrix_rank(y)
+
+
+@both
 @given(rng=generators, shape=st.tuples(sizes, sizes), most=st.integers(1, 9))
 def test_whitened_pairs(kernels, rng, shape, most):
     x_root, y_root = (np.eye(n) + 0.02 * rng.normal(size=(n, n)) for n in shape)
@@ -232,6 +244,8 @@ def test_empty_input_gives_empty_output_and_prints_nothing(kernels, capfd):
             )
             assert_array_equal(kernels.product(left, right), left @ right, strict=True)
     assert kernels.inverse_cholesky(nothing) is None
+    assert kernels.inverse_root(nothing)[1] == 0
+    assert not len(kernels.canonical_pairs(np.eye(2), 0)[2])
     for size, k in ((0, 0), (0, 2), (3, 0), (200, 0)):
         values, vectors = kernels.leading_eigenpairs(np.eye(size), k)
         assert (values.shape, vectors.shape) == ((0,), (0, size))
@@ -241,9 +255,7 @@ def test_empty_input_gives_empty_output_and_prints_nothing(kernels, capfd):
 
 
 def test_the_shared_algebra_takes_empty_input():
-    assert algebra.inverse_root(np.zeros((0, 0)))[1] == 0
     assert [side.shape for side in algebra.leading_pairs(np.zeros((3, 0)), 2)] == [(0, 3), (0, 0)]
-    assert not len(algebra.canonical_pairs(np.eye(2), 0)[2])
 
 
 @both

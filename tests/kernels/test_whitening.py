@@ -36,7 +36,9 @@ def test_an_update_fades_grows_adds_and_removes(kernels, rng, width, new, share)
     scatter, factor = started(rng, width)
     changes = np.r_[rng.uniform(-2, 5, width) * (rng.random(width) < share), np.ones(new)]
     rows = rng.normal(size=(rng.choice([0, 3, 70]), width + new))
-    expected = np.linalg.cholesky(0.8 * np.pad(scatter, (0, new)) + np.diag(changes) + rows.T @ rows)
+    expected = np.linalg.cholesky(
+        0.8 * np.pad(scatter, (0, new)) + np.diag(changes) + rows.T @ rows
+    )
     factor, whitened = kernels.updated(factor, 0.8, changes, rows)
     assert_allclose(factor, expected.T, atol=1e-10)
     assert_allclose(whitened[-1:] @ factor, rows[-1:], atol=1e-10)

@@ -233,6 +233,27 @@ def spreads(cnp.ndarray stats not None, double weight, double n):
     return result
 
 
+def ridges(
+    cnp.ndarray spreads not None, cnp.ndarray view not None, cnp.ndarray l2 not None,
+    double multiplier, bint scale, bint adapts,
+):
+    cdef Py_ssize_t j, width = size_of(view), n_views = size_of(l2)
+    cdef cnp.ndarray result = new_matrix(3, width)
+    cdef cnp.npy_intp* side = integers(view, width)
+    cdef double* spread = doubles(spreads, 4 * width)
+    cdef double* levels = doubles(l2, n_views)
+    cdef double* out = doubles(result, 0)
+    cdef double unit, fixed, given
+    for j in range(width):
+        if not -n_views <= side[j] < n_views:
+            raise IndexError("a view has no ridge")
+        given = multiplier * levels[side[j] if side[j] >= 0 else side[j] + n_views]
+        unit = (spread[j] if scale else spread[j] > 0) * (spread[2 * width + j] if adapts else 1.0)
+        fixed = spread[j] * spread[3 * width + j] if adapts else 0.0
+        out[j], out[width + j], out[2 * width + j] = given * unit + fixed, unit, fixed
+    return result
+
+
 def watch(
     cnp.ndarray stats not None, cnp.ndarray variance not None, cnp.ndarray earlier not None,
     cnp.ndarray old_variance not None, tuple levels not None,

@@ -43,8 +43,8 @@ cdef class Corrector:
         self.projector, self.gaussian, self.imputers = projector, gaussian, {}
         self.arrays, self.bounded, self.n_confounders = (bounds, slopes), bounds.shape[1], len(slopes)
         self.bounds = doubles(bounds, 2 * self.bounded)
-        self.slopes = doubles(slopes, self.n_confounders * projector.width)
-        self.width = max(self.bounded, projector.width)
+        self.slopes = doubles(slopes, self.n_confounders * projector.p.width)
+        self.width = max(self.bounded, projector.p.width)
 
     def correct(self, cnp.ndarray rows not None):
         cdef Py_ssize_t t, height = rows.shape[0], width = rows.shape[1]
@@ -66,28 +66,28 @@ cdef class Corrector:
                 row[j] = NAN
         if self.n_confounders:
             self.partial_out(row)
-        for j in range(self.projector.width):
+        for j in range(self.projector.p.width):
             n_gaps += row[j] != row[j]
         return self.impute(row) if n_gaps and self.gaussian is not None else 0
 
     cdef void partial_out(self, double* row) noexcept:
-        cdef Py_ssize_t j, i = 0, width = self.projector.width
+        cdef Py_ssize_t j, i = 0, width = self.projector.p.width
         for j in range(width):
-            if self.projector.view[j] < 0 and i < self.n_confounders:
+            if self.projector.p.view[j] < 0 and i < self.n_confounders:
                 if not isnan(row[j]):
-                    add_scaled(row, self.projector.mean[j] - row[j], self.slopes + i * width, width)
+                    add_scaled(row, self.projector.p.mean[j] - row[j], self.slopes + i * width, width)
                 i += 1
 
     cdef int impute(self, double* row) except -1:
         cdef Py_ssize_t j, view, n_gaps, n_values
         for view in range(self.projector.n_views):
             n_gaps = n_values = 0
-            for j in range(self.projector.width):
-                if self.projector.view[j] == view:
+            for j in range(self.projector.p.width):
+                if self.projector.p.view[j] == view:
                     n_gaps += row[j] != row[j]
                     n_values += row[j] == row[j]
             if n_gaps and n_values:
                 if view not in self.imputers:
                     self.imputers[view] = Imputer(self.gaussian(view))
-                (<Imputer> self.imputers[view]).fill(row, self.projector.width)
+                (<Imputer> self.imputers[view]).fill(row, self.projector.p.width)
         return 0

@@ -140,77 +140,7 @@ def filled(cnp.ndarray blank not None, cnp.ndarray slots not None, cnp.ndarray v
     return row
 
 
-cdef class Projector:
-    cdef tuple arrays  # keeps alive what the pointers lead to
-    cdef cnp.ndarray every_slot
-    cdef double *mean
-    cdef double *weights
-    cdef double *baseline
-    cdef cnp.npy_intp* view
-    cdef cnp.npy_bool* zero_filled
-    cdef Py_ssize_t width, k, n_views
-
-    def __init__(self, mean, cnp.ndarray weights, view, zero_filled, cnp.ndarray baseline):
-        self.arrays = mean, weights, view, zero_filled, baseline
-        self.width, self.k, self.n_views = len(mean), weights.shape[1], len(baseline)
-        self.mean, self.view = doubles(mean, self.width), integers(view, self.width)
-        self.weights = doubles(weights, self.width * self.k)
-        self.baseline = doubles(baseline, self.n_views * self.k)
-        self.zero_filled = <cnp.npy_bool*> data(zero_filled, cnp.NPY_BOOL, self.width)
-
-    def scores(self, cnp.ndarray slots not None, cnp.ndarray values not None):
-        cdef cnp.ndarray scores = vector(self.n_views * self.k, cnp.NPY_DOUBLE)
-        self.project(slots, doubles(values, size_of(slots)), doubles(scores, 0))
-        return scores.tolist()
-
-    cdef cnp.ndarray all_slots(self):
-        if self.every_slot is None:
-            self.every_slot = np.arange(self.width, dtype=np.intp)
-        return self.every_slot
-
-    cdef int project(self, cnp.ndarray slots, double* value, double* score) except -1:
-        cdef Py_ssize_t size = size_of(slots), k = self.k, width = self.width
-        cdef Py_ssize_t i, j, a, b, c, d, present = 0
-        cdef cnp.npy_intp current
-        cdef cnp.npy_intp* slot = integers(slots, size)
-        cdef cnp.ndarray absent
-        cdef double *w
-        cdef double *own
-        cdef double delta, s0, s1, s2, s3
-        memset(score, 0, self.n_views * k * sizeof(double))
-
-        for a in range(0, k, 4):  # four components a pass, so that the sums stay in registers
-            b, c, d = min(a + 1, k - 1), min(a + 2, k - 1), min(a + 3, k - 1)
-            s0 = s1 = s2 = s3 = present = current = 0
-            own = score
-            for i in range(size):
-                j = slot[i]
-                if not 0 <= j < width:
-                    continue
-                present += 1
-                if isnan(value[i]) or self.view[j] < 0:
-                    continue
-                if self.view[j] != current:
-                    own[a], own[b], own[c], own[d] = s0, s1, s2, s3
-                    current = self.view[j]
-                    own = score + current * k
-                    s0, s1, s2, s3 = own[a], own[b], own[c], own[d]
-                delta, w = value[i] - self.mean[j], self.weights + j * k
-                s0, s1 = s0 + delta * w[a], s1 + delta * w[b]
-                s2, s3 = s2 + delta * w[c], s3 + delta * w[d]
-            own[a], own[b], own[c], own[d] = s0, s1, s2, s3
-        if present < width:  # add what the absent features contribute
-            absent = matrix(self.n_views, k, True)
-            own = <double*> cnp.PyArray_DATA(absent)
-            for i in range(size):
-                j = slot[i]
-                if 0 <= j < width and self.zero_filled[j] and self.view[j] >= 0:
-                    add_scaled(own + self.view[j] * k, self.mean[j], self.weights + j * k, k)
-            for c in range(self.n_views * k):
-                score[c] += self.baseline[c] + own[c]
-        return 0
-
-
+include "projection.pxi"
 include "tables.pxi"
 include "sources.pxi"
 include "intake.pxi"

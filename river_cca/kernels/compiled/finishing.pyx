@@ -9,7 +9,7 @@ include "products.pxi"
 def mixed(
     cnp.ndarray basis not None, cnp.ndarray covariances not None,
     cnp.ndarray x_mix not None, cnp.ndarray y_mix not None, Py_ssize_t k,
-    cnp.ndarray view not None, cnp.ndarray absent not None,
+    cnp.ndarray view not None, cnp.ndarray mean not None, cnp.ndarray zero_filled not None,
 ):
     basis, covariances = in_rows(basis), in_rows(covariances)
     x_mix, y_mix = in_rows(x_mix), in_rows(y_mix)
@@ -23,7 +23,8 @@ def mixed(
     cdef Matrix own = part(matrix_of(results[1]), 0, 0, size, found)
     cdef Matrix cross = part(matrix_of(results[2]), 0, 0, size, found)
     cdef double* baseline = doubles(results[3], 2 * k)
-    cdef double* empty_event = doubles(absent, size)
+    cdef double* centre = doubles(mean, size)
+    cdef cnp.npy_bool* is_zero = <cnp.npy_bool*> data(zero_filled, cnp.NPY_BOOL, size)
     cdef cnp.npy_intp* side = integers(view, size)
     x.width = y.width = found
     with nogil:
@@ -32,7 +33,7 @@ def mixed(
         gemm(1.0, part(c, 0, 0, size, x.height), x, 0.0, own)
         gemm(1.0, part(c, 0, x.height, size, y.height), y, 0.0, cross)
         for i in range(size):
-            add_scaled(baseline + k * (side[i] != 0), empty_event[i], entry(weights, i, 0), found)
+            add_scaled(baseline + k * (side[i] != 0), -centre[i] * is_zero[i], entry(weights, i, 0), found)
             for j in range(i * k, i * k + found if side[i] else 0):
                 own.data[j], cross.data[j] = cross.data[j], own.data[j]
     return results
@@ -65,39 +66,38 @@ def clear_signs(cnp.ndarray earlier not None, cnp.ndarray own not None, double l
     cdef Py_ssize_t i, c, k = b.width
     if a.width < k or a.height > b.height:
         return None
-    result = matrix(k, k, True)
-    cdef double* signs = doubles(result, 0)
-    cdef double agreement
+    result, sums = matrix(k, k, True), matrix(1, k, True)
+    cdef double *signs = doubles(result, 0)
+    cdef double *agreements = doubles(sums, 0)
+    for i in range(a.height):
+        for c in range(k):
+            agreements[c] += a.data[i * a.width + c] * b.data[i * k + c]
     for c in range(k):
-        agreement = 0.0
-        for i in range(a.height):
-            agreement += entry(a, i, c)[0] * entry(b, i, c)[0]
-        if not fabs(agreement) >= least:
+        if not fabs(agreements[c]) >= least:
             return None
-        signs[c * k + c] = 1.0 if agreement > 0 else -1.0
+        signs[c * k + c] = 1.0 if agreements[c] > 0 else -1.0
     return result
 
 
 def rotated(cnp.ndarray rotation not None, *matrices):
     rotation = in_rows(rotation)
     cdef Matrix by = matrix_of(rotation), given, out
-    cdef Py_ssize_t c
+    cdef Py_ssize_t i, c, n_off_diagonal = by.height != by.width
     cdef list results = []
+    for i in range(by.height):
+        for c in range(by.width):
+            n_off_diagonal += i != c and entry(by, i, c)[0] != 0
     for columns in matrices:
         columns = in_rows(columns)
         given = matrix_of(columns)
         if given.width != by.height:
             raise ValueError("the shapes do not match")
-        results.append(matrix(given.height, by.width, True))
-        out = rows_at(doubles(results[len(results) - 1], 0), given.height, by.width)
-        for c in range(by.height):
-            add_outer(part(given, 0, c, given.height, 1), part(by, c, 0, 1, by.width), out)
+        result = matrix(given.height, by.width, n_off_diagonal)
+        out = matrix_of(result)
+        if n_off_diagonal:
+            gemm(1.0, given, by, 1.0, out)
+        for i in range(0 if n_off_diagonal else out.height):  # most often, only signs change
+            for c in range(out.width):
+                out.data[i * out.width + c] = given.data[i * out.width + c] * entry(by, c, c)[0] + 0.0
+        results.append(result)
     return results
-
-
-cdef inline void add_outer(Matrix column, Matrix row, Matrix out) noexcept:
-    """The row's zeros are skipped, since a rotation most often only changes signs."""
-    cdef Py_ssize_t i, j
-    for j in range(row.width):
-        for i in range(column.height if row.data[j] else 0):
-            entry(out, i, j)[0] += entry(column, i, 0)[0] * row.data[j]

@@ -6,11 +6,28 @@ cdef enum:
     MOST_SWEEPS = 60  # they converge quadratically: after ten, only rounding error is left to turn
 
 
-def whitened_svd(
-    cnp.ndarray x_root not None, cnp.ndarray cross not None, cnp.ndarray y_root not None,
-    double smallest,
-):
-    cdef cnp.ndarray whitened = product(product(x_root.T, cross), y_root)
+def canonical_pairs(cnp.ndarray covariance not None, Py_ssize_t size):
+    covariance = square(covariance)
+    cdef Py_ssize_t start, end, rest = len(covariance) - size
+    if min(size, rest) < 0:
+        raise ValueError("the shapes do not match")
+    roots = []
+    for start, end in ((0, size), (size, size + rest)):
+        root = root_of(covariance, start, end - start, WELL_CONDITIONED)
+        if root is None:
+            root = conventions.singular_inverse_root(covariance[start:end, start:end])[0]
+        roots.append(in_rows(root))
+    cdef Matrix cross = part(matrix_of(covariance), 0, size, size, rest)
+    return jacobi_svd(roots[0], cross, roots[1], SMALLEST_CORRELATION)
+
+
+def whitened_svd(x_root, cross, y_root, double smallest):
+    cross = in_rows(cross)
+    return jacobi_svd(in_rows(x_root), matrix_of(cross), in_rows(y_root), smallest)
+
+
+cdef tuple jacobi_svd(cnp.ndarray x_root, Matrix cross, cnp.ndarray y_root, double smallest):
+    cdef cnp.ndarray whitened = between(x_root, cross, y_root)
     cdef Matrix exact = matrix_of(whitened)
     cdef bint is_tall = exact.height > exact.width
     cdef Py_ssize_t i, j, n = min(exact.height, exact.width), m = max(exact.height, exact.width)
@@ -36,11 +53,10 @@ def whitened_svd(
         for i in range(exact.height):
             correlation += entry(u, j, i)[0] * dot(entry(exact, i, 0), entry(v, j, 0), exact.width)
         ceiling = value[j] = min(correlation, ceiling)
-    x_root, y_root = in_rows(x_root), in_rows(y_root)
     return (
         times(matrix_of(x_root), transposed(u)),
         times(matrix_of(y_root), transposed(v)),
-        values[: found.height],
+        leading(values, found.height),
     )
 
 

@@ -17,6 +17,8 @@ cdef double SMALLEST_PIVOT = conventions.SMALLEST_PIVOT
 cdef double SMALLEST_TERM = conventions.SMALLEST_TERM
 cdef double SVD_TOLERANCE = conventions.SVD_TOLERANCE
 cdef double INDEPENDENCE = conventions.INDEPENDENCE
+cdef double WELL_CONDITIONED = conventions.WELL_CONDITIONED
+cdef double SMALLEST_CORRELATION = conventions.SMALLEST_CORRELATION
 cdef double TIE_BREAK = conventions.TIE_BREAK
 
 include "eigenpairs.pxi"
@@ -61,16 +63,28 @@ cdef void gram(Matrix a, Matrix out) noexcept nogil:
         top = end
 
 
+def inverse_root(cnp.ndarray covariance not None):
+    covariance = square(covariance)
+    root = root_of(covariance, 0, len(covariance), WELL_CONDITIONED)
+    return conventions.singular_inverse_root(covariance) if root is None else (root, len(root))
+
+
 def inverse_cholesky(cnp.ndarray matrix not None, double worst=INFINITY):
-    matrix = square(matrix)
-    inverse = matrix.copy()
-    cdef Matrix given = matrix_of(matrix), a = matrix_of(inverse)
+    return root_of(square(matrix), 0, len(matrix), worst)
+
+
+cdef cnp.ndarray root_of(cnp.ndarray matrix, Py_ssize_t start, Py_ssize_t size, double worst):
+    """`inverse_cholesky` of a square on the diagonal."""
+    inverse = new_matrix(size, size)
+    cdef Matrix given = part(matrix_of(matrix), start, start, size, size), a = matrix_of(inverse)
     cdef cnp.ndarray work = new_vector(a.height * a.height // 4)
     cdef double *room = <double*> work.data
     cdef double trace = 0.0
     cdef Py_ssize_t i
     cdef bint is_definite
     with nogil:
+        for i in range(size):
+            memcpy(entry(a, i, 0), entry(given, i, 0), 8 * size)
         is_definite = a.height > 0 and invert_root(a, room)
         for i in range(a.height):
             trace += entry(given, i, i)[0] * dot(entry(a, i, i), entry(a, i, i), a.height - i)

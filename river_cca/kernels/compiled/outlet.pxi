@@ -20,7 +20,7 @@ cdef class Outlet:
 
     def __init__(self, source, Corrector corrector not None, keys, tally, until):
         self.corrector, self.projector = corrector, corrector.projector
-        self.n_scores = self.projector.n_views * self.projector.k
+        self.n_scores = self.projector.n_views * self.projector.p.k
         if len(keys) > self.n_scores:
             raise ValueError("there are more keys than scores")
         self.events, self.make_blank = Side(source.reader, source.array_width), source.blank
@@ -49,7 +49,7 @@ cdef class Outlet:
     def give_many(self, X):
         if not self.tally[1] < self.until:
             return None
-        most_rows = SMALL_TABLE // max(1, self.projector.width * self.projector.k)
+        most_rows = SMALL_TABLE // max(1, self.projector.p.width * self.projector.p.k)
         cdef Entries events = self.events.table(X, most_rows)
         if events is None:
             return None

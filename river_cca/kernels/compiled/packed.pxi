@@ -12,6 +12,31 @@ cdef inline Py_ssize_t side(Py_ssize_t n_entries) noexcept nogil:
     return <Py_ssize_t> sqrt(2.0 * n_entries)
 
 
+def summed(list matrices not None):
+    cdef Py_ssize_t size = 0
+    for packed in matrices:
+        size = max(size, len(packed))
+    cdef cnp.npy_intp length = size
+    result = cnp.PyArray_ZEROS(1, &length, cnp.NPY_DOUBLE, 0)
+    for packed in matrices:
+        add_to(doubles(result, 0), doubles(packed, 0), len(packed))
+    return result
+
+
+def scaled(cnp.ndarray packed not None, double factor, cnp.ndarray diagonal not None):
+    cdef Py_ssize_t i, size = size_of(diagonal), known = size_of(packed)
+    cdef cnp.ndarray result = new_vector(max(known, triangle(size)))
+    cdef double* old = doubles(packed, known)
+    cdef double* added = doubles(diagonal, size)
+    cdef double* new = doubles(result, 0)
+    for i in range(known):
+        new[i] = factor * old[i]
+    memset(new + known, 0, (size_of(result) - known) * sizeof(double))
+    for i in range(size):
+        new[triangle(i + 1) - 1] += added[i]
+    return result
+
+
 cpdef cnp.ndarray gather(cnp.ndarray packed, cnp.ndarray rows, cnp.ndarray columns):
     cdef Py_ssize_t i, j, at, start, height = len(rows), width = len(columns)
     cdef Py_ssize_t known = triangle(side(len(packed)))
@@ -89,3 +114,25 @@ def score_covariances(
                     weight[j * k + c] * product[(j * n_views + other) * k + c]
                 )
     return result.reshape(n_views, n_views, k)
+
+
+def mean_correlations(cnp.ndarray covariances not None):
+    covariances = cnp.PyArray_GETCONTIGUOUS(covariances)
+    if covariances.ndim != 4 or covariances.shape[1] != covariances.shape[2]:
+        raise ValueError("the shapes do not match")
+    cdef Py_ssize_t i, a, b, c, n_views = covariances.shape[1], k = covariances.shape[3]
+    cdef cnp.ndarray result = matrix(covariances.shape[0], k, False)
+    cdef double* given = doubles(covariances, 0)
+    cdef double total, correlation
+    for i in range(result.shape[0]):
+        for c in range(k):
+            total = 0.0
+            for a in range(n_views):
+                for b in range(a + 1, n_views):
+                    correlation = given[(a * n_views + b) * k + c] / (
+                        sqrt(given[a * (n_views + 1) * k + c]) * sqrt(given[b * (n_views + 1) * k + c])
+                    )
+                    total += correlation if isfinite(correlation) else 0.0
+            doubles(result, 0)[i * k + c] = clipped(total / triangle(n_views - 1), 1.0)
+        given += n_views * n_views * k
+    return result

@@ -61,7 +61,12 @@ cdef inline Matrix matrix_of(cnp.ndarray array) noexcept:
 
 
 cdef inline cnp.ndarray as_doubles(object array):
-    cdef cnp.ndarray result = cnp.PyArray_FROMANY(array, cnp.NPY_DOUBLE, 2, 2, cnp.NPY_ARRAY_ALIGNED)
+    cdef cnp.ndarray result = <cnp.ndarray> array
+    if not (  # asking NumPy would take as long as a small product
+        cnp.PyArray_CheckExact(array) and result.ndim == 2 and cnp.PyArray_TYPE(result) == cnp.NPY_DOUBLE
+        and cnp.PyArray_ISBEHAVED_RO(result)
+    ):
+        result = cnp.PyArray_FROMANY(array, cnp.NPY_DOUBLE, 2, 2, cnp.NPY_ARRAY_ALIGNED)
     as_int(max(result.shape[0], result.shape[1]))
     return result
 

@@ -9,6 +9,18 @@ cdef cnp.ndarray times(Matrix a, Matrix b):
     return result
 
 
+cdef cnp.ndarray between(cnp.ndarray x_root, Matrix cross, cnp.ndarray y_root):
+    """x_rootᵀ cross y_root."""
+    if len(x_root) != cross.height or len(y_root) != cross.width:
+        raise ValueError("the shapes do not match")
+    half = times(transposed(matrix_of(x_root)), cross)
+    return times(matrix_of(half), matrix_of(y_root))
+
+
+cdef inline cnp.ndarray leading(cnp.ndarray array, Py_ssize_t count):
+    return array if count == array.shape[0] else array[:count]
+
+
 cdef cnp.ndarray gram_of(Matrix a):
     """a aᵀ. Its lower-left quarter is copied, not computed."""
     result = new_matrix(a.height, a.height)
@@ -85,7 +97,7 @@ cdef tuple singular_values(cnp.ndarray gram, Py_ssize_t most, double largest_squ
     while kept < values.shape[0] and squares[kept] > cutoff:
         squares[kept] = sqrt(squares[kept])
         kept += 1
-    return values[:kept], vectors[:kept]
+    return leading(values, kept), leading(vectors, kept)
 
 
 cdef VECTORISED scale_rows(Matrix a, double* factors, bint divide) noexcept:
@@ -179,8 +191,8 @@ def whitened_pairs(
     cnp.ndarray x_root not None, cnp.ndarray cross not None, cnp.ndarray y_root not None,
     Py_ssize_t most,
 ):
-    x_root, y_root = in_rows(x_root), in_rows(y_root)
-    whitened = product(product(x_root.T, cross), y_root)
+    x_root, cross, y_root = in_rows(x_root), in_rows(cross), in_rows(y_root)
+    whitened = between(x_root, matrix_of(cross), y_root)
     left, _, right = dense_svd(matrix_of(whitened), most, 0.0)
     return (
         times(matrix_of(x_root), transposed(matrix_of(left))),

@@ -95,6 +95,7 @@ class Projector:
     ) -> None:
         self.mean, self.weights, self.view = mean, weights, view
         self.zero_filled, self.baseline = zero_filled, baseline
+        self.sizes = np.bincount(view[view >= 0], minlength=len(baseline))
 
     def scores(self, slots: Ints, values: Floats) -> list[float]:
         used = (slots >= 0) & (slots < len(self.mean))
@@ -103,7 +104,8 @@ class Projector:
         members = self.view[slots] == np.arange(len(self.baseline))[:, None]
         scores = (members * np.nan_to_num(values - mean)) @ weights
         if len(slots) < len(self.mean):  # add what the absent features contribute
-            scores += self.baseline + (members * (mean * self.zero_filled[slots])) @ weights
+            absent = self.baseline + (members * (mean * self.zero_filled[slots])) @ weights
+            scores += absent * (members.sum(axis=1) < self.sizes)[:, None]
         return scores.ravel().tolist()
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from river_cca.common.arrays import Floats, Ints, padded
+from river_cca.common.arrays import Flags, Floats, Ints, padded
 
 
 def mixed(
@@ -14,12 +14,13 @@ def mixed(
     y_mix: Floats,
     k: int,
     view: Ints,
-    absent: Floats,
+    mean: Floats,
+    zero_filled: Flags,
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """A snapshot's `weights`, `own`, `cross` and `baseline`, for the first k columns of two mixes.
 
     `basis` has a column for each row of `x_mix` and then of `y_mix`, which is 0 outside that view.
-    `covariances` is the covariance times `basis`, and `absent` is an empty event, centred.
+    `covariances` is the covariance times `basis`. The last two are as in a `Projector`.
     """
     x_mix, y_mix = (padded(mix[:, :k], len(mix), k) for mix in (x_mix, y_mix))
     weights = basis @ np.concatenate([x_mix, y_mix])
@@ -27,7 +28,7 @@ def mixed(
     members = view == np.arange(2)[:, None]
     in_x = members[0, :, None]
     own, cross = np.where(in_x, with_x, with_y), np.where(in_x, with_y, with_x)
-    return weights, own, cross, (members * absent) @ weights
+    return weights, own, cross, (members * -mean * zero_filled) @ weights
 
 
 def joint_basis(size: int, x_slots: Ints, u: Floats, y_slots: Ints, v: Floats) -> Floats:

@@ -10,12 +10,15 @@ from scipy.linalg import eigh, lapack, svd
 from river_cca.common.arrays import Floats, inverse_or_zero, padded
 from river_cca.kernels.conventions.linalg import (
     INDEPENDENCE,
+    SMALLEST_CORRELATION,
     SMALLEST_PIVOT,
     SMALLEST_TERM,
     SVD_TOLERANCE,
     TIE_BREAK,
+    WELL_CONDITIONED,
     Terms,
     check_factorisable,
+    singular_inverse_root,
 )
 
 
@@ -38,6 +41,12 @@ def inverse_cholesky(matrix: Floats, worst: float = math.inf) -> Floats | None:
         return None
     root = lapack.dtrtri(upper, overwrite_c=True)[0]  # it fails only on a pivot of 0
     return root if np.vecdot(root, root) @ matrix.diagonal() <= worst else None
+
+
+def inverse_root(covariance: Floats) -> tuple[Floats, int]:
+    """A square W such that Wᵀ·covariance·W is the identity on the covariance's range; its rank."""
+    root = inverse_cholesky(covariance, WELL_CONDITIONED)
+    return singular_inverse_root(covariance) if root is None else (root, len(root))
 
 
 def leading_eigenpairs(matrix: Floats, k: int) -> tuple[Floats, Floats]:
@@ -135,3 +144,10 @@ def whitened_svd(
     left, right = left[:, :kept], right[:kept]
     correlations = np.minimum(np.vecdot(left.T @ whitened, right), 1.0)
     return x_root @ left, y_root @ right.T, np.minimum.accumulate(correlations)
+
+
+def canonical_pairs(covariance: Floats, size: int) -> tuple[Floats, Floats, Floats]:
+    """Classical CCA of the first `size` variables with the rest: two rotations, correlations."""
+    x_root = inverse_root(covariance[:size, :size])[0]
+    y_root = inverse_root(covariance[size:, size:])[0]
+    return whitened_svd(x_root, covariance[:size, size:], y_root, SMALLEST_CORRELATION)

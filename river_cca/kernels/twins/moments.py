@@ -136,6 +136,20 @@ def spreads(stats: Floats, weight: float, n: float) -> Floats:
     return np.array([variance * is_live, (variance - actual) * is_live, rarity, fixed_ridge])
 
 
+def ridges(
+    spreads: Floats, view: Ints, l2: Floats, multiplier: float, scale: bool, adapts: bool
+) -> Floats:
+    """Three rows: what is added to each variance, which is `multiplier` times its view's `l2` times
+    the second, plus the third.
+
+    With `scale` it is relative to the variance. One that `adapts` allows for rare features.
+    """
+    variance, _, rarity, fixed_ridge = spreads
+    unit = (variance if scale else np.sign(variance)) * (rarity if adapts else 1.0)
+    fixed = variance * fixed_ridge * adapts
+    return np.array([(multiplier * l2)[view] * unit + fixed, unit, fixed])
+
+
 def watch(
     stats: Floats, variance: Floats, earlier: Floats, old_variance: Floats, levels: Levels
 ) -> tuple[Floats, bool, bool]:
@@ -176,6 +190,19 @@ def add_centred(
     return add_gram(packed, rows, 1.0), mean
 
 
+def summed(matrices: list[Floats]) -> Floats:
+    size = max(map(len, matrices), default=0)
+    return sum((padded(packed, size) for packed in matrices), np.zeros(size))
+
+
+def scaled(packed: Floats, factor: float, diagonal: Floats) -> Floats:
+    """factor · packed + diag(diagonal)."""
+    slots = np.arange(len(diagonal))
+    result = factor * padded(packed, max(len(packed), len(slots) * (len(slots) + 1) // 2))
+    result[slots * (slots + 3) // 2] += diagonal
+    return result
+
+
 def gather(packed: Floats, rows: Ints, columns: Ints) -> Floats:
     """The dense matrix of these rows and columns."""
     high, low = np.maximum.outer(rows, columns), np.minimum.outer(rows, columns)
@@ -200,3 +227,15 @@ def score_covariances(packed: Floats, weights: Floats, view: Ints, n_views: int)
     basis = weights[:, None] * members[:, :, None]
     products = times(packed, basis.reshape(len(view), -1)).reshape(basis.shape)
     return np.einsum("jac,jbc->abc", basis, products)
+
+
+@np.errstate(all="ignore")  # the weights may never have seen a spike
+def mean_correlations(covariances: Floats) -> Floats:
+    """A row for each of a stack of `score_covariances`: the mean over all pairs of views.
+
+    A correlation that is not defined counts as 0.
+    """
+    a, b = np.triu_indices(covariances.shape[1], 1)
+    spreads = np.sqrt(covariances[:, a, a]) * np.sqrt(covariances[:, b, b])
+    correlations = covariances[:, a, b] / spreads
+    return np.where(np.isfinite(correlations), correlations, 0.0).mean(axis=1).clip(-1, 1)

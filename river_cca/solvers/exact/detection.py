@@ -6,7 +6,6 @@ import numpy as np
 
 from river_cca.common.layout import Layout, X, Y
 from river_cca.results.disagreement import SMALLEST_RESIDUAL_VARIANCE
-from river_cca.results.scores import score_covariances
 from river_cca.solvers.exact.solver import MomentSolver
 from river_cca.solvers.exact.validation import N_FOLDS, Fit
 from river_cca.streaming.block import Block
@@ -27,8 +26,8 @@ class DetectionSolver(MomentSolver):
 @np.errstate(over="ignore", invalid="ignore")
 def _inflation(fit: Fit, layout: Layout) -> float:
     """The mean of (v − ρu)² / (1 − ρ²) on the test events: 1 if the fit is honest; 0 if unknown."""
-    rho = score_covariances(fit.weights, fit.train.scatter, layout)[X, Y]
-    tested = score_covariances(fit.weights, fit.test.scatter, layout)
+    rho = fit.train.scatter.of_scores(fit.weights, layout)[X, Y]
+    tested = fit.test.scatter.of_scores(fit.weights, layout)
     squares = tested[Y, Y] - 2 * rho * tested[X, Y] + rho**2 * tested[X, X]
     ratios = squares / np.maximum(1 - rho**2, SMALLEST_RESIDUAL_VARIANCE)
     ratios = ratios[np.isfinite(ratios) & (rho > 0)] * (fit.train.weight / fit.test.weight)

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from river_cca.common.arrays import Floats, Ints, padded
 from river_cca.kernels import finishing, linalg
-from river_cca.kernels.algebra import inverse_root
 from river_cca.solvers.exact import krylov
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
@@ -32,11 +31,11 @@ def ridge_basis(
         pairs = krylov.leading_pairs(x_ridged, y_ridged, cross, k, start[y])
     if pairs is None:
         pairs = linalg.whitened_pairs(
-            inverse_root(x_ridged)[0], cross, inverse_root(y_ridged)[0], k
+            linalg.inverse_root(x_ridged)[0], cross, linalg.inverse_root(y_ridged)[0], k
         )
     return finishing.joint_basis(len(ridges), x, pairs[0], y, pairs[1])
 
 
 def whitening(covariance: Scatter, ridges: Floats, slots: Ints) -> Floats:
     """W such that Wᵀ(C + R)W = I, over `slots`."""
-    return inverse_root(covariance.ridged(slots, ridges))[0]
+    return linalg.inverse_root(covariance.ridged(slots, ridges))[0]

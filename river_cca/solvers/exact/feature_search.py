@@ -17,7 +17,7 @@ import numpy as np
 from river_cca.common.arrays import Floats, diagonal, inverse_or_zero
 from river_cca.common.layout import X, Y
 from river_cca.kernels import linalg, pursuit
-from river_cca.kernels.algebra import SMALLEST_CORRELATION, inverse_root
+from river_cca.kernels.conventions.linalg import SMALLEST_CORRELATION
 from river_cca.kernels.conventions.pursuit import CLEARLY_MORE
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
@@ -101,8 +101,8 @@ class FeatureSearch:
     def _solved(self, pair: Pair) -> Pair:
         """The best weights on the same features."""
         x, y = pair.u.nonzero()[0], pair.v.nonzero()[0]
-        x_root = inverse_root(self.grams[X][x[:, None], x])[0]
-        y_root = inverse_root(self.grams[Y][y[:, None], y])[0]
+        x_root = linalg.inverse_root(self.grams[X][x[:, None], x])[0]
+        y_root = linalg.inverse_root(self.grams[Y][y[:, None], y])[0]
         left, right = linalg.whitened_pairs(x_root, self.cross[x[:, None], y], y_root, 1)
         u, v = np.zeros(len(pair.u)), np.zeros(len(pair.v))
         u[x], v[y] = left[:, 0], right[:, 0]

@@ -6,7 +6,7 @@ import numpy as np
 
 from river_cca.common.arrays import Floats
 from river_cca.common.layout import X, Y
-from river_cca.kernels.algebra import SMALLEST_CORRELATION
+from river_cca.kernels.conventions.linalg import SMALLEST_CORRELATION
 from river_cca.results.oblique import Scores, SparseSnapshot
 from river_cca.solvers.exact.directions import ridge_basis
 from river_cca.solvers.exact.feature_search import FeatureSearch

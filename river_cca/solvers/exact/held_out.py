@@ -10,8 +10,8 @@ import numpy as np
 
 from river_cca.common.arrays import Floats, inverse_or_zero
 from river_cca.common.layout import Layout
+from river_cca.kernels import moments
 from river_cca.results.batch_means import is_autocorrelated
-from river_cca.results.scores import mean_correlations, score_covariances
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.exact.validation import N_FOLDS, Validation
 from river_cca.streaming.scatter import Scatter
@@ -66,10 +66,10 @@ def _tested(
     """
     correlations, errors = [], []
     for own, fold in zip(weights, folds, strict=True):
-        parts = np.array([score_covariances(own, segment.scatter, layout) for segment in fold])
+        parts = np.array([segment.scatter.of_scores(own, layout) for segment in fold])
         whole = parts.sum(axis=0)
-        correlations.append(mean_correlations(whole))
-        without_each = mean_correlations(whole - parts)
+        correlations.append(moments.mean_correlations(whole[None])[0])
+        without_each = moments.mean_correlations(whole - parts)
         errors.append((1 - 1 / len(parts)) ** 0.5 * (without_each - without_each.mean(axis=0)))
     return np.mean(correlations, axis=0), np.concatenate(errors) / N_FOLDS
 

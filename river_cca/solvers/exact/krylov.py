@@ -11,7 +11,7 @@ from scipy.linalg import blas, lapack, qr
 
 from river_cca.common.arrays import Floats
 from river_cca.kernels import linalg
-from river_cca.kernels.algebra import RANK_TOLERANCE, WELL_CONDITIONED
+from river_cca.kernels.conventions.linalg import RANK_TOLERANCE, WELL_CONDITIONED
 
 SPARE_VECTORS = 4  # random ones beside the k, so that a component that is new can be found
 # It stops when a step adds less than this share to the squared correlations. That is far below

@@ -14,7 +14,7 @@ import numpy as np
 
 from river_cca.common.arrays import Floats, identity
 from river_cca.kernels import linalg
-from river_cca.kernels.algebra import SMALLEST_CORRELATION
+from river_cca.kernels.conventions.linalg import SMALLEST_CORRELATION
 from river_cca.results.oblique import Scores
 from river_cca.solvers.exact.directions import whitening
 from river_cca.solvers.exact.oblique import ObliqueSolver

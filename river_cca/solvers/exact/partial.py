@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from river_cca.common.arrays import Floats, inverse_or_zero
-from river_cca.kernels.algebra import inverse_root
+from river_cca.kernels import linalg
 from river_cca.results.significance import Tests
 from river_cca.results.snapshot import Confounding, Snapshot
 from river_cca.solvers.exact.solver import MomentSolver
@@ -60,7 +60,7 @@ class Residuals:
         self.slopes, self.rank = np.zeros((0, size)), 0
         if len(self.slots):
             with_all = scatter.as_covariance(pending).part(self.slots, np.arange(size))
-            root, self.rank = inverse_root(with_all[:, self.slots].copy())
+            root, self.rank = linalg.inverse_root(with_all[:, self.slots].copy())
             self.slopes = root @ (root.T @ with_all) * (marginals.variance > 0)
 
         before = scatter.diagonal(np.arange(size))

@@ -12,7 +12,6 @@ import numpy as np
 
 from river_cca.common.layout import X, Y
 from river_cca.kernels import linalg
-from river_cca.kernels.algebra import inverse_root
 from river_cca.results.disagreement import SMALLEST_RESIDUAL_VARIANCE
 from river_cca.solvers.exact.solver import MomentSolver
 from river_cca.solvers.exact.validation import Fit
@@ -28,7 +27,7 @@ class PredictionSolver(MomentSolver):
         if not u.size:
             return 0.0
         with_train, with_test = train.times(u), test.times(u)
-        root = inverse_root(linalg.product(u.T, with_train + fit.ridges[:, None] * u))[0]
+        root = linalg.inverse_root(linalg.product(u.T, with_train + fit.ridges[:, None] * u))[0]
         slopes = linalg.product(with_train[targets], linalg.product(root, root.T))
         fitted = linalg.product(slopes, linalg.product(u.T, with_test))
         squares, scale = test.diagonal(targets), 1 / block.marginals.variance[targets]

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from river_cca.common.limits import LARGEST_CORRELATION
-from river_cca.results.scores import mean_correlations, score_covariances
+from river_cca.kernels import moments
 from river_cca.solvers.exact.validation import N_FOLDS, Fit, Validation
 from river_cca.streaming.block import Block
 
@@ -34,9 +34,9 @@ def choose_multiplier(validation: Validation, penalty: Callable[[Fit, Block], fl
     @cache
     def score(position: int) -> float:
         fits = validation.fits(MULTIPLIERS[position])
-        tested = [score_covariances(fit.weights, fit.test.scatter, block.layout) for fit in fits]
-        correlations = mean_correlations(np.array(tested)).sum(axis=0) / N_FOLDS
-        z = float(np.arctanh(LARGEST_CORRELATION * correlations).sum())
+        tested = [fit.test.scatter.of_scores(fit.weights, block.layout) for fit in fits]
+        by_component = moments.mean_correlations(np.array(tested)).T.tolist()
+        z = sum([math.atanh(LARGEST_CORRELATION * sum(each) / N_FOLDS) for each in by_component])
         doubt = STANDARD_ERRORS * error * (position != USUAL)
         return z - sum(penalty(fit, block) for fit in fits) / N_FOLDS - doubt
 

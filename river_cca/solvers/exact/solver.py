@@ -6,7 +6,6 @@ import numpy as np
 
 from river_cca.common.arrays import Floats
 from river_cca.kernels import linalg
-from river_cca.kernels.algebra import canonical_pairs
 from river_cca.learning.solver import Solver
 from river_cca.results.components import components_from_moments
 from river_cca.results.significance import Tests, relation_tests
@@ -102,7 +101,9 @@ class MomentSolver(Solver):
         basis = ridge_basis(covariance, ridges, block, k, start)
         if not (size := basis.shape[1] // 2):
             return basis
-        x_mix, y_mix, _ = canonical_pairs(linalg.product(basis.T, covariance.times(basis)), size)
+        x_mix, y_mix, _ = linalg.canonical_pairs(
+            linalg.product(basis.T, covariance.times(basis)), size
+        )
         return linalg.product(basis, np.concatenate([x_mix, y_mix]))
 
     # What the segments tell

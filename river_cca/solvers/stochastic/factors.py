@@ -7,8 +7,13 @@ import numpy as np
 from river_cca.common.arrays import Floats, padded
 from river_cca.common.state import Value
 from river_cca.kernels import linalg
-from river_cca.kernels.algebra import RANK_TOLERANCE
-from river_cca.kernels.conventions.linalg import INDEPENDENCE, SMALLEST_TERM, SVD_TOLERANCE, Terms
+from river_cca.kernels.conventions.linalg import (
+    INDEPENDENCE,
+    RANK_TOLERANCE,
+    SMALLEST_TERM,
+    SVD_TOLERANCE,
+    Terms,
+)
 
 # Past this order, subspace iteration is faster than an exact SVD, and serves a step as well.
 LARGEST_EXACT_SVD = 64

@@ -9,7 +9,6 @@ from scipy.linalg import block_diag
 
 from river_cca.common.arrays import Floats, Ints, inverse_or_zero, padded
 from river_cca.kernels import linalg
-from river_cca.kernels.algebra import inverse_root
 from river_cca.learning.scale import GREAT_CHANGE
 from river_cca.results.components import components_from_moments, joint_basis
 from river_cca.results.snapshot import Snapshot
@@ -136,7 +135,7 @@ def _reduced(covariance: Floats, excess: Floats) -> Floats:
     """covariance − excess, but leaving `LEAST_SIGNAL` of the variance in each direction."""
     result, half = covariance.copy(), len(covariance) // 2
     for view in (np.s_[:half, :half], np.s_[half:, half:]):
-        root = inverse_root(covariance[view])[0]
+        root = linalg.inverse_root(covariance[view])[0]
         shares, mixes = np.linalg.eigh(root.T @ excess[view] @ root)
         pushed = covariance[view] @ root @ mixes
         result[view] -= (pushed * np.minimum(shares, 1 - LEAST_SIGNAL)) @ pushed.T

@@ -8,7 +8,6 @@ from scipy.linalg import block_diag
 from river_cca.common.arrays import Floats, inverse_or_zero, padded
 from river_cca.common.limits import ROUNDING_ERROR
 from river_cca.kernels import linalg
-from river_cca.kernels.algebra import canonical_pairs, inverse_root
 from river_cca.learning.solver import Solver, stepping_block_size
 from river_cca.results.components import components
 from river_cca.results.snapshot import Snapshot
@@ -78,7 +77,7 @@ class DenseSolver(Solver):
         )
         self.quotient = QUOTIENT_DECAY * self.quotient + np.array([cross + cross.T, own])
         cross, own = self.quotient
-        return iteration.deflation(cross, own, inverse_root(own)[0])
+        return iteration.deflation(cross, own, linalg.inverse_root(own)[0])
 
     def _starts(self, block: Block) -> Floats:
         """Random targets for the combinations of directions that are still zero."""
@@ -119,7 +118,7 @@ class DenseSolver(Solver):
             return Snapshot.without_components(self.k, pending)
         joint = block_diag(*mixes)
         ridged = joint.T @ self.score_moments().sum(axis=0) @ joint
-        pairs = canonical_pairs(ridged, mixes[0].shape[1])[:2]
+        pairs = linalg.canonical_pairs(ridged, mixes[0].shape[1])[:2]
         k = min(self.k, *(view.sketch.most_components for view in self.views))
         x_mix, y_mix = (mix @ pair[:, :k] for mix, pair in zip(mixes, pairs, strict=True))
         return components(

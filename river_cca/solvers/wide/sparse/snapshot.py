@@ -10,7 +10,7 @@ from river_cca.common.arrays import Floats, Ints, padded
 from river_cca.common.caching import cached_property
 from river_cca.common.layout import Layout, X, Y
 from river_cca.kernels import linalg, sparse
-from river_cca.kernels.algebra import SINGULAR_RIDGE, canonical_pairs
+from river_cca.kernels.algebra import SINGULAR_RIDGE
 from river_cca.kernels.conventions.sparse import MEAN, SQUARES, TOTAL, WEIGHTS, Clocks
 from river_cca.results.alignment import nearest_rotation, steady_signs
 from river_cca.results.snapshot import Snapshot
@@ -153,6 +153,6 @@ def _components(covariance: Floats, penalty: Floats, k: int) -> tuple[Floats, Fl
         split = mixes[X].shape[1]
         joint = padded(mixes[X], 2 * size, split + mixes[Y].shape[1])
         joint[size:, split:] = mixes[Y]
-        *pairs, correlations = canonical_pairs(joint.T @ moments @ joint, split)
+        *pairs, correlations = linalg.canonical_pairs(joint.T @ moments @ joint, split)
         mixes = [mix @ pair[:, :k] for mix, pair in zip(mixes, pairs, strict=True)]
     return np.array([padded(mix, size, k) for mix in mixes]), padded(correlations[:k], k)
