@@ -5,6 +5,8 @@ from __future__ import annotations
 from functools import partial
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+
 from river_cca.common.arrays import Floats
 from river_cca.common.layout import Layout
 from river_cca.common.state import Stateful, atomically
@@ -65,9 +67,10 @@ class BlockLearner(Learner, Generic[S]):
     def push_many(self, rows: Floats, weights: Floats) -> None:
         done = 0
         while done < len(rows):
-            count = self._n_in_whole_blocks(rows[done:])
-            count = count or (1 if self.solver.is_busy else self.block_size - len(self.pending))
-            self._hold(rows[done : done + count], weights[done : done + count])
+            count, n_pending = self._n_in_whole_blocks(rows[done:]), len(self.pending)
+            learn = self._learn if count and not n_pending else self._hold
+            count = count or (1 if self.solver.is_busy else self.block_size - n_pending)
+            learn(np.ascontiguousarray(rows[done : done + count]), weights[done : done + count])
             done += count
 
     def _hold(self, rows: Floats, weights: Floats) -> None:
@@ -109,12 +112,12 @@ class BlockLearner(Learner, Generic[S]):
         return len(self.pending) >= self.block_size
 
     def settle(self) -> None:
-        pending, self.pending = self.pending, Pending(len(self.layout))
-        self.unseen_offset += pending.weight
-        self._learn(pending.rows, pending.weights)
+        self._learn(*self.pending.events())
 
     def _learn(self, rows: Floats, weights: Floats) -> None:
-        before = self.stream.marginals
+        """A block. Any pending events are among its rows."""
+        before, self.pending = self.stream.marginals, Pending(len(self.layout))
+        self.unseen_offset += moments.total(weights)
         self.stream, block = self._digest(rows, weights)
         self.n_done += len(rows)
         if len(block.values):
@@ -129,10 +132,10 @@ class BlockLearner(Learner, Generic[S]):
 
     def digested(self) -> tuple[Stream, Block]:
         """The stream as it would be if the block ended now, and that block."""
-        return self._digest(self.pending.rows, self.pending.weights)
+        return self._digest(*self.pending.events())
 
     def peek(self) -> Block:
-        return self.digested()[1]
+        return self._digest(*self.pending.events())[1]
 
     def _block_size(self, count: float) -> int:
         fading = self.settings.fading

@@ -113,21 +113,24 @@ class Learner(Stateful, ABC):
 
         It is stale once the share `max_staleness` of the remembered events is newer than it.
         """
+        return self._room(self.n_effective, self.unseen)
+
+    def _room(self, n: float, unseen: float) -> float:
         staleness = self.settings.max_staleness * (1 - SUM_ERROR)
-        room = staleness * self.n_effective - self.unseen
+        room = staleness * n - unseen
         # Without forgetting, each event also adds to what is allowed.
         return room if self.settings.fading else room / (1 - staleness)
 
     def read(self) -> Snapshot:
         """The snapshot, renewed first if it is stale."""
-        if self.snapshot_is_outdated or (self.unseen and self.shelf_life <= 0):
-            self.renew(self._next_choice_age())
+        n, unseen = self.n_effective, self.unseen
+        if n and (self.snapshot_is_outdated or (unseen and self._room(n, unseen) <= 0)):
+            self._renew(self._next_choice_age(unseen / n))
         return self.snapshot
 
-    def _next_choice_age(self) -> float:
-        """0 if the next solve must start afresh, as when most of the events are new."""
-        n, staleness = self.n_effective or 1.0, self.settings.max_staleness
-        share = self.unseen / n
+    def _next_choice_age(self, share: float) -> float:
+        """0 if the next solve must start afresh, as when the `share` of new events is most."""
+        staleness = self.settings.max_staleness
         if 2 * share >= 1 or not staleness:
             return 0.0
         age = self.snapshot_choice_age + share
@@ -136,11 +139,14 @@ class Learner(Stateful, ABC):
         renewals = min(max(self.n_samples / EVENTS_PER_RENEWAL, FEWEST_RENEWALS), MOST_RENEWALS)
         return 0.0 if age >= renewals * staleness else age
 
-    def renew(self, choice_age: float = 0.0) -> None:
-        """Solve now. At an age of 0, the result owes nothing but its signs to earlier reads."""
+    def renew(self) -> None:
+        """Solve now. The result owes nothing but its signs to earlier reads."""
         if self.n_effective:
-            self._adopt(self.solve(self.snapshot if choice_age else None), choice_age)
-            self.mark_seen()
+            self._renew(0.0)
+
+    def _renew(self, choice_age: float) -> None:
+        self._adopt(self.solve(self.snapshot if choice_age else None), choice_age)
+        self.mark_seen()
 
     def _adopt(self, snapshot: Snapshot, choice_age: float) -> None:
         self.snapshot = snapshot.aligned(self.snapshot, self.settings.steady)

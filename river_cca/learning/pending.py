@@ -31,7 +31,7 @@ class Pending(Stateful):
 
     @property
     def rows(self) -> Floats:
-        return np.ascontiguousarray(self.row_store[: len(self), : self.width])
+        return self.events()[0]
 
     @rows.setter
     def rows(self, rows: Floats) -> None:
@@ -44,6 +44,11 @@ class Pending(Stateful):
     @weights.setter
     def weights(self, weights: Floats) -> None:
         self.weight_store = weights
+
+    def events(self) -> tuple[Floats, Floats]:
+        """`rows` and `weights`."""
+        size = len(self)
+        return np.ascontiguousarray(self.row_store[:size, : self.width]), self.weight_store[:size]
 
     def reserve(self, height: int) -> None:
         if height > len(self.row_store):

@@ -113,17 +113,21 @@ class Marginals(Value):
 
     @property
     def has_value(self) -> Flags:
-        return self.observed > 0
+        return self._coverage[0]
+
+    @cached_property
+    def _coverage(self) -> tuple[Flags, float]:
+        return moments.coverage(self.stats)
 
     @cached_property
     def has_gaps(self) -> Flags:
         """Whether it has values, and was missing from some of the events that still count."""
         return self.has_value & (self.observed < (1 - SUM_ERROR) * self.weight)
 
-    @cached_property
+    @property
     def is_incomplete(self) -> bool:
         """Whether any feature was missing from any of those events."""
-        return min(self.observed.tolist(), default=self.weight) < (1 - SUM_ERROR) * self.weight
+        return self._coverage[1] < (1 - SUM_ERROR) * self.weight
 
     def is_enough(self, weight: Floats) -> Flags:
         """Whether values of this weight are enough to use a feature."""

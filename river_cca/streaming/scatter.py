@@ -14,6 +14,8 @@ from river_cca.common.state import Value
 from river_cca.kernels import moments
 from river_cca.streaming.marginals import Marginals
 
+NO_ENTRIES = np.zeros(0)
+
 
 class Update(Protocol):
     """What a scatter needs of a `Block`."""
@@ -46,8 +48,8 @@ class Scatter(Value):
 
     saved = ("packed",)
 
-    def __init__(self, packed: Floats | None = None) -> None:
-        self.packed = np.zeros(0) if packed is None else packed
+    def __init__(self, packed: Floats = NO_ENTRIES) -> None:
+        self.packed = packed
 
     @property
     def size(self) -> int:
@@ -82,7 +84,7 @@ class Scatter(Value):
         return Scatter(moments.summed([part.packed for part in parts]))
 
     def __mul__(self, factor: float) -> Scatter:
-        return self if factor == 1 else Scatter(self.packed * factor)
+        return self if factor == 1 else Scatter(moments.scaled(self.packed, factor, NO_ENTRIES))
 
     def part(self, rows: Ints, columns: Ints) -> Floats:
         """These rows and columns, as a new dense matrix."""

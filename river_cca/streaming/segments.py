@@ -6,6 +6,7 @@ what was observed: a gap is filled from its own view, and never from the other.
 
 from __future__ import annotations
 
+from functools import lru_cache
 from itertools import pairwise
 from operator import add
 from typing import Any, NamedTuple
@@ -31,9 +32,10 @@ class Segment(NamedTuple):
     mean: Floats  # NaN for a feature that it knows nothing of
     weight: float
 
-    @classmethod
-    def empty(cls, size: int) -> Segment:
-        return cls(Scatter(), np.full(size, np.nan), 0.0)
+    @staticmethod
+    @lru_cache(4)
+    def empty(size: int) -> Segment:
+        return Segment(Scatter(), np.full(size, np.nan), 0.0)
 
     def including(self, values: Floats, weights: Floats, total: float) -> Segment:
         entries, mean = moments.add_centred(

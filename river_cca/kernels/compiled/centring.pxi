@@ -211,6 +211,16 @@ cdef VECTORISED add_powers(
             fourth[j] += cube * z
 
 
+def coverage(cnp.ndarray stats not None):
+    cdef Py_ssize_t j, width = stats.shape[1]
+    cdef cnp.ndarray has_value = vector(width, cnp.NPY_BOOL)
+    cdef double* total = doubles(stats, N_STATS * width) + TOTAL * width
+    cdef double least = INFINITY
+    for j in range(width):
+        has_value.data[j], least = total[j] > 0, min(least, total[j])
+    return has_value, least
+
+
 def spreads(cnp.ndarray stats not None, double weight, double n):
     cdef Py_ssize_t j, width = stats.shape[1]
     cdef cnp.ndarray result = matrix(4, width, False)

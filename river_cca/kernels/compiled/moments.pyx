@@ -5,7 +5,7 @@ include "shared.pxi"
 include "pointers.pxi"
 include "products.pxi"
 
-from libc.math cimport isfinite
+from libc.math cimport INFINITY, isfinite
 from libc.string cimport memcpy, memset
 
 from river_cca.kernels.conventions import moments as conventions

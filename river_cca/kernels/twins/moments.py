@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from river_cca.common.arrays import Floats, Ints, inverse_or_zero, padded
+from river_cca.common.arrays import Flags, Floats, Ints, inverse_or_zero, padded
 from river_cca.common.limits import LARGEST_DEVIATION, LARGEST_VALUE, NEGLIGIBLE, SMALLEST_VARIANCE
 from river_cca.kernels.conventions.moments import (
     AT_CHANGE,
@@ -115,6 +115,11 @@ def _welford(rows: Floats, weights: Floats, decays: Floats, stats: Floats) -> tu
 
 def _bounded(values: Floats) -> Floats:
     return values.clip(-LARGEST_DEVIATION, LARGEST_DEVIATION)
+
+
+def coverage(stats: Floats) -> tuple[Flags, float]:
+    """Whether each feature has had a value, and the least weight that any one's values have."""
+    return stats[TOTAL] > 0, float(stats[TOTAL].min(initial=math.inf))
 
 
 def spreads(stats: Floats, weight: float, n: float) -> Floats:
