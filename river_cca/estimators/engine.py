@@ -12,16 +12,17 @@ import numpy as np
 from river_cca.common.arrays import Flags, Floats
 from river_cca.common.layout import Y
 from river_cca.common.notices import Notices
-from river_cca.common.state import Stateful, atomically
+from river_cca.common.state import Stateful, T, atomically
 from river_cca.estimators import advice
 from river_cca.input.batch import Batch, learning_batch
 from river_cca.input.draft import Draft, Entries
+from river_cca.input.frames import CHUNK_VALUES
 from river_cca.input.history import History
 from river_cca.input.schema import Schema
 from river_cca.input.values import as_weight, has_features, required
 from river_cca.kernels import events
 from river_cca.kernels.conventions.events import Past, Source
-from river_cca.learning.learner import Intake, Learner, Outlet, closed
+from river_cca.learning.learner import NO_BOUNDS, Intake, Learner, Outlet, closed
 from river_cca.results.snapshot import Snapshot
 
 
@@ -75,6 +76,26 @@ class Engine:
 
     def learn_many(self, X: Any, y: Any, w: Any) -> None:
         draft = Draft(self.schema)
+        # An array that is too tall for the open shortcut can still be read as that would read it.
+        if not (self.table_intake is not closed and self.change(draft, self._learn_array, X, y, w)):
+            self._learn_table(draft, X, y, w)
+        if isinstance(X, np.ndarray):
+            self.table_intake = self._intake(is_table=True)
+
+    def _learn_array(self, X: Any, y: Any, w: Any) -> bool:
+        height = len(X) if type(X) is np.ndarray and X.ndim else 0
+        if not 0 < height * len(self.schema.layout) <= CHUNK_VALUES:
+            return False
+        if self.history:
+            self.history.spare(height)
+        source = self.source._replace(past=self.past()) if self.history else self.source
+        rows, weights = self.learner.spare_rows(height), np.empty(height)
+        intake = events.Intake(source, NO_BOUNDS, rows, weights, np.zeros(2), height)
+        if is_taken := intake.take_many(X, y, w):
+            self.learner.push_many(rows, weights)
+        return is_taken
+
+    def _learn_table(self, draft: Draft, X: Any, y: Any, w: Any) -> None:
         batch, weights = learning_batch(draft, X, y, w)
         self.warn_of(draft)
         if not (self.history or weights.any()):
@@ -86,8 +107,6 @@ class Engine:
         for span in batch.spans(draft.n_slots, cuts=arrivals):
             n_keys = arrivals.get(span.start, n_keys)
             self.change(draft, self._learn_span, draft, n_keys, batch, span, weights[span], X, y)
-        if isinstance(X, np.ndarray):
-            self.table_intake = self._intake(is_table=True)
 
     def _learn_span(
         self, draft: Draft, n_keys: int, batch: Batch, span: slice, weights: Floats, X: Any, y: Any
@@ -136,20 +155,21 @@ class Engine:
 
     # The transaction
 
-    def change(self, draft: Draft, action: Callable[..., None], *arguments: Any) -> None:
+    def change(self, draft: Draft, action: Callable[..., T], *arguments: Any) -> T:
         """Run an action that learns: all of it, or none. It may commit the draft."""
         schema, learner = self.schema, self.learner
         is_first, kind = not learner.n_samples, schema.target_kind
         self.intake = self.table_intake = closed
         self._close_outlets()
         parts: tuple[Stateful, ...] = (learner, schema) if draft.changes_schema else (learner,)
-        atomically((*parts, self.history) if self.history else parts, action, *arguments)
+        result = atomically((*parts, self.history) if self.history else parts, action, *arguments)
         if is_first and learner.n_samples:
             advice.check_views(self.notices, schema)
         if kind != schema.target_kind and draft.target_is_integer:
             advice.check_integer_target(self.notices, learner.settings.k or 1)
         if learner.swamped >= 0:
             advice.warn_of_wild_value(self.notices, schema, learner.swamped, self.can_screen)
+        return result
 
     def commit(self, draft: Draft, n_keys: int) -> None:
         schema, layout = self.schema, self.schema.layout

@@ -293,10 +293,3 @@ def has_gaps(cnp.ndarray rows not None):
     rows = cnp.PyArray_GETCONTIGUOUS(rows)
     count_gaps(doubles(rows, size), size, &count)
     return count > 0
-
-
-cdef VECTORISED count_gaps(double* values, Py_ssize_t size, Py_ssize_t* count) noexcept nogil:
-    cdef Py_ssize_t i, found = 0
-    for i in range(size):
-        found += values[i] != values[i]
-    count[0] = found

@@ -26,14 +26,14 @@ cdef class Intake:
         self.wants_dict, self.wants_label = kind == "dict", kind == "label"
         self.wants_number = kind == "number"
         self.arrays = blank, control, rows, weights, tally
-        self.n_keys, self.n_limited, self.stride = len(blank), control.shape[1], rows.shape[1]
+        self.n_keys, self.n_limited, self.stride = len(blank), control.shape[1], row_stride(rows)
         n_slots = self.n_keys if self.timeline is None else self.timeline.n_slots
-        if not self.n_limited <= n_slots <= self.stride:
-            raise ValueError("the widths do not match")
+        if not self.n_limited <= n_slots <= rows.shape[1] or room > rows.shape[0]:
+            raise ValueError("the shapes do not match")
         if self.timeline is not None and self.timeline.n_keys != self.n_keys:
             raise ValueError("the past has other keys")
         self.blank, self.control = doubles(blank, self.n_keys), doubles(control, 2 * self.n_limited)
-        self.rows, self.weights = doubles(rows, room * self.stride), doubles(weights, room)
+        self.rows, self.weights = <double*> rows.data, doubles(weights, room)
         self.tally = doubles(tally, 2)
 
     def take(self, x, y, w):
@@ -48,11 +48,11 @@ cdef class Intake:
 
     def take_many(self, X, y, w):
         cdef Py_ssize_t room = self.room - <Py_ssize_t> self.tally[0]
-        cdef Entries events = self.events.table(X, room), targets = None
+        cdef Entries events = self.events.table(X, room, 0), targets = None
         if events is None:
             return False
         if self.targets is not None:
-            targets = self.targets.table(y, room) if self.wants_dict else None
+            targets = self.targets.table(y, room, 0) if self.wants_dict else None
             if targets is None or targets.height != events.height:
                 return False
         return self.append(events, targets, X, y, 1.0 if w is None else w)
@@ -80,7 +80,7 @@ cdef class Intake:
         else:
             self.write(events, targets, timeline.row(timeline.cursor[0]), self.n_keys)
             timeline.copy_next(height, rows, self.stride)
-        for t in range(height):
+        for t in range(height if self.n_limited else 0):
             count_outside(rows + t * self.stride, weight, self.control, self.n_limited, &n_outside)
         if n_outside:
             return False
@@ -97,6 +97,8 @@ cdef class Intake:
         return True
 
     cdef int write(self, Entries events, Entries targets, double* rows, Py_ssize_t stride) except -1:
-        tile(rows, events.height, stride, self.blank, self.n_keys)
+        cdef Py_ssize_t n_targets = 0 if targets is None else self.targets.n_columns
+        if events.height == 1 or self.events.n_columns + n_targets < self.n_keys:
+            tile(rows, events.height, stride, self.blank, self.n_keys)
         events.write(rows, stride, self.n_keys)
         return 0 if targets is None else targets.write(rows, stride, self.n_keys)

@@ -50,7 +50,7 @@ cdef class Outlet:
         if not self.tally[1] < self.until:
             return None
         most_rows = SMALL_TABLE // max(1, self.projector.p.width * self.projector.p.k)
-        cdef Entries events = self.events.table(X, most_rows)
+        cdef Entries events = self.events.table(X, most_rows, cnp.NPY_ARRAY_C_CONTIGUOUS)
         if events is None:
             return None
         scores = matrix(events.height, self.n_scores, False)
@@ -73,18 +73,17 @@ cdef class Outlet:
 
     cdef bint is_plain(self, Entries events, Py_ssize_t n_known) except -1:
         """Whether the entries can be projected as they are, in time that follows their number."""
-        cdef Py_ssize_t t, i, n_odd = 0
+        cdef Py_ssize_t t, i, n_odd = 0, n_gaps = 0
         cdef cnp.npy_intp* index = integers(events.indices, events.size)
         if self.timeline is not None or self.corrector.n_confounders:
             return False
         if self.corrector.gaussian is not None:
             n_odd += n_known < self.n_complete
-            for i in range(events.height * events.size):
-                n_odd += events.values[i] != events.values[i]
+            count_gaps(events.values, events.height * events.size, &n_gaps)
         for t in range(events.height if self.corrector.bounded else 0):
             for i in range(events.size):
                 n_odd += self.corrector.is_wild(index[i], events.values[t * events.size + i])
-        return not n_odd
+        return not (n_odd or n_gaps)
 
     cdef bint project_rows(self, Entries events, object source, double* out) except -1:
         """By way of rows with a value for each slot. False if their past is no longer at hand."""

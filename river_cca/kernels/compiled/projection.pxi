@@ -15,9 +15,9 @@ cdef struct Projection:
 
 cdef inline void add_pass(
     Projection p, cnp.npy_intp* slot, double* value, Py_ssize_t size, Py_ssize_t first,
-    Py_ssize_t lanes, Py_ssize_t count, double* score,
+    Py_ssize_t count, double* score,
 ) noexcept nogil:
-    """`count` components from `first` on. `lanes` is a constant, and at least as many."""
+    """`count` components from `first` on. It is a constant, so that the loops unroll."""
     cdef double[WIDE_PASS] sums
     cdef Py_ssize_t c, j, view, n_present, i = 0
     cdef double delta
@@ -26,16 +26,16 @@ cdef inline void add_pass(
             i += 1
             continue
         view, n_present = p.view[slot[i]], 0
-        for c in range(lanes):
-            sums[c] = score[view * p.k + first + min(c, count - 1)]
+        for c in range(count):
+            sums[c] = score[view * p.k + first + c]
         while i < size and 0 <= slot[i] < p.width and p.view[slot[i]] == view:
             j = slot[i]
             delta = 0.0 if isnan(value[i]) else value[i] - p.mean[j]
-            for c in range(lanes):
-                sums[c] += delta * p.weights[j * p.k + first + min(c, count - 1)]
+            for c in range(count):
+                sums[c] += delta * p.weights[j * p.k + first + c]
             i, n_present = i + 1, n_present + 1
-        for c in range(lanes):
-            score[view * p.k + first + min(c, count - 1)] = sums[c]
+        for c in range(count):
+            score[view * p.k + first + c] = sums[c]
         p.n_absent[view] -= 0 if first else n_present
 
 
@@ -44,13 +44,15 @@ cdef VECTORISED add_passes(
 ) noexcept nogil:
     cdef Py_ssize_t first = 0
     while first + WIDE_PASS <= p.k:
-        add_pass(p, slot, value, size, first, WIDE_PASS, WIDE_PASS, score)
+        add_pass(p, slot, value, size, first, WIDE_PASS, score)
         first += WIDE_PASS
     while first + NARROW_PASS <= p.k:
-        add_pass(p, slot, value, size, first, NARROW_PASS, NARROW_PASS, score)
+        add_pass(p, slot, value, size, first, NARROW_PASS, score)
         first += NARROW_PASS
-    if first < p.k:
-        add_pass(p, slot, value, size, first, NARROW_PASS - 1, p.k - first, score)
+    if first + 2 <= p.k:
+        add_pass(p, slot, value, size, first, 2, score)
+    if p.k % 2:
+        add_pass(p, slot, value, size, p.k - 1, 1, score)
 
 
 cdef class Projector:

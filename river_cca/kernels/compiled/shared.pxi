@@ -51,3 +51,12 @@ cdef inline double dot(double* a, double* b, Py_ssize_t size) noexcept nogil:
     for j in range(size - size % 4, size):
         s0 += a[j] * b[j]
     return (s0 + s1) + (s2 + s3)
+
+
+cdef inline VECTORISED count_gaps(
+    double* values, Py_ssize_t size, Py_ssize_t* count
+) noexcept nogil:
+    cdef Py_ssize_t i, found = 0
+    for i in range(size):
+        found += values[i] != values[i]
+    count[0] = found

@@ -30,7 +30,7 @@ cdef class Side:
 
     cdef dict index
     cdef list memo
-    cdef Py_ssize_t array_width
+    cdef Py_ssize_t array_width, n_columns  # and how many of those are not ignored
     cdef cnp.ndarray columns  # the index of each column of an array, once one has come
 
     def __init__(self, tuple reader not None, array_width):
@@ -39,7 +39,7 @@ cdef class Side:
 
     cdef Entries event(self, object event):
         if type(event) is not dict:
-            return self.array(event, 1) if is_numeric(event, 1) else None
+            return self.array(event, 1, cnp.NPY_ARRAY_C_CONTIGUOUS) if is_numeric(event, 1) else None
         cdef Entries found = Entries.__new__(Entries)
         found.height, found.size = 1, len(<dict> event)
         found.values = &found.few[0]
@@ -49,26 +49,36 @@ cdef class Side:
         found.indices = read_into(event, self.index, self.memo, found.values, &found.n_unknown)
         return None if found.indices is None else found
 
-    cdef Entries table(self, object table, Py_ssize_t most_rows):
-        if not is_numeric(table, 2) or not 0 < (<cnp.ndarray> table).shape[0] <= most_rows:
+    cdef Entries table(self, object table, Py_ssize_t most_rows, int order):
+        """Unless `order` is NumPy's flag for rows, only `write` can read more than one of them."""
+        if not is_numeric(table, 2) or not 0 < len(table) <= most_rows:
             return None
-        return self.array(table, (<cnp.ndarray> table).shape[0])
+        return self.array(table, len(table), order if len(table) > 1 else cnp.NPY_ARRAY_C_CONTIGUOUS)
 
-    cdef Entries array(self, cnp.ndarray array, Py_ssize_t height):
-        cdef Py_ssize_t n_odd = 0, width = self.array_width
-        if not width or array.shape[array.ndim - 1] != width:
+    cdef Entries array(self, cnp.ndarray array, Py_ssize_t height, int order):
+        cdef Py_ssize_t width = self.array_width
+        if not width or array.shape[array.ndim - 1] != width or not self.knows_columns():
             return None
-        if self.columns is None:
-            columns = [self.index.get(i, UNKNOWN) for i in range(width)]
-            if UNKNOWN in columns:
-                return None
-            self.columns = np.array(columns, np.intp)
         cdef Entries found = Entries.__new__(Entries)
-        found.array = cnp.PyArray_FROM_OTF(array, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_IN_ARRAY)
-        found.indices, found.values = self.columns, doubles(found.array, height * width)
+        found.array = cnp.PyArray_FROM_OTF(array, cnp.NPY_DOUBLE, order | cnp.NPY_ARRAY_ALIGNED)
+        found.indices, found.values = self.columns, <double*> found.array.data
         found.height, found.size = height, width
-        count_out_of_range(found.values, height * width, 1, &n_odd)
-        return None if n_odd else found
+        return found if fits_range(found.array) else None
+
+    cdef bint knows_columns(self) except -1:
+        cdef Py_ssize_t i, n_columns = 0
+        if self.columns is not None:
+            return True
+        columns = vector(self.array_width, cnp.NPY_INTP)
+        cdef cnp.npy_intp* index = integers(columns, 0)
+        for i in range(self.array_width):
+            found = self.index.get(i)
+            if found is None:
+                return False
+            index[i] = found
+            n_columns += index[i] >= 0
+        self.columns, self.n_columns = columns, n_columns
+        return True
 
 
 cdef inline bint is_numeric(object array, int n_dimensions) noexcept:

@@ -17,9 +17,16 @@ cdef Py_ssize_t row_stride(cnp.ndarray rows) except -1:
 
 
 def is_in_range(values):
-    cdef cnp.ndarray table = as_table(values)
-    cdef int inner = table.strides[1] == sizeof(double) and table.shape[1] > 1, outer = 1 - inner
+    return fits_range(as_table(values))
+
+
+cdef bint fits_range(cnp.ndarray table) noexcept:
+    """It has two dimensions, unless it is contiguous."""
     cdef Py_ssize_t i, n_odd = 0
+    if cnp.PyArray_ISONESEGMENT(table):
+        count_out_of_range(<double*> table.data, size_of(table), 1, &n_odd)
+        return not n_odd
+    cdef int inner = table.strides[1] == sizeof(double) and table.shape[1] > 1, outer = 1 - inner
     for i in range(table.shape[outer]):
         count_out_of_range(
             <double*> (table.data + i * table.strides[outer]), table.shape[inner],
