@@ -123,13 +123,14 @@ def table_scores(engine: Engine, X: Any, y: Any) -> tuple[Snapshot, Floats]:
     """For each row, the k scores of each view in turn. The targets may be left out."""
     if y is None and (scores := engine.table_outlet(X)) is not None:
         return engine.learner.snapshot, scores
-    schema, draft = engine.schema, Draft(engine.schema)
+    schema = engine.schema
     needs_targets = schema.from_target and schema.lags.shared
     if isinstance(X, np.ndarray) and y is None and not needs_targets:
         snapshot = engine.read()
         engine.table_outlet = engine.make_outlet((), is_table=True)
         if (scores := engine.table_outlet(X)) is not None:
             return snapshot, scores
+    draft = Draft(schema)
     rows, targets = read_table(draft, X, False, learning=False), None
     if schema.from_target and y is not None:
         targets = read_targets(draft, y, learning=False)

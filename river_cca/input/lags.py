@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 
+from river_cca.common.caching import cached_property
 from river_cca.common.layout import CONFOUNDER, X, Y
 
 LARGEST_PAST = 2**27  # the values that the latest events may hold between them: 1 GiB
@@ -66,6 +67,7 @@ class Lags:
         shared = [] if role == CONFOUNDER else [(lag, X) for lag in range(1, self.shared + 1)]
         return [(lag, role) for lag in self.of(role)] + shared
 
+    @cached_property
     def in_both_views(self) -> int | None:
         """The least lag that both views have."""
         return min(set(self.of(X)).intersection(self.of(Y)), default=None)

@@ -71,8 +71,8 @@ class Selection:
         """Empty if the key is in no view. It is in two only if they share no lag."""
         if not self._predicates:
             return self._rest
-        roles = tuple(role for role, matches in self._predicates.items() if matches(key))
-        if len(roles) > 1 and not (roles == (X, Y) and self.lags.in_both_views() is None):
+        roles = tuple([role for role, matches in self._predicates.items() if matches(key)])
+        if len(roles) > 1 and not (roles == (X, Y) and self.lags.in_both_views is None):
             raise ValueError(self._overlap(key, roles))
         return roles or self._rest
 
@@ -81,7 +81,7 @@ class Selection:
         problem = f"{first} and {second} overlap: both match {key!r}."
         if self.lags.by_view and roles == (X, Y):
             return (
-                f"{problem} Both views would hold it at lag {self.lags.in_both_views()}. They may "
+                f"{problem} Both views would hold it at lag {self.lags.in_both_views}. They may "
                 "share a key only if x_lags and y_lags share no lag."
             )
         advice = " Leave x_features out to take every key that nothing else does."

@@ -72,10 +72,10 @@ class Pending(Stateful):
         return self.row_store[size : size + height, : self.width]
 
     def extend(self, rows: Floats, weights: Floats, block_size: int) -> None:
-        start, end = len(self), len(self) + len(rows)
+        start = len(self)
         self.spare(len(rows), block_size)[:] = rows
-        self.weight_store[start:end] = weights
-        self.tally[:] = end, moments.total(weights, self.weight)
+        self.weight_store[start : start + len(rows)] = weights
+        self.tally[0], self.tally[1] = start + len(rows), moments.total(weights, self.weight)
 
     def checkpoint(self, undo: Undo) -> None:
         super().checkpoint(undo)

@@ -87,32 +87,33 @@ class Block:
         """The n of the default ridge."""
         return self.marginals.evidence(self.fading)
 
+    def _ridges_under(self, multiplier: float) -> tuple[Floats, Floats, Floats]:
+        marginals, layout, ridge = self.marginals, self.layout, self.ridge
+        setting = ridge.l2, self.evidence or 1.0, multiplier, ridge.scale
+        return moments.ridges(marginals.spreads, layout.view, layout.n_views, *setting)
+
     @cached_property
+    def _usual_ridges(self) -> tuple[Floats, Floats, Floats]:
+        return self._ridges_under(1.0)
+
+    @property
+    def ridges(self) -> Floats:
+        """What is added to each feature's variance."""
+        return self._usual_ridges[0]
+
+    @property
     def l2(self) -> Floats:
         """For each view: as given, or else d/n."""
-        if self.ridge.l2 is not None:
-            return np.full(self.layout.n_views, self.ridge.l2)
-        return np.array([len(slots) / (self.evidence or 1.0) for slots in self.live])
+        return self._usual_ridges[1]
 
     def scaled_ridges(self, multiplier: float) -> Floats:
-        """What is added to each feature's variance, if `l2` is multiplied by this."""
-        return self._ridge_table(multiplier)[0]
-
-    def _ridge_table(self, multiplier: float) -> Floats:
-        spreads, view, ridge = self.marginals.spreads, self.layout.view, self.ridge
-        return moments.ridges(spreads, view, self.l2, multiplier, ridge.scale, ridge.l2 is None)
-
-    @cached_property
-    def ridges(self) -> Floats:
-        return self._ridge_table(1.0)[0]
+        """`ridges`, if `l2` is multiplied by this."""
+        return self._ridges_under(multiplier)[0]
 
     @cached_property
     def live(self) -> tuple[Ints, ...]:
         """For each view, the slots of the features that vary."""
-        variance = self.marginals.variance
-        if np.count_nonzero(variance) == len(variance):
-            return self.layout.slots
-        return tuple(slots[variance[slots] > 0] for slots in self.layout.slots)
+        return moments.where_positive(self.marginals.variance, self.layout.slots)
 
     @cached_property
     def live_confounders(self) -> Ints:
@@ -160,7 +161,7 @@ class Block:
 
     @cached_property
     def views(self) -> tuple[View, ...]:
-        table = np.concatenate([self.marginals.spreads[:2], self._ridge_table(1.0)[1:]])
+        table = np.concatenate([self.marginals.spreads[:2], self._usual_ridges[2]])
         views = []
         for slots, l2 in zip(self.layout.slots, self.l2.tolist(), strict=True):
             variance, nugget, unit, fixed_ridge = table.take(slots, axis=1)

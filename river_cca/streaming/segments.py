@@ -78,12 +78,11 @@ class Segment(NamedTuple):
 
 def pooled(segments: list[Segment]) -> Segment:
     """Their scatters, plus that between their means."""
-    first, *others = segments
-    if not others:
-        return first
-    means, weights = np.array([part.mean for part in others]), [part.weight for part in others]
-    within = Segment(Scatter.total([part.scatter for part in segments]), first.mean, first.weight)
-    return within.including(means, np.array(weights), sum(weights))
+    if len(segments) == 1:
+        return segments[0]
+    scatters, means, weights = zip(*segments, strict=True)
+    entries, mean = moments.pooled([scatter.packed for scatter in scatters], means, weights)
+    return Segment(Scatter(entries), mean, weights[0] + sum(weights[1:]))
 
 
 class Segments(Value):
@@ -126,7 +125,8 @@ class Segments(Value):
 
         segments, ends = [], [*starts[1:], n_parts + len(rows)]
         for first, last, total in zip(starts, ends, totals, strict=False):
-            segment = pooled(parts[first:last]) if first < n_parts else Segment.empty(rows.shape[1])
+            old = parts[first:last] or [Segment.empty(rows.shape[1])]
+            segment = pooled(old) if len(old) > 1 else old[0]
             if last > n_parts:
                 own = slice(max(0, first - n_parts), last - n_parts)
                 segment = segment.including(rows[own], weights[own], total - segment.weight)

@@ -243,25 +243,41 @@ def spreads(cnp.ndarray stats not None, double weight, double n):
     return result
 
 
+def where_positive(cnp.ndarray values not None, tuple groups not None):
+    cdef Py_ssize_t j, size = size_of(values)
+    cdef double* value = doubles(values, size)
+    for j in range(size):
+        if not value[j] > 0:
+            return tuple([slots[values[slots] > 0] for slots in groups])
+    return groups
+
+
 def ridges(
-    cnp.ndarray spreads not None, cnp.ndarray view not None, cnp.ndarray l2 not None,
-    double multiplier, bint scale, bint adapts,
+    cnp.ndarray spreads not None, cnp.ndarray view not None, Py_ssize_t n_views, l2, double n,
+    double multiplier, bint scale,
 ):
-    cdef Py_ssize_t j, width = size_of(view), n_views = size_of(l2)
-    cdef cnp.ndarray result = new_matrix(3, width)
+    cdef Py_ssize_t j, width = size_of(view)
+    results = new_vector(width), new_vector(n_views), new_matrix(2, width)
     cdef cnp.npy_intp* side = integers(view, width)
     cdef double* spread = doubles(spreads, 4 * width)
-    cdef double* levels = doubles(l2, n_views)
-    cdef double* out = doubles(result, 0)
-    cdef double unit, fixed, given
+    cdef double* out = doubles(results[0], 0)
+    cdef double* levels = doubles(results[1], 1)
+    cdef double* unit = doubles(results[2], 0)
+    cdef double* fixed = unit + width
+    cdef bint adapts = l2 is None
+    memset(levels, 0, n_views * sizeof(double))
     for j in range(width):
-        if not -n_views <= side[j] < n_views:
-            raise IndexError("a view has no ridge")
-        given = multiplier * levels[side[j] if side[j] >= 0 else side[j] + n_views]
-        unit = (spread[j] if scale else spread[j] > 0) * (spread[2 * width + j] if adapts else 1.0)
-        fixed = spread[j] * spread[3 * width + j] if adapts else 0.0
-        out[j], out[width + j], out[2 * width + j] = given * unit + fixed, unit, fixed
-    return result
+        if not -1 <= side[j] < n_views:
+            raise IndexError("a slot is in no known view")
+        if side[j] >= 0:
+            levels[side[j]] += spread[j] > 0
+    for j in range(n_views):
+        levels[j] = multiplier * (levels[j] / n if adapts else <double> l2)
+    for j in range(width):
+        unit[j] = (spread[j] if scale else spread[j] > 0) * (spread[2 * width + j] if adapts else 1.0)
+        fixed[j] = spread[j] * spread[3 * width + j] if adapts else 0.0
+        out[j] = levels[side[j] if side[j] >= 0 else n_views - 1] * unit[j] + fixed[j]
+    return results
 
 
 def watch(

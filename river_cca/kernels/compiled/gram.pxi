@@ -16,6 +16,17 @@ def add_gram(cnp.ndarray packed not None, cnp.ndarray rows not None, double deca
     return with_gram(packed, decay, matrix_of(rows), NULL)
 
 
+def pooled(list matrices not None, tuple means not None, tuple weights not None):
+    cdef Py_ssize_t t, height = len(means) - 1, width = len(means[0])
+    if len(weights) != len(means):
+        raise ValueError("the heights do not match")
+    values, shares = new_matrix(height, width), new_vector(height)
+    for t in range(height):
+        memcpy(doubles(values, 0) + t * width, doubles(means[t + 1], width), width * sizeof(double))
+        doubles(shares, 0)[t] = weights[t + 1]
+    return add_centred(summed(matrices), values, shares, means[0], weights[0])
+
+
 def add_centred(
     cnp.ndarray packed not None, cnp.ndarray values not None, cnp.ndarray weights not None,
     cnp.ndarray mean not None, double weight,

@@ -141,18 +141,33 @@ def spreads(stats: Floats, weight: float, n: float) -> Floats:
     return np.array([variance * is_live, (variance - actual) * is_live, rarity, fixed_ridge])
 
 
-def ridges(
-    spreads: Floats, view: Ints, l2: Floats, multiplier: float, scale: bool, adapts: bool
-) -> Floats:
-    """Three rows: what is added to each variance, which is `multiplier` times its view's `l2` times
-    the second, plus the third.
+def where_positive(values: Floats, groups: tuple[Ints, ...]) -> tuple[Ints, ...]:
+    """Each group of slots, without those whose value is 0."""
+    return tuple(slots[values[slots] > 0] for slots in groups)
 
-    With `scale` it is relative to the variance. One that `adapts` allows for rare features.
+
+def ridges(
+    spreads: Floats,
+    view: Ints,
+    n_views: int,
+    l2: float | None,
+    n: float,
+    multiplier: float,
+    scale: bool,
+) -> tuple[Floats, Floats, Floats]:
+    """What is added to each variance; each view's `l2`; and rows of units and of fixed ridges.
+
+    A ridge is `l2` times its unit, plus its fixed part. With `scale`, the unit is the variance.
+    None is d/n, where d features vary, and allows for rare ones. Either is times `multiplier`.
     """
     variance, _, rarity, fixed_ridge = spreads
-    unit = (variance if scale else np.sign(variance)) * (rarity if adapts else 1.0)
-    fixed = variance * fixed_ridge * adapts
-    return np.array([(multiplier * l2)[view] * unit + fixed, unit, fixed])
+    unit, fixed = variance if scale else np.sign(variance), np.zeros(len(view))
+    if l2 is None:
+        levels = np.bincount(view[(view >= 0) & (variance > 0)], minlength=n_views) / n
+        unit, fixed = unit * rarity, variance * fixed_ridge
+    else:
+        levels = np.full(n_views, l2)
+    return (multiplier * levels)[view] * unit + fixed, multiplier * levels, np.array([unit, fixed])
 
 
 def watch(
@@ -198,6 +213,14 @@ def add_centred(
 def summed(matrices: list[Floats]) -> Floats:
     size = max(map(len, matrices), default=0)
     return sum((padded(packed, size) for packed in matrices), np.zeros(size))
+
+
+def pooled(
+    matrices: list[Floats], means: tuple[Floats, ...], weights: tuple[float, ...]
+) -> tuple[Floats, Floats]:
+    """Of two or more sets of events, the scatter and the mean of them all. See `recentred`."""
+    others = np.array(means[1:]), np.array(weights[1:])
+    return add_centred(summed(matrices), *others, means[0], weights[0])
 
 
 def scaled(packed: Floats, factor: float, diagonal: Floats) -> Floats:

@@ -75,13 +75,14 @@ class MomentSolver(Solver):
 
     def _solve(self, pending: Block, choices: dict[str, float], start: Floats | None) -> Snapshot:
         k, covariance = self.n_components(pending), self.scatter.covariance(pending)
-        multiplier = choices["multiplier"]
-        ridges = pending.ridges if multiplier == 1 else pending.scaled_ridges(multiplier)
+        ridges, l2, multiplier = pending.ridges, pending.l2, choices["multiplier"]
+        if multiplier != 1:
+            ridges, l2 = pending.scaled_ridges(multiplier), multiplier * l2
         if all(map(len, pending.live)):
             snapshot = self.components(covariance, ridges, pending, k, start)
         else:
             snapshot = Snapshot.without_components(k, pending)
-        snapshot.ridge, snapshot.l2 = ridges, multiplier * pending.l2
+        snapshot.ridge, snapshot.l2 = ridges, l2
         snapshot.covariance, snapshot.choices = covariance, choices
         return snapshot
 
