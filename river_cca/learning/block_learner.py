@@ -160,6 +160,17 @@ class BlockLearner(Learner, Generic[S]):
     def unseen(self) -> float:
         return self.unseen_offset + self.pending.weight
 
+    def _room(self, n: float, unseen: float) -> float:
+        """A solve that would add to the pause at a block's end, or in the work after it, comes just
+        before. That is no use unless its snapshot would outlast them.
+        """
+        room, n_busy = super()._room(n, unseen), self.solver.longest_backlog
+        if n_busy and super()._room(n, 0.0) > 1 + n_busy:
+            n_quiet = self.block_size - len(self.pending) - 1
+            if n_quiet < room <= n_quiet + 1 + n_busy:
+                return n_quiet
+        return room
+
     def mark_seen(self) -> None:
         self.unseen_offset = -self.pending.weight
 

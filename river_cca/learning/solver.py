@@ -46,6 +46,11 @@ class Solver(Stateful, ABC):
         """Whether `update` has left work for later, so that no one event bears all of it."""
         return False
 
+    @property
+    def longest_backlog(self) -> int:
+        """About the most pieces that the next update will leave."""
+        return 0
+
     def work(self) -> None:
         """Do the next piece of that work. It is called once an event, unless a block ends there."""
 

@@ -4,6 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.linalg import subspace_angles
 
 from tests.kernels.support import generators, topic
 
@@ -48,3 +49,19 @@ def test_a_direction_that_is_0_or_not_finite_gives_zeros(kernels):
     )
     assert not tables[0].any()
     assert tables[1][0, 1] > 0
+
+
+@both
+@given(rng=generators, dx=st.integers(1, 40), dy=st.integers(1, 40))
+def test_the_best_pairs_of_whole_spaces_are_exact_and_leave_no_residual(kernels, rng, dx, dy):
+    x, y = rng.normal(size=(200, dx)), rng.normal(size=(200, dy))
+    tables = (
+        np.hstack([np.eye(own.shape[1]), own.T @ own, own.T @ other])
+        for own, other in ((x, y), (y, x))
+    )
+    x_table, correlations, y_table = kernels.best_pairs(*tables, 3)
+    assert_allclose(correlations, np.cos(subspace_angles(x, y))[::-1][:3], atol=1e-9)
+    assert_allclose(x_table[:, dx : 2 * dx], x_table[:, :dx] @ x.T @ x, atol=1e-9)
+    assert_allclose(np.hstack(kernels.residuals(x_table, correlations, y_table)), 0, atol=1e-7)
+    pulls = kernels.residuals(x_table, 0 * correlations, y_table)
+    assert_allclose(pulls[1], x_table[:, :dx] @ x.T @ y, atol=1e-9)

@@ -54,8 +54,8 @@ cdef tuple jacobi_svd(cnp.ndarray x_root, Matrix cross, cnp.ndarray y_root, doub
             correlation += entry(u, j, i)[0] * dot(entry(exact, i, 0), entry(v, j, 0), exact.width)
         ceiling = value[j] = min(correlation, ceiling)
     return (
-        times(matrix_of(x_root), transposed(u)),
-        times(matrix_of(y_root), transposed(v)),
+        new_product(matrix_of(x_root), transposed(u)),
+        new_product(matrix_of(y_root), transposed(v)),
         leading(values, found.height),
     )
 

@@ -34,33 +34,15 @@ cpdef cnp.ndarray product(cnp.ndarray left, cnp.ndarray right):
     left, right = in_rows_or_columns(left), in_rows_or_columns(right)
     if left.shape[1] != right.shape[0]:
         raise ValueError("the shapes do not match")
-    result = new_matrix(left.shape[0], right.shape[1])
-    cdef Matrix a = matrix_of(left), b = matrix_of(right), out = matrix_of(result)
-    with nogil:
-        if is_transpose(a, b) and a.height * a.width * b.width < WORTH_THREADS:
-            gram(b, out)
-        else:
-            gemm(1.0, a, b, 0.0, out)
-    return result
+    cdef Matrix a = matrix_of(left), b = matrix_of(right)
+    if is_transpose(a, b) and a.height * a.width * b.width < WORTH_THREADS:
+        return symmetric_product(a, b)
+    return new_product(a, b)
 
 
 cdef inline bint is_transpose(Matrix a, Matrix b) noexcept nogil:
     cdef bint has_same_steps = a.row_step == b.column_step and a.column_step == b.row_step
     return a.data == b.data and a.height == b.width and has_same_steps
-
-
-cdef void gram(Matrix a, Matrix out) noexcept nogil:
-    """out ← aᵀa, in about half the time: bands of the lower triangle, and their mirror images."""
-    cdef Py_ssize_t i, j, end, top = 0
-    cdef Matrix columns
-    while top < a.width:
-        end = min(top + TILE // 2, a.width)
-        columns = transposed(part(a, 0, top, a.height, end - top))
-        gemm(1.0, columns, part(a, 0, 0, a.height, end), 0.0, part(out, top, 0, end - top, end))
-        for j in range(top):
-            for i in range(top, end):
-                entry(out, j, i)[0] = entry(out, i, j)[0]
-        top = end
 
 
 def inverse_root(cnp.ndarray covariance not None):

@@ -227,3 +227,29 @@ cdef void gemm_by_blas(double sign, Matrix a, Matrix b, double keep, Matrix out)
                 inner += depth
             i += height
         j += width
+
+
+cdef inline cnp.ndarray new_product(Matrix a, Matrix b):
+    result = new_matrix(a.height, b.width)
+    cdef Matrix out = matrix_of(result)
+    with nogil:
+        gemm(1.0, a, b, 0.0, out)
+    return result
+
+
+cdef inline cnp.ndarray symmetric_product(Matrix a, Matrix b):
+    """In about half the time: bands of the upper triangle, and their mirror images."""
+    result = new_matrix(a.height, b.width)
+    cdef Matrix out = matrix_of(result)
+    cdef Py_ssize_t width, end, left = 0
+    with nogil:
+        while left < out.width:
+            width = min(2 * PANEL, out.width - left)
+            end = left + width
+            gemm(
+                1.0, part(a, 0, 0, end, a.width), part(b, 0, left, b.height, width), 0.0,
+                part(out, 0, left, end, width),
+            )
+            copy_matrix(transposed(part(out, 0, left, left, width)), part(out, left, 0, width, left))
+            left = end
+    return result

@@ -1,5 +1,5 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
-"""The one pass over the scatter matrix that each round of refinement takes."""
+"""The steps of a refinement, on tables of directions and their products with the scatter."""
 
 include "shared.pxi"
 include "pointers.pxi"
@@ -9,6 +9,8 @@ include "groups.pxi"
 from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY
 from libc.string cimport memcpy, memset
+
+from river_cca.kernels.compiled.linalg import canonical_mixes
 
 
 # A direction of x and one of y have no feature in common, so they share a column. Each array has
@@ -156,8 +158,9 @@ def view_products(
             unload(g, group_of(x_out, first), xs, dx, ys)
             unload(g, group_of(y_out, first), ys, dy, xs)
             first += GROUP
-    add_rows(x_out, x_pending, y_pending)
-    add_rows(y_out, y_pending, x_pending)
+    if len(x_pending):
+        add_rows(x_out, x_pending, y_pending)
+        add_rows(y_out, y_pending, x_pending)
     return x_table, y_table
 
 
@@ -171,6 +174,61 @@ cdef Group group_in(double* room, Py_ssize_t size, Py_ssize_t* y_slots, Py_ssize
     for j in range(size - 1, -1, -1):
         run_end[j] = run_end[j + 1] if j + 1 < size and view[j + 1] == view[j] else j + 1
     return Group(size, view, run_end, room, room + GROUP * size, room + 2 * GROUP * size)
+
+
+# A table from `view_products`, and its three parts.
+cdef struct Table:
+    Matrix whole, weights, own, cross
+
+
+cdef int split(cnp.ndarray x_table, cnp.ndarray y_table, Table* tables) except -1:
+    """The arrays came from `in_rows`."""
+    cdef Py_ssize_t view, size, total = (x_table.shape[1] + y_table.shape[1]) // 3
+    cdef Matrix a
+    for view in range(2):
+        a = matrix_of(y_table if view else x_table)
+        size = a.width - total
+        if (x_table.shape[1] + y_table.shape[1]) % 3 or not 0 <= size <= total:
+            raise ValueError("the widths do not match")
+        tables[view] = Table(
+            a, part(a, 0, 0, a.height, size), part(a, 0, size, a.height, size),
+            part(a, 0, 2 * size, a.height, total - size),
+        )
+    return 0
+
+
+def best_pairs(x_table, y_table, Py_ssize_t most):
+    x_table, y_table = in_rows(x_table), in_rows(y_table)
+    cdef Table[2] t
+    split(x_table, y_table, t)
+    x_mixes, correlations, y_mixes = canonical_mixes(
+        symmetric_product(t[0].weights, transposed(t[0].own)),
+        symmetric_product(t[1].weights, transposed(t[1].own)),
+        new_product(t[0].cross, transposed(t[1].weights)),
+        most,
+    )
+    return (
+        new_product(matrix_of(x_mixes), t[0].whole), correlations,
+        new_product(matrix_of(y_mixes), t[1].whole),
+    )
+
+
+def residuals(x_table, cnp.ndarray correlations not None, y_table):
+    x_table, y_table = in_rows(x_table), in_rows(y_table)
+    cdef Table[2] t
+    split(x_table, y_table, t)
+    cdef Py_ssize_t view, c, j, count = size_of(correlations)
+    cdef double* rho = doubles(correlations, count)
+    cdef Matrix own, cross, out
+    if not len(x_table) == len(y_table) == count:
+        raise ValueError("the heights do not match")
+    results = new_matrix(count, t[0].own.width), new_matrix(count, t[1].own.width)
+    for view in range(2):
+        own, cross, out = t[view].own, t[1 - view].cross, matrix_of(results[view])
+        for c in range(count):
+            for j in range(out.width):
+                entry(out, c, 0)[j] = entry(cross, c, 0)[j] - rho[c] * entry(own, c, 0)[j]
+    return results
 
 
 def joint_columns(tuple tables, tuple slots, double weight, cnp.ndarray ridges not None):

@@ -1,20 +1,12 @@
 # Singular pairs from Gram matrices, which are small however wide the views are.
 
 
-cdef cnp.ndarray times(Matrix a, Matrix b):
-    result = new_matrix(a.height, b.width)
-    cdef Matrix out = matrix_of(result)
-    with nogil:
-        gemm(1.0, a, b, 0.0, out)
-    return result
-
-
 cdef cnp.ndarray between(cnp.ndarray x_root, Matrix cross, cnp.ndarray y_root):
     """x_rootᵀ cross y_root."""
     if len(x_root) != cross.height or len(y_root) != cross.width:
         raise ValueError("the shapes do not match")
-    half = times(transposed(matrix_of(x_root)), cross)
-    return times(matrix_of(half), matrix_of(y_root))
+    half = new_product(transposed(matrix_of(x_root)), cross)
+    return new_product(matrix_of(half), matrix_of(y_root))
 
 
 cdef inline cnp.ndarray leading(cnp.ndarray array, Py_ssize_t count):
@@ -22,17 +14,7 @@ cdef inline cnp.ndarray leading(cnp.ndarray array, Py_ssize_t count):
 
 
 cdef cnp.ndarray gram_of(Matrix a):
-    """a aᵀ. Its lower-left quarter is copied, not computed."""
-    result = new_matrix(a.height, a.height)
-    cdef Py_ssize_t i, j, half = a.height // 2 // LINE * LINE, rest = a.height - half
-    cdef Matrix out = matrix_of(result), later = part(a, half, 0, rest, a.width)
-    with nogil:
-        gemm(1.0, part(a, 0, 0, half, a.width), transposed(a), 0.0, part(out, 0, 0, half, a.height))
-        gemm(1.0, later, transposed(later), 0.0, part(out, half, half, rest, rest))
-        for i in range(half, a.height):
-            for j in range(half):
-                entry(out, i, j)[0] = entry(out, j, i)[0]
-    return result
+    return symmetric_product(a, transposed(a))
 
 
 cdef cnp.ndarray gram_root(cnp.ndarray gram):
@@ -50,7 +32,7 @@ cdef cnp.ndarray gram_root(cnp.ndarray gram):
     if not info:
         return root
     mixes = orthonormal_mixes(gram, size * DBL_EPSILON)
-    return times(matrix_of(mixes), matrix_of(gram))
+    return new_product(matrix_of(mixes), matrix_of(gram))
 
 
 cpdef cnp.ndarray orthonormal_mixes(cnp.ndarray gram, double tolerance):
@@ -119,7 +101,7 @@ cdef tuple dense_svd(Matrix a, Py_ssize_t most, double largest_square):
     if a.height > a.width:
         return dense_svd(transposed(a), most, largest_square)[::-1]
     values, left = singular_values(gram_of(a), most, largest_square)
-    right = times(matrix_of(left), a)
+    right = new_product(matrix_of(left), a)
     divided(right, values)
     return left, values, right
 
@@ -151,17 +133,17 @@ def truncated_svd(tuple first, tuple second, Py_ssize_t rank):
     for i in range(l.height):
         largest = max(largest, squared_length(l, i) * squared_length(r, i))
     if min(l.width, r.width) <= l.height:
-        whole = times(transposed(l), r)
+        whole = new_product(transposed(l), r)
         return dense_svd(matrix_of(whole), rank, largest)
 
     # With A = LᵀR and R Rᵀ = TᵀT, A Aᵀ has the eigenvalues of the small matrix T L Lᵀ Tᵀ.
     root, left_gram = gram_root(gram_of(r)), gram_of(l)
-    pulled = times(matrix_of(root), matrix_of(left_gram))
-    core = times(matrix_of(pulled), transposed(matrix_of(root)))
+    pulled = new_product(matrix_of(root), matrix_of(left_gram))
+    core = new_product(matrix_of(pulled), transposed(matrix_of(root)))
     values, vectors = singular_values(core, rank, largest)
-    left_mixes = times(divided(vectors, values), matrix_of(root))
-    right_mixes = times(divided(vectors, values), matrix_of(pulled))
-    return times(matrix_of(left_mixes), l), values, times(matrix_of(right_mixes), r)
+    left_mixes = new_product(divided(vectors, values), matrix_of(root))
+    right_mixes = new_product(divided(vectors, values), matrix_of(pulled))
+    return new_product(matrix_of(left_mixes), l), values, new_product(matrix_of(right_mixes), r)
 
 
 cdef inline double squared_length(Matrix a, Py_ssize_t i) noexcept:
@@ -177,13 +159,13 @@ def canonical_mixes(
         raise ValueError("the shapes do not match")
     x_white = orthonormal_mixes(x_gram, INDEPENDENCE)
     y_white = orthonormal_mixes(y_gram, INDEPENDENCE)
-    half = times(matrix_of(x_white), matrix_of(cross))
-    whitened = times(matrix_of(half), transposed(matrix_of(y_white)))
+    half = new_product(matrix_of(x_white), matrix_of(cross))
+    whitened = new_product(matrix_of(half), transposed(matrix_of(y_white)))
     left, values, right = dense_svd(matrix_of(whitened), most, 0.0)
     return (
-        times(matrix_of(left), matrix_of(x_white)),
+        new_product(matrix_of(left), matrix_of(x_white)),
         values,
-        times(matrix_of(right), matrix_of(y_white)),
+        new_product(matrix_of(right), matrix_of(y_white)),
     )
 
 
@@ -195,6 +177,6 @@ def whitened_pairs(
     whitened = between(x_root, matrix_of(cross), y_root)
     left, _, right = dense_svd(matrix_of(whitened), most, 0.0)
     return (
-        times(matrix_of(x_root), transposed(matrix_of(left))),
-        times(matrix_of(y_root), transposed(matrix_of(right))),
+        new_product(matrix_of(x_root), transposed(matrix_of(left))),
+        new_product(matrix_of(y_root), transposed(matrix_of(right))),
     )

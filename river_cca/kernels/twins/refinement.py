@@ -1,10 +1,11 @@
-"""The one pass over the scatter matrix that each round of refinement takes."""
+"""The steps of a refinement, on tables of directions and their products with the scatter."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from river_cca.common.arrays import Floats, Ints, inverse_or_zero, padded
+from river_cca.kernels.twins.linalg import canonical_mixes
 
 
 def view_products(
@@ -39,6 +40,26 @@ def view_products(
         products = weights @ matrix[own]
         tables.append(np.hstack([weights, products[:, own], products[:, other]]))
     return tables[0], tables[1]
+
+
+def best_pairs(x_table: Floats, y_table: Floats, most: int) -> tuple[Floats, Floats, Floats]:
+    """The exact solution within two tables' spans: x's table, the correlations, and y's."""
+    (x_weights, x_own, x_cross), (y_weights, y_own, _) = _parts(x_table, y_table)
+    x_mixes, correlations, y_mixes = canonical_mixes(
+        x_weights @ x_own.T, y_weights @ y_own.T, x_cross @ y_weights.T, most
+    )
+    return x_mixes @ x_table, correlations, y_mixes @ y_table
+
+
+def residuals(x_table: Floats, correlations: Floats, y_table: Floats) -> tuple[Floats, Floats]:
+    """Bxy v − ρ Bxx u for each pair (u, v) with correlation ρ, and likewise for y."""
+    (_, x_own, x_cross), (_, y_own, y_cross) = _parts(x_table, y_table)
+    return y_cross - correlations[:, None] * x_own, x_cross - correlations[:, None] * y_own
+
+
+def _parts(*tables: Floats) -> list[list[Floats]]:
+    total = sum(table.shape[1] for table in tables) // 3
+    return [np.hsplit(table, (table.shape[1] - total) * np.array([1, 2])) for table in tables]
 
 
 def joint_columns(

@@ -71,8 +71,9 @@ class FullSolver(StochasticSolver[FullWhitener]):
             self.backlog.repeat_stage()
 
     def _refit_rival(self, block: Block) -> None:
-        if PartialRidge.is_possible(block) and self.rival.differs(block):
-            self.rival.compare(self._refitted(self.rival.choice(block), block), self.trial, block)
+        choice = self.rival.choice(block) if PartialRidge.is_possible(block) else None
+        if choice and self.rival.differs(choice, block):
+            self.rival.compare(self._refitted(choice, block), self.trial, block)
         else:
             self.rival.withdraw()
 
@@ -82,7 +83,7 @@ class FullSolver(StochasticSolver[FullWhitener]):
         scatter = RidgedScatter(self.scatter, without_events(block), choice.ridges)
         x, y = refined(self._start(choice.trial), k, scatter, choice.preconditioners)
         trial = choice.trial.refitted(scatter.components(k, x, y), block)
-        return trial.but(x_weights=x.weights.copy(), y_weights=y.weights.copy())
+        return trial.but(x_weights=scatter.weights(x, X), y_weights=scatter.weights(y, Y))
 
     def _start(self, trial: Trial) -> list[Floats]:
         """Where a refinement starts: the trial's pairs, and the average's leading ones."""

@@ -26,6 +26,8 @@ from river_cca.solvers.stochastic.stepper import Stepper
 from river_cca.solvers.stochastic.whitening import Whitener
 from river_cca.streaming.block import Block
 
+USUAL_BACKLOG = 10  # the stages of a block that ends in a refit, for views of one panel each
+
 
 @dataclass(frozen=True)
 class Options:
@@ -79,6 +81,11 @@ class StochasticSolver(StagedSolver, Generic[W]):
 
     def _longest_block(self, n_features: int, rank: int) -> int:
         return batching.longest_block(n_features, rank)
+
+    @property
+    def longest_backlog(self) -> int:
+        is_narrow = self.x_whitener.size + self.y_whitener.size <= batching.FEW_FEATURES
+        return 0 if is_narrow else USUAL_BACKLOG
 
     def update(self, block: Block) -> None:
         self.catch_up()

@@ -81,12 +81,10 @@ class PartialRidge(Stateful):
         self.shares[slots] = np.minimum(inverse_or_zero(inflation), 1.0)
         return True
 
-    def differs(self, block: Block) -> bool:
+    def differs(self, choice: RidgeChoice, block: Block) -> bool:
         """Whether it is far enough from the default ridge to be worth a trial."""
         partial_variance = self.shares * block.marginals.variance
-        return bool(
-            (block.ridges - self._ridges(block) > LEAST_DIFFERENCE * partial_variance).any()
-        )
+        return bool((block.ridges - choice.ridges > LEAST_DIFFERENCE * partial_variance).any())
 
     def withdraw(self) -> None:
         self.is_on_trial = self.is_better = False

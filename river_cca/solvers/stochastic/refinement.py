@@ -13,13 +13,13 @@ the step gains less, but it cannot lose, since each solve uses the covariance it
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from river_cca.common.arrays import Floats, inverse_or_zero, padded
 from river_cca.common.layout import X, Y
-from river_cca.kernels import linalg, refinement
+from river_cca.kernels import linalg, moments, refinement
 from river_cca.results.components import components_from_moments
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.stochastic.whitening import added_to_scatter
@@ -28,6 +28,9 @@ from river_cca.streaming.scatter import Scatter
 
 # About S⁻¹ r for each row r, where S is a view's ridged scatter. It gives 0 for an unknown feature.
 Preconditioner: TypeAlias = Callable[[Floats], Floats]
+
+# Directions in one view, as rows, each followed by its products with the ridged scatter.
+Span: TypeAlias = Floats
 
 # Pairs beyond k that take the power step. More would catch a component that the average ranks
 # lower still, and make each read dearer.
@@ -42,33 +45,6 @@ LEAST_GAIN, MOST_POWER_STEPS = 5e-4, 8
 def start_size(k: int) -> int:
     """How many leading pairs of the average the refinement can use."""
     return START_RATIO * (k + SPARE_PAIRS)
-
-
-class Span(NamedTuple):
-    """Directions in one view, with their products with the ridged scatter. Each is a row."""
-
-    table: Floats
-    size: int  # the view's number of features
-
-    @property
-    def weights(self) -> Floats:
-        return self.table[:, : self.size]
-
-    @property
-    def own(self) -> Floats:
-        """The products over the view's own features."""
-        return self.table[:, self.size : 2 * self.size]
-
-    @property
-    def cross(self) -> Floats:
-        """The products over the other view's features."""
-        return self.table[:, 2 * self.size :]
-
-    def mixed(self, mixes: Floats) -> Span:
-        return Span(linalg.product(mixes, self.table), self.size)
-
-    def joined(self, other: Span) -> Span:
-        return Span(np.concatenate([self.table, other.table]), self.size)
 
 
 class RidgedScatter:
@@ -89,27 +65,18 @@ class RidgedScatter:
     def spans(self, x_rows: Floats, y_rows: Floats) -> tuple[Span, Span]:
         x_size, y_size = map(len, self.slots)
         rows = padded(x_rows, len(x_rows), x_size), padded(y_rows, len(y_rows), y_size)
-        x, y = refinement.view_products(*self.terms, self.added, self.spreads, self.slots, rows)
-        return Span(x, x_size), Span(y, y_size)
+        return refinement.view_products(*self.terms, self.added, self.spreads, self.slots, rows)
+
+    def weights(self, span: Span, view: int) -> Floats:
+        return span[:, : len(self.slots[view])].copy()
 
     def components(self, k: int, x: Span, y: Span) -> Snapshot:
         """Classical CCA, without the ridge, within the first k pairs."""
-        block, tables = self.block, (x.table[:k], y.table[:k])
+        block, tables = self.block, (x[:k], y[:k])
         ridges = self.added / block.weight - block.marginals.nugget
         basis, covariances = refinement.joint_columns(tables, self.slots, block.weight, ridges)
         of_scores = linalg.product(basis.T, covariances)
         return components_from_moments(block, k, len(tables[X]), basis, covariances, of_scores)
-
-
-def best_pairs(x: Span, y: Span, most: int) -> tuple[Span, Floats, Span]:
-    """The exact solution within two spans: x's directions, their correlations, and y's."""
-    x_mixes, correlations, y_mixes = linalg.canonical_mixes(
-        linalg.product(x.weights, x.own.T),
-        linalg.product(y.weights, y.own.T),
-        linalg.product(x.cross, y.weights.T),
-        most,
-    )
-    return x.mixed(x_mixes), correlations, y.mixed(y_mixes)
 
 
 def refined(
@@ -120,18 +87,18 @@ def refined(
     most_steps: int = 1,
 ) -> tuple[Span, Span]:
     """Up to k pairs and the spare ones, at least as good as any within the rows of `start`."""
-    x, correlations, y = best_pairs(*scatter.spans(*start), k + SPARE_PAIRS)
+    x, correlations, y = refinement.best_pairs(*scatter.spans(*start), k + SPARE_PAIRS)
     x_spreads, y_spreads = map(scatter.spreads.take, scatter.slots)
     for _ in range(most_steps):
-        before = correlations[:k].sum()
-        x_residuals = y.cross - correlations[:, None] * x.own
-        y_residuals = x.cross - correlations[:, None] * y.own
+        before = moments.total(correlations[:k])
+        x_residuals, y_residuals = refinement.residuals(x, correlations, y)
         x_gains, y_gains = scatter.spans(
             _preconditioned(x_residuals, preconditioners[X], x_spreads),
             _preconditioned(y_residuals, preconditioners[Y], y_spreads),
         )
-        x, correlations, y = best_pairs(x.joined(x_gains), y.joined(y_gains), k + SPARE_PAIRS)
-        if correlations[:k].sum() <= (1 + LEAST_GAIN) * before:
+        wider = np.concatenate([x, x_gains]), np.concatenate([y, y_gains])
+        x, correlations, y = refinement.best_pairs(*wider, k + SPARE_PAIRS)
+        if moments.total(correlations[:k]) <= (1 + LEAST_GAIN) * before:
             break
     return x, y
 
