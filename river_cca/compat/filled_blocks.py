@@ -16,8 +16,8 @@ from river_cca.streaming.stream import Stream
 class BlockLearner(block_learner.BlockLearner[S]):
     """Feeds a solver in blocks. If it keeps `covariances`, each gap holds an estimate."""
 
-    def _digest(self, rows: Floats, weights: Floats) -> tuple[Stream, Block]:
-        stream, block = super()._digest(rows, weights)
+    def _digest(self, rows: Floats, weights: Floats, is_kept: bool = True) -> tuple[Stream, Block]:
+        stream, block = super()._digest(rows, weights, is_kept)
         gaps = np.isnan(block.values)
         if self.solver.covariances is None or not gaps.any():
             return stream, block

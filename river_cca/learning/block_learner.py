@@ -125,17 +125,16 @@ class BlockLearner(Learner, Generic[S]):
             self._inspect(block, before)
         self.block_size = self._block_size(block.count)
 
-    def _digest(self, rows: Floats, weights: Floats) -> tuple[Stream, Block]:
-        return self.stream.digest(
-            rows, weights, self.layout, self.settings, self.solver.covariances
-        )
+    def _digest(self, rows: Floats, weights: Floats, is_kept: bool = True) -> tuple[Stream, Block]:
+        scatter = self.solver.covariances
+        return self.stream.digest(rows, weights, self.layout, self.settings, scatter, is_kept)
 
     def digested(self) -> tuple[Stream, Block]:
         """The stream as it would be if the block ended now, and that block."""
         return self._digest(*self.pending.events())
 
     def peek(self) -> Block:
-        return self._digest(*self.pending.events())[1]
+        return self._digest(*self.pending.events(), False)[1]
 
     def _block_size(self, count: float) -> int:
         fading = self.settings.fading

@@ -62,8 +62,12 @@ class Stream(Value):
         layout: Layout,
         settings: Settings,
         scatter: Covariances | None = None,
+        is_kept: bool = True,
     ) -> tuple[Stream, Block]:
-        """The stream after these rows, and their block. With no `scatter`, a gap takes the mean."""
+        """The stream after these rows, and their block. With no `scatter`, a gap takes the mean.
+
+        Unless the stream `is_kept`, only the block is of use.
+        """
         past, screen, newcomers = self.marginals.grown(layout), self.screen, self.newcomers
         if settings.max_deviation and len(rows):
             screen = screen.including(rows, layout.blank)
@@ -77,7 +81,7 @@ class Stream(Value):
         block = _centred(rows, weights, past, layout, settings)
         if scatter is not None and block.marginals.is_incomplete and block.marginals.has_gaps.any():
             newcomers, block = _with_gaps(block, past, scatter, newcomers)
-        elif scatter is not None:
+        elif scatter is not None and is_kept:
             newcomers = newcomers.starting(block)
         return Stream(block.marginals, screen, newcomers), block
 

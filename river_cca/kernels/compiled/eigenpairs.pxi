@@ -59,6 +59,7 @@ cdef bint own_eigenpairs(Matrix a, double* values, Matrix vectors, double* room)
     """Returns False if it cannot tell the vectors of equal values apart."""
     cdef Py_ssize_t i, n = a.height, k = vectors.height
     cdef double scale = 0.0
+    cdef bint are_distinct = True
     cdef double *diagonal = room + n * n
     cdef double *beside = diagonal + n
     cdef double *work = beside + n
@@ -71,7 +72,8 @@ cdef bint own_eigenpairs(Matrix a, double* values, Matrix vectors, double* room)
     tridiagonalise(room, n, diagonal, beside, work)
     bisect(diagonal, beside, n, k, values, work)
     twist(diagonal, beside, n, k, values, work, work + n * k, vectors.data)
-    if not orthonormalise(vectors):
+    orthonormalise(vectors, &are_distinct)
+    if not are_distinct:
         return False
     reflect_back(room, n, vectors.data, k, work)
     for i in range(k):
@@ -206,7 +208,7 @@ cdef VECTORISED twist(
             z[i] = -beside[i - 1] * up[i * k + c] * z[i - 1]
 
 
-cdef bint orthonormalise(Matrix vectors) noexcept nogil:
+cdef VECTORISED orthonormalise(Matrix vectors, bint* are_distinct) noexcept nogil:
     """Gram–Schmidt, which undoes the mixing of vectors whose values are close."""
     cdef Py_ssize_t c, j, n = vectors.width
     cdef double before, after, scale
@@ -218,11 +220,11 @@ cdef bint orthonormalise(Matrix vectors) noexcept nogil:
             add_scaled(z, -dot(z, entry(vectors, j, 0), n), entry(vectors, j, 0), n)
         after = dot(z, z, n)
         if not after > LEAST_NEW_PART * before:
-            return False
+            are_distinct[0] = False
+            return
         scale = 1 / sqrt(after)
         for j in range(n):
             z[j] *= scale
-    return True
 
 
 cdef VECTORISED reflect_back(

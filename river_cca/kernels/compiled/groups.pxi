@@ -8,17 +8,18 @@ cdef extern from *:
     /* Left to itself, GCC vectorises the loop around these. */
     #ifdef __GNUC__
     typedef double Part __attribute__((vector_size(32), aligned(8), may_alias));
-    #define FOR_PARTS(out, sign, factor, terms) \\
-        (((Part*) (out))[0] sign factor ((Part*) (terms))[0], \\
-         ((Part*) (out))[1] sign factor ((Part*) (terms))[1])
+    #define EACH_PART(step) { int c = 0; step; c = 1; step; }
     #else
-    #define FOR_PARTS(out, sign, factor, terms) \\
-        for (int c = 0; c < 8; c++) (out)[c] sign factor (terms)[c]
+    typedef double Part;
+    #define EACH_PART(step) { for (int c = 0; c < 8; c++) step; }
     #endif
-    static inline void copy_group(double* out, double* terms) { FOR_PARTS(out, =, +, terms); }
-    static inline void scale_group(double* out, double by, double* terms) { FOR_PARTS(out, =, by *, terms); }
-    static inline void add_group(double* out, double by, double* terms) { FOR_PARTS(out, +=, by *, terms); }
+    #define PART(group) ((Part*) (group))[c]
+    static inline void copy_group(double* out, double* a) EACH_PART(PART(out) = PART(a))
+    static inline void scale_group(double* out, double by, double* a) EACH_PART(PART(out) = by * PART(a))
+    static inline void add_group(double* out, double by, double* a) EACH_PART(PART(out) += by * PART(a))
+    static inline void add_products(double* out, double* a, double* b) EACH_PART(PART(out) += PART(a) * PART(b))
     """
-    void copy_group(double* out, double* terms) noexcept nogil
-    void scale_group(double* out, double by, double* terms) noexcept nogil  # out ← by · terms
-    void add_group(double* out, double by, double* terms) noexcept nogil  # out += by · terms
+    void copy_group(double* out, double* a) noexcept nogil
+    void scale_group(double* out, double by, double* a) noexcept nogil
+    void add_group(double* out, double by, double* a) noexcept nogil
+    void add_products(double* out, double* a, double* b) noexcept nogil

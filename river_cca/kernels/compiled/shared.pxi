@@ -25,6 +25,8 @@ cdef extern from *:
     # A pointer through which alone its numbers are reached, so that loops over it can be vectorised.
     ctypedef double* Unshared "double* __restrict"
 
+include "groups.pxi"
+
 
 cdef inline double clipped(double value, double most) noexcept nogil:
     """NaN stays."""
@@ -41,16 +43,20 @@ cdef inline void add_scaled(
 
 
 cdef inline double dot(double* a, double* b, Py_ssize_t size) noexcept nogil:
-    cdef Py_ssize_t j
-    cdef double s0 = 0, s1 = 0, s2 = 0, s3 = 0
-    for j in range(0, size - 3, 4):
-        s0 += a[j] * b[j]
-        s1 += a[j + 1] * b[j + 1]
-        s2 += a[j + 2] * b[j + 2]
-        s3 += a[j + 3] * b[j + 3]
-    for j in range(size - size % 4, size):
-        s0 += a[j] * b[j]
-    return (s0 + s1) + (s2 + s3)
+    cdef Py_ssize_t j, whole = size // GROUP * GROUP
+    cdef double[GROUP] sums
+    cdef double rest = 0.0
+    for j in range(whole, size):
+        rest += a[j] * b[j]
+    if not whole:
+        return rest
+    for j in range(GROUP):
+        sums[j] = 0.0
+    for j in range(size // GROUP):
+        add_products(sums, a + j * GROUP, b + j * GROUP)
+    for j in range(4):
+        sums[j] += sums[j + 4]
+    return ((sums[0] + sums[2]) + (sums[1] + sums[3])) + rest
 
 
 cdef inline VECTORISED count_gaps(

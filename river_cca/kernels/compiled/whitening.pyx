@@ -4,7 +4,6 @@
 include "shared.pxi"
 include "pointers.pxi"
 include "products.pxi"
-include "groups.pxi"
 
 from libc.string cimport memcpy, memset
 

@@ -62,7 +62,9 @@ def _by_subspace_iteration(first: Terms, second: Terms, rank: int) -> Factors:
     """The leading triplets of a sum, by one iteration from the first matrix's right vectors."""
     left, right = stacked(first[0], second[0]), stacked(first[2], second[2])
     left *= np.concatenate([first[1], second[1]])[:, None]
-    images = linalg.product(linalg.product(right[:rank], right.T), left)
+    n_own = len(first[1]) if len(first[1]) == rank else 0  # these rows are orthonormal
+    images = linalg.product(linalg.product(right[:rank], right[n_own:].T), left[n_own:])
+    images[:n_own] += left[:n_own]
     gram = linalg.product(images, images.T)
     basis = linalg.product(linalg.orthonormal_mixes(gram, INDEPENDENCE), images)
     projected = linalg.product(linalg.product(basis, left.T), right)

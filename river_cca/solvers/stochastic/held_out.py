@@ -110,6 +110,8 @@ class Trial(Value):
         return (self._total_held_out() * inverse_or_zero(self.in_sample)).clip(-1.0, 1.0)
 
     def _total_held_out(self) -> Floats:
+        if not self.stretch_mass:
+            return self.held_out
         return self.held_out + self.stretch_mass * _correlations(self.moments)
 
     def _scores(self, block: Block) -> Floats:

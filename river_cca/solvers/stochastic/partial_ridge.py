@@ -101,4 +101,5 @@ class PartialRidge(Stateful):
 
 def _fisher_sum(trial: Trial) -> float:
     """A rise from 0.99 to 0.999 counts for much in it."""
-    return float(np.arctanh(trial.mean_held_out().clip(0.0, LARGEST_CORRELATION)).sum())
+    correlations = trial.mean_held_out().tolist()
+    return sum([math.atanh(min(max(rho, 0.0), LARGEST_CORRELATION)) for rho in correlations])
