@@ -120,14 +120,15 @@ def _scores(
 
 
 def table_scores(engine: Engine, X: Any, y: Any) -> tuple[Snapshot, Floats]:
-    """For each row, the k scores of each view in turn. The targets may be left out."""
+    """For each row, the k scores of each view in turn. Without targets, theirs may be left out."""
     if y is None and (scores := engine.table_outlet(X)) is not None:
         return engine.learner.snapshot, scores
     schema = engine.schema
     needs_targets = schema.from_target and schema.lags.shared
     if isinstance(X, np.ndarray) and y is None and not needs_targets:
         snapshot = engine.read()
-        engine.table_outlet = engine.make_outlet((), is_table=True)
+        keys = numbered(snapshot.k * (schema.layout.n_views - schema.from_target))
+        engine.table_outlet = engine.make_outlet(keys, is_table=True)
         if (scores := engine.table_outlet(X)) is not None:
             return snapshot, scores
     draft = Draft(schema)

@@ -126,6 +126,8 @@ class Transformer(
         Under any lags the rows are consecutive events. Under `lags`, if the second view is the
         target, pass it as `y`, or the targets of earlier rows count as missing.
         """
+        if y is None and (scores := self._engine.table_outlet(X)) is not None:
+            return scores
         snapshot, scores = scoring.table_scores(self._engine, X, y)
         keys = self._event_keys(snapshot.k)
         return table_like(X, keys, scores[:, : len(keys)])

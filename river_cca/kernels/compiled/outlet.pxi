@@ -54,7 +54,13 @@ cdef class Outlet:
         if events is None:
             return None
         scores = matrix(events.height, self.n_scores, False)
-        return scores if self.project(events, X, doubles(scores, 0)) else None
+        if not self.project(events, X, doubles(scores, 0)):
+            return None
+        cdef Py_ssize_t t, width = len(self.keys)
+        leading = matrix(events.height, width, False)
+        for t in range(events.height):
+            memcpy(doubles(leading, 0) + t * width, doubles(scores, 0) + t * self.n_scores, 8 * width)
+        return leading
 
     cdef bint project(self, Entries events, object source, double* out) except -1:
         cdef Py_ssize_t t, i, n_known = 0

@@ -252,11 +252,11 @@ class Outlet:
         return None if scores is None else dict(zip(self.keys, scores[0].tolist(), strict=False))
 
     def give_many(self, X: Any) -> Floats | None:
-        """A row of all the scores, for each row of a small array."""
+        """The leading scores, one for each key, for each row of a small array."""
         most_rows = SMALL_TABLE // max(1, self.projector.weights.size)
-        return (
-            self._scores(X, ndim=2) if getattr(X, "ndim", 0) == 2 and len(X) <= most_rows else None
-        )
+        is_small = getattr(X, "ndim", 0) == 2 and len(X) <= most_rows
+        scores = self._scores(X, ndim=2) if is_small else None
+        return None if scores is None else scores[:, : len(self.keys)].copy()
 
     def _scores(self, given: Any, ndim: int) -> Floats | None:
         source, past, projector = self.source, self.source.past, self.projector
