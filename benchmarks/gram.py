@@ -1,26 +1,32 @@
-"""Our update of a scatter matrix beside NumPy's centring and BLAS's `dsyrk`, at a block's sizes.
+"""Our products beside BLAS's, at a block's sizes: a scatter's update, and general matrices.
 
-Ours takes one thread, and BLAS as many as it likes.
+Ours take one thread, and BLAS as many as it likes.
 """
 
 from __future__ import annotations
 
 import timeit
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from scipy.linalg import blas
 
 from river_cca.common.arrays import Floats
-from river_cca.kernels import moments
+from river_cca.kernels import linalg, moments
 
 from . import measure
 
 CASES = ((512, 10), (512, 60), (256, 90), (128, 221), (128, 400))
+SHAPES = ((8, 16, 341), (8, 64, 221), (8, 384, 384), (32, 768, 16), (68, 136, 1152))
 
 
 def by_blas(rows: Floats) -> Floats:
     return blas.dsyrk(1.0, (rows - rows.mean(axis=0)).T)
+
+
+def microseconds(*calls: Callable[[], object]) -> list[str]:
+    return [f"{1e6 * min(timeit.repeat(call, number=1, repeat=200)):,.0f}" for call in calls]
 
 
 def main() -> None:
@@ -28,9 +34,13 @@ def main() -> None:
     for height, width in CASES:
         rows, packed = np.random.default_rng(0).normal(size=(height, width)), np.zeros(0)
         ours = partial(moments.add_centred, packed, rows, np.ones(height), np.zeros(width), 0.0)
-        calls = ours, partial(by_blas, rows)
-        times = [min(timeit.repeat(call, number=1, repeat=200)) for call in calls]
-        measure.row([height, width, *(f"{1e6 * time:,.0f}" for time in times)])
+        measure.row([height, width, *microseconds(ours, partial(by_blas, rows))])
+
+    measure.header("rows", "terms", "columns", "ours, µs", "`dgemm`")
+    for height, depth, width in SHAPES:
+        a, b = np.ones((height, depth)), np.ones((depth, width))
+        times = microseconds(partial(linalg.product, a, b), partial(np.matmul, a, b))
+        measure.row([height, depth, width, *times])
 
 
 if __name__ == "__main__":

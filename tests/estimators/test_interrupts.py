@@ -132,3 +132,26 @@ def test_an_interrupt_in_a_solvers_backlog_takes_the_event_out_of_the_past(monke
     with pytest.raises(KeyboardInterrupt):
         model.learn_one(*next(events))
     assert frozen(model) == before
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{}, {"x_lags": [0, 1]}], ids=["plain", "lagged"])
+def test_an_array_that_ends_a_block(options):
+    x, y = gaussian(90, sizes=(3, 2))
+
+    def started():
+        model = CCA(**options)
+        model.learn_many(x[:50], y[:50])
+        return model
+
+    whole = started()
+    before = frozen(whole)
+    whole.learn_many(x[50:], y[50:])
+    for at in itertools.count():
+        victim = started()
+        if not interrupted(partial(victim.learn_many, x[50:], y[50:]), at):
+            break
+        if frozen(victim) == before:
+            victim.learn_many(x[50:], y[50:])
+        assert frozen(victim) == frozen(whole), at
+    assert at > 50

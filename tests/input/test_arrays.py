@@ -178,3 +178,36 @@ def test_tables_of_scores_give_what_their_rows_give(make):
 def test_bad_tables_of_scores_are_refused(scores, cause):
     with pytest.raises(ValueError, match=cause):
         fitted(CCA(), ARRAYS[:50]).inverse_transform_many(*scores)
+
+
+@each(
+    ESTIMATORS
+    | {
+        "lagged": partial(CCA, x_lags=[0, 3], y_lags=[1]),
+        "screened": partial(CCA, max_deviation=4),
+        "window": partial(CCA, window_size=200),
+        "fading": partial(CCA, fading_factor=0.01),
+    }
+)
+@pytest.mark.parametrize("seed", range(3))
+def test_arrays_of_any_height_and_order_teach_what_frames_do(make, seed):
+    rng, (xs, ys) = np.random.default_rng(seed), gaussian(2500)
+    xs = np.where(rng.random(xs.shape) < 0.01 * (seed == 2), math.nan, xs)
+    by_arrays, by_frames = make(), make()
+    cuts = np.cumsum(rng.choice([1, 2, 16, 70, 700], 40))
+    for rows in np.split(np.arange(len(xs)), cuts[cuts < len(xs)]):
+        order, weight = rng.choice(["C", "F"]), rng.choice([None, 2.0])
+        by_arrays.learn_many(
+            np.array(xs[rows], order=order), np.array(ys[rows], order=order), weight
+        )
+        by_frames.learn_many(pd.DataFrame(xs[rows]), pd.DataFrame(ys[rows]), weight)
+    assert frozen(by_arrays) == frozen(by_frames)
+
+
+def test_a_tall_array_with_a_bad_value_is_refused_whole():
+    model = CCA(x_lags=[0, 1])
+    model.learn_many(x[:20], y[:20])
+    before, bad = frozen(model), np.vstack([x, np.full(x.shape[1], math.inf)])
+    with pytest.raises(ValueError, match="inf"):
+        model.learn_many(bad, np.vstack([y, y[:1]]))
+    assert frozen(model) == before

@@ -61,7 +61,7 @@ def test_filled_skips_negative_slots(kernels):
 
 
 @both
-@given(rng=generators, width=st.integers(1, 12), k=st.integers(1, 5))
+@given(rng=generators, width=st.integers(1, 12), k=st.integers(1, 9) | st.integers(30, 70))
 def test_project(kernels, rng, width, k):
     mean, weights = rng.normal(size=width), rng.normal(size=(width, k))
     view, zero_filled = rng.integers(3, size=width), rng.random(width) < 0.5

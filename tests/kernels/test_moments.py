@@ -164,3 +164,57 @@ def test_one_gap_is_found_anywhere(kernels, rng, width):
     assert not kernels.has_gaps(rows[:, :-1])
     rows[rng.integers(7), rng.integers(width)] = math.nan
     assert kernels.has_gaps(rows[:, :-1])
+
+
+@both
+@given(rng=generators, width=st.integers(1, 20), n_sets=st.integers(2, 6))
+def test_pooled_sets_are_as_one(kernels, rng, width, n_sets):
+    sets = [
+        rng.normal(rng.normal(size=width), size=(rng.integers(1, 9), width)) for _ in range(n_sets)
+    ]
+    scatters = [packed(np.atleast_2d(np.cov(rows.T, bias=True)) * len(rows)) for rows in sets]
+    means, weights = tuple(rows.mean(axis=0) for rows in sets), tuple(map(len, sets))
+    scatter, mean = kernels.pooled(scatters, means, weights)
+    whole = np.vstack(sets)
+    assert_allclose(mean, whole.mean(axis=0), atol=1e-12)
+    assert_allclose(scatter, packed((whole - mean).T @ (whole - mean)), atol=1e-10)
+
+
+@both
+@given(rng=generators, size=st.integers(0, 9), known=st.integers(0, 9))
+def test_a_short_matrix_is_summed_and_scaled_as_if_it_had_zeros(kernels, rng, size, known):
+    a, b, diagonal = rng.random((known, known)), rng.random((size, size)), rng.random(size)
+    wide_a, wide_b, wide_diagonal = (
+        np.pad(matrix, (0, max(size, known) - len(matrix))) for matrix in (a, b, np.diag(diagonal))
+    )
+    assert_allclose(kernels.summed([packed(a), packed(b)]), packed(wide_a + wide_b))
+    assert_allclose(kernels.scaled(packed(a), 3.0, diagonal), packed(3 * wide_a + wide_diagonal))
+
+
+@both
+@pytest.mark.parametrize(
+    ("l2", "scale", "ridges", "levels"),
+    [
+        (None, True, [2 * 0.4, 0, 4 * 0.4 * 3 + 4 * 0.5, 5 * 0.2], [0.4, 0.2]),
+        (0.25, True, [1, 0, 2, 2.5], [0.5, 0.5]),
+        (0.25, False, [0.5, 0, 0.5, 0.5], [0.5, 0.5]),
+    ],
+)
+def test_ridges(kernels, l2, scale, ridges, levels):
+    spreads = np.array([[2.0, 0, 4, 5], [0, 0, 0, 0], [1, 1, 3, 1], [0, 0, 0.5, 0]])
+    view = np.array([0, 0, 0, 1])
+    found, found_levels, (unit, fixed) = kernels.ridges(spreads, view, 2, l2, 10.0, 2.0, scale)
+    assert_allclose(found, ridges)
+    assert_allclose(found_levels, levels)
+    assert_allclose(found_levels[view] * unit + fixed, ridges)
+    live = kernels.where_positive(spreads[0], (np.arange(3), np.array([3])))
+    assert [slots.tolist() for slots in live] == [[0, 2], [3]]
+
+
+@both
+@given(rng=generators, n_views=st.integers(2, 4))
+def test_mean_correlations_count_one_that_is_not_defined_as_0(kernels, rng, n_views):
+    scores, pairs = rng.normal(size=(n_views, 9)), np.triu_indices(n_views, 1)
+    covariances = np.stack([np.cov(scores), np.zeros((n_views, n_views))], axis=-1)
+    found = kernels.mean_correlations(np.array([covariances, np.inf * (covariances + 9)]))
+    assert_allclose(found, [[np.corrcoef(scores)[pairs].mean(), 0], [0, 0]], atol=1e-12)

@@ -26,6 +26,7 @@ def mixed(
     cdef double* centre = doubles(mean, size)
     cdef cnp.npy_bool* is_zero = <cnp.npy_bool*> data(zero_filled, cnp.NPY_BOOL, size)
     cdef cnp.npy_intp* side = integers(view, size)
+    cdef double absent
     x.width = y.width = found
     with nogil:
         gemm(1.0, part(b, 0, 0, size, x.height), x, 0.0, weights)
@@ -33,7 +34,8 @@ def mixed(
         gemm(1.0, part(c, 0, 0, size, x.height), x, 0.0, own)
         gemm(1.0, part(c, 0, x.height, size, y.height), y, 0.0, cross)
         for i in range(size):
-            add_scaled(baseline + k * (side[i] != 0), -centre[i] * is_zero[i], entry(weights, i, 0), found)
+            absent = -centre[i] * is_zero[i]
+            add_scaled(baseline + k * (side[i] != 0), absent, entry(weights, i, 0), found)
             for j in range(i * k, i * k + found if side[i] else 0):
                 own.data[j], cross.data[j] = cross.data[j], own.data[j]
     return results

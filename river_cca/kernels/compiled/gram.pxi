@@ -1,9 +1,8 @@
 # Adding rowsᵀ rows to a packed matrix, which is most of the work of learning a table.
 #
 # BLAS copies its operands before it multiplies them, which for a block is a good part of its time.
-# Here the one copy also centres the rows, and is followed by a tile that stays in registers (Goto
-# and van de Geijn 2008): see benchmarks/gram.py. A product that is worth threads, or a processor
-# without AVX2, is left to BLAS.
+# Here the one copy also centres the rows, and is followed by our tiles: see benchmarks/gram.py. A
+# product that is worth threads, or a processor without AVX2, is left to BLAS.
 
 from scipy.linalg.cython_blas cimport dsyrk
 
@@ -98,7 +97,8 @@ cdef void add_tiles(double* panels, Py_ssize_t depth, Py_ssize_t size, double* p
             t.rows[i] = panels + top // PANEL * PANEL * depth + top % PANEL + i
         t.keep, t.out_step, t.growth = 1.0, top + 1, 1
         while left < top:
-            t.b, t.width, t.out = panels + left * depth, min(PANEL, top - left), packed + triangle(top) + left
+            t.b, t.width = panels + left * depth, min(PANEL, top - left)
+            t.out = packed + triangle(top) + left
             multiply(&t)
             left += PANEL
         t.b, t.width, t.out = t.rows[0], STRIP, corner

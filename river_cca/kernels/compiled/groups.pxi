@@ -1,7 +1,7 @@
-# Several vectors side by side, so that one pass over a matrix serves them all.
+# Numbers that are worked on side by side, such as those of the vectors that share a pass.
 
 cdef enum:
-    GROUP = 8  # the vectors that share a pass: they fill two vector registers
+    GROUP = 8  # they fill two vector registers
 
 cdef extern from *:
     """
@@ -14,10 +14,14 @@ cdef extern from *:
     #define EACH_PART(step) { for (int c = 0; c < 8; c++) step; }
     #endif
     #define PART(group) ((Part*) (group))[c]
-    static inline void copy_group(double* out, double* a) EACH_PART(PART(out) = PART(a))
-    static inline void scale_group(double* out, double by, double* a) EACH_PART(PART(out) = by * PART(a))
-    static inline void add_group(double* out, double by, double* a) EACH_PART(PART(out) += by * PART(a))
-    static inline void add_products(double* out, double* a, double* b) EACH_PART(PART(out) += PART(a) * PART(b))
+    static inline void copy_group(double* out, double* a)
+        EACH_PART(PART(out) = PART(a))
+    static inline void scale_group(double* out, double by, double* a)
+        EACH_PART(PART(out) = by * PART(a))
+    static inline void add_group(double* out, double by, double* a)
+        EACH_PART(PART(out) += by * PART(a))
+    static inline void add_products(double* out, double* a, double* b)
+        EACH_PART(PART(out) += PART(a) * PART(b))
     """
     void copy_group(double* out, double* a) noexcept nogil
     void scale_group(double* out, double by, double* a) noexcept nogil

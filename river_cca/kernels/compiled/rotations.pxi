@@ -45,7 +45,8 @@ cdef VECTORISED plan(
     The loops have choices of values and no branches, so that all but the running sum are vectorised.
     """
     cdef double[MOST_SAMPLES] x
-    cdef double[MOST_SAMPLES + 1] squares, roots  # before each sample, and at the end
+    # Before each sample, and at the end: the pivot's square, and its inverse.
+    cdef double[MOST_SAMPLES + 1] squares, inverses
     cdef double value, before, after, put_off, keep, least = NEGLIGIBLE * NEGLIGIBLE
     cdef double steepest = SMALLEST_COSINE_SQUARED, most_deferred = SMALLEST_SCALE_SQUARED
     cdef Py_ssize_t t, n_steep = 0
@@ -59,9 +60,9 @@ cdef VECTORISED plan(
     for t in range(first, end):
         squares[t + 1] = square = max(square + by.gain[t] * x[t], square / 4)
     for t in range(first, end + 1):
-        roots[t] = 1 / sqrt(squares[t]) if squares[t] else 0.0  # of the inverses
+        inverses[t] = 1 / sqrt(squares[t]) if squares[t] else 0.0
     for t in range(first, end):
-        value, before, after = x[t], roots[t], roots[t + 1]
+        value, before, after = x[t], inverses[t], inverses[t + 1]
         keep = squares[t] * before * after  # the cosine
         put_off = keep * keep if keep * keep > steepest else 0.0
         put_off = put_off if deferred[t] > most_deferred else 0.0
@@ -149,7 +150,9 @@ cdef void fold_in(
             memset(entry(upper, p, own), 0, 8 * GROUP)
             scale_into(entry(upper, p, i), scale * pivot, entry(old, i, i), known - i)
             memset(entry(upper, p, known), 0, 8 * (upper.width - known))
-            plan(sample_at(s, 0, i), s.first, s.end, s.sign, s.deferred, s.applied, pivot * pivot, by + p)
+            plan(
+                sample_at(s, 0, i), s.first, s.end, s.sign, s.deferred, s.applied, pivot * pivot, by + p
+            )
             rotate_one(entry(upper, p, own), sample_at(s, 0, own), s.first, s.end, by + p)
             is_plain &= not by[p].is_steep
         column = own + GROUP

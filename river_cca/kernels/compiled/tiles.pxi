@@ -7,8 +7,9 @@ cdef enum:
 
 cdef extern from *:
     """
-    /* out <- keep out + sign a b. Row i of `out` starts `out_step + i * growth` before the next.
-       `a` has four rows and `b` whole vectors to read, however few of the sums are kept. */
+    /* out <- keep out + sign a b. Row i of `out` starts `out_step + i * growth` before the next,
+       which serves packed triangles too. All four `rows` of a are read, and whole vectors of b,
+       however few of the sums are kept. */
     typedef struct {
         double *rows[4], *b;
         double *out, sign, keep;

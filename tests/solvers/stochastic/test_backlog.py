@@ -99,3 +99,20 @@ def test_an_interrupt_in_any_stage_leaves_the_model_that_learned_its_events(make
             at += 1
         assert at > 10
         assert frozen(model) == states[n + 1]
+
+
+@each({name: MAKERS[name] for name in ("MSG", "MEG-fading")})
+def test_a_solve_waits_for_no_block_and_is_never_late(make):
+    model = fitted(make(), STREAM[:300])
+    learner, n_solves, unseen = model._learner, 0, 0
+    model.refresh()
+    for x, y in STREAM[300:]:
+        before, was_busy = learner.snapshot, learner.solver.is_busy
+        model.learn_one(x, y)
+        model.transform_one(x)
+        has_solved = learner.snapshot is not before
+        n_solves, unseen = n_solves + has_solved, 0 if has_solved else unseen + 1
+        assert unseen < model.max_staleness * learner.n_effective
+        if model.n_samples > 330:  # the refresh came at a moment of the user's choosing
+            assert not (has_solved and (was_busy or not len(learner.pending)))
+    assert 15 < n_solves < 45

@@ -1,0 +1,107 @@
+# Views of matrices, and the arrays behind them.
+
+from libc.limits cimport INT_MAX
+
+cdef enum:
+    LINE = 8  # the numbers in a cache line
+
+
+cdef inline int as_int(Py_ssize_t size) except -1:
+    """Sizes are worked out as Py_ssize_t, and narrowed only to be handed to BLAS or LAPACK."""
+    if size > INT_MAX:
+        raise ValueError(f"A size of {size:,} is too large for BLAS, which counts to {INT_MAX:,}.")
+    return <int> size
+
+
+# A view of a matrix that costs nothing to make. One of its two steps is 1, and its sides and steps
+# fit a C int: the functions that give arrays for `matrix_of` see to that.
+cdef struct Matrix:
+    double* data
+    Py_ssize_t height, width, row_step, column_step
+
+
+cdef inline Matrix rows_at(double* data, Py_ssize_t height, Py_ssize_t width) noexcept nogil:
+    return Matrix(data, height, width, width, 1)
+
+
+cdef inline Matrix transposed(Matrix a) noexcept nogil:
+    return Matrix(a.data, a.width, a.height, a.column_step, a.row_step)
+
+
+cdef inline double* entry(Matrix a, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+    return a.data + i * a.row_step + j * a.column_step
+
+
+cdef inline Matrix part(
+    Matrix a, Py_ssize_t top, Py_ssize_t left, Py_ssize_t height, Py_ssize_t width
+) noexcept nogil:
+    return Matrix(entry(a, top, left), height, width, a.row_step, a.column_step)
+
+
+cdef inline Matrix matrix_of(cnp.ndarray array) noexcept:
+    """`array` came from `in_rows`, `in_rows_or_columns` or `new_matrix`."""
+    if cnp.PyArray_IS_C_CONTIGUOUS(array):
+        return rows_at(<double*> array.data, array.shape[0], array.shape[1])
+    if cnp.PyArray_IS_F_CONTIGUOUS(array):
+        return transposed(rows_at(<double*> array.data, array.shape[1], array.shape[0]))
+    cdef cnp.npy_intp* strides = array.strides
+    return Matrix(
+        <double*> array.data, array.shape[0], array.shape[1], strides[0] // 8, strides[1] // 8
+    )
+
+
+cdef inline cnp.ndarray as_doubles(object array):
+    cdef cnp.ndarray result = <cnp.ndarray> array
+    if not (  # asking NumPy would take as long as a small product
+        cnp.PyArray_CheckExact(array) and cnp.PyArray_ISBEHAVED_RO(result)
+        and result.ndim == 2 and cnp.PyArray_TYPE(result) == cnp.NPY_DOUBLE
+    ):
+        result = cnp.PyArray_FROMANY(array, cnp.NPY_DOUBLE, 2, 2, cnp.NPY_ARRAY_ALIGNED)
+    as_int(max(result.shape[0], result.shape[1]))
+    return result
+
+
+cdef inline cnp.ndarray in_rows(object array):
+    return cnp.PyArray_GETCONTIGUOUS(as_doubles(array))
+
+
+cdef inline cnp.ndarray in_rows_or_columns(cnp.ndarray array):
+    """`array` itself if BLAS can read it where it is, and else a copy."""
+    array = as_doubles(array)
+    cdef Py_ssize_t axis
+    for axis in range(2):
+        if array.strides[axis] == 8 and array.shape[axis] <= array.strides[1 - axis] // 8 <= INT_MAX:
+            return array
+    return cnp.PyArray_GETCONTIGUOUS(array)
+
+
+cdef inline cnp.ndarray new_matrix(Py_ssize_t height, Py_ssize_t width):
+    cdef cnp.npy_intp[2] shape = [height, width]
+    as_int(max(height, width))
+    return cnp.PyArray_EMPTY(2, shape, cnp.NPY_DOUBLE, 0)
+
+
+cdef inline cnp.ndarray new_vector(cnp.npy_intp size):
+    return cnp.PyArray_EMPTY(1, &size, cnp.NPY_DOUBLE, 0)
+
+
+cdef inline Py_ssize_t in_lines(Py_ssize_t size) noexcept nogil:
+    """Rounded up to whole cache lines."""
+    return (size + LINE - 1) // LINE * LINE
+
+
+cdef inline double* aligned(cnp.ndarray room) noexcept:
+    """The first place in `room` that starts a cache line. It skips fewer than LINE numbers."""
+    return <double*> room.data + (-(<size_t> room.data) // 8) % LINE
+
+
+cdef inline void copy_matrix(Matrix a, Matrix out) noexcept nogil:
+    """Into the leading corner of `out`. Four columns at a time suit either order in memory."""
+    cdef Py_ssize_t i, j, c
+    for j in range(0, a.width - 3, 4):
+        for i in range(a.height):
+            for c in range(4):
+                entry(out, i, j + c)[0] = entry(a, i, j + c)[0]
+    for j in range(a.width - a.width % 4, a.width):
+        for i in range(a.height):
+            entry(out, i, j)[0] = entry(a, i, j)[0]
