@@ -50,9 +50,9 @@ def polished(model: Any, pair: data.Pair, n_power_steps: int, seed: int | None =
     preconditioners = whiteners[0].precondition, whiteners[1].precondition
     spans = refined(start, K, scatter, preconditioners, n_power_steps)
     known = {}
-    for names, span in zip((model.x_weights, model.y_weights), spans, strict=True):
-        known |= dict(zip(names, span.weights[:K].T, strict=True))
-    zeros = np.zeros(len(spans[0].weights[:K]))
+    for view, names in enumerate((model.x_weights, model.y_weights)):
+        known |= dict(zip(names, scatter.weights(spans[view][:K], view).T, strict=True))
+    zeros = np.zeros(len(spans[0][:K]))
     u, v = (np.array([known.get(key, zeros) for key in view]) for view in data.names(pair))
     return u, v
 
