@@ -125,7 +125,7 @@ class Learner(Stateful, ABC):
         """The snapshot, renewed first if it is stale."""
         n, unseen = self.n_effective, self.unseen
         if n and (self.snapshot_is_outdated or (unseen and self._room(n, unseen) <= 0)):
-            self._renew(self._next_choice_age(unseen / n))
+            self.renew(self._next_choice_age(unseen / n))
         return self.snapshot
 
     def _next_choice_age(self, share: float) -> float:
@@ -139,14 +139,11 @@ class Learner(Stateful, ABC):
         renewals = min(max(self.n_samples / EVENTS_PER_RENEWAL, FEWEST_RENEWALS), MOST_RENEWALS)
         return 0.0 if age >= renewals * staleness else age
 
-    def renew(self) -> None:
-        """Solve now. The result owes nothing but its signs to earlier reads."""
-        if self.n_effective:
-            self._renew(0.0)
-
-    def _renew(self, choice_age: float) -> None:
-        self._adopt(self.solve(self.snapshot if choice_age else None), choice_age)
-        self.mark_seen()
+    def renew(self, choice_age: float = 0.0) -> None:
+        """Solve now. At an age of 0, the result owes nothing but its signs to earlier reads."""
+        if choice_age or self.n_effective:
+            self._adopt(self.solve(self.snapshot if choice_age else None), choice_age)
+            self.mark_seen()
 
     def _adopt(self, snapshot: Snapshot, choice_age: float) -> None:
         self.snapshot = snapshot.aligned(self.snapshot, self.settings.steady)

@@ -62,14 +62,8 @@ def components_from_moments(
         return result
     x_mix, y_mix, correlations = linalg.canonical_pairs(score_covariance, size)
     result.correlations = correlations if len(correlations) == k else padded(correlations[:k], k)
+    view, zero_filled = block.layout.view, block.layout.zero_filled
     result.weights, result.own, result.cross, result.baseline = finishing.mixed(
-        basis,
-        covariances,
-        x_mix,
-        y_mix,
-        k,
-        block.layout.view,
-        result.mean,
-        block.layout.zero_filled,
+        basis, covariances, x_mix, y_mix, k, view, result.mean, zero_filled
     )
     return result

@@ -48,8 +48,8 @@ class Scatter(Value):
 
     saved = ("packed",)
 
-    def __init__(self, packed: Floats = NO_ENTRIES) -> None:
-        self.packed = packed
+    def __init__(self, packed: Floats | None = None) -> None:
+        self.packed = NO_ENTRIES if packed is None else packed
 
     @property
     def size(self) -> int:

@@ -118,8 +118,8 @@ class WideLearner(Learner):
     def read(self) -> Snapshot:
         return self.phase.read()
 
-    def renew(self) -> None:
-        self.phase.renew()
+    def renew(self, choice_age: float = 0.0) -> None:
+        self.phase.renew(choice_age)
 
     def intake(self, source: Source) -> Intake:
         return self.phase.intake(source)

@@ -134,7 +134,7 @@ class SparseLearner(Learner):
         l2 = l2_in_use(self.settings, n)
         return SparseSnapshot.of(self.solver, self.settings.k or 0, self.layout, l2, n)
 
-    def _renew(self, choice_age: float) -> None:
+    def renew(self, choice_age: float = 0.0) -> None:
         previous, slots = self.snapshot, self.solver.latest
         has_changed = self.snapshot_is_outdated or not self._is_of_last_step(previous)
         if has_changed and self.marginals.weight:
