@@ -106,6 +106,12 @@ class Block:
         """For each view: as given, or else d/n."""
         return self._usual_ridges[1]
 
+    @property
+    def ridge_parts(self) -> tuple[Floats, Floats]:
+        """Each feature's unit and fixed ridge, as `View` describes them."""
+        unit, fixed_ridge = self._usual_ridges[2]
+        return unit, fixed_ridge
+
     def scaled_ridges(self, multiplier: float) -> Floats:
         """`ridges`, if `l2` is multiplied by this."""
         return self._ridges_under(multiplier)[0]
@@ -161,7 +167,7 @@ class Block:
 
     @cached_property
     def views(self) -> tuple[View, ...]:
-        table = np.concatenate([self.marginals.spreads[:2], self._usual_ridges[2]])
+        table = np.array([self.marginals.variance, self.marginals.nugget, *self.ridge_parts])
         views = []
         for slots, l2 in zip(self.layout.slots, self.l2.tolist(), strict=True):
             variance, nugget, unit, fixed_ridge = table.take(slots, axis=1)
