@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import timeit
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -15,12 +13,8 @@ from river_cca.kernels import linalg
 from . import measure
 
 CASES = ((5, 2), (12, 6), (24, 10), (48, 16), (101, 4), (160, 4))
-CALLS = 100
 
-
-def microseconds(*calls: Callable[[], object]) -> list[str]:
-    times = [min(timeit.repeat(call, number=CALLS, repeat=3)) / CALLS for call in calls]
-    return [f"{1e6 * time:.1f}" for time in times]
+microseconds = partial(measure.microseconds, number=100, repeat=3)
 
 
 def gram(size: int) -> Floats:

@@ -5,8 +5,6 @@ Ours take one thread, and BLAS as many as it likes.
 
 from __future__ import annotations
 
-import timeit
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -20,13 +18,11 @@ from . import measure
 CASES = ((512, 10), (512, 60), (256, 90), (128, 221), (128, 400))
 SHAPES = ((8, 16, 341), (8, 64, 221), (8, 384, 384), (32, 768, 16), (68, 136, 1152))
 
+microseconds = partial(measure.microseconds, number=1, repeat=200)
+
 
 def by_blas(rows: Floats) -> Floats:
     return blas.dsyrk(1.0, (rows - rows.mean(axis=0)).T)
-
-
-def microseconds(*calls: Callable[[], object]) -> list[str]:
-    return [f"{1e6 * min(timeit.repeat(call, number=1, repeat=200)):,.0f}" for call in calls]
 
 
 def main() -> None:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import timeit
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -99,3 +100,9 @@ def header(*titles: str) -> None:
 
 def row(cells: Iterable[object]) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def microseconds(*calls: Callable[[], object], number: int, repeat: int) -> list[str]:
+    """For each call, the least of `repeat` means over `number` runs, as a cell of a table."""
+    times = [min(timeit.repeat(call, number=number, repeat=repeat)) / number for call in calls]
+    return [f"{1e6 * time:.1f}" for time in times]

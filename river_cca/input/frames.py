@@ -192,9 +192,7 @@ def as_list(values: Any) -> list[Any]:
 
 def table_like(X: Any, names: Sequence[Hashable], values: Floats) -> Any:
     """For a frame or a series, a frame of the same library with its index. Otherwise an array."""
-    if is_array(X):
-        return np.ascontiguousarray(values)
-    like = nw.from_native(X, allow_series=True, pass_through=True)
+    like = X if is_array(X) else nw.from_native(X, allow_series=True, pass_through=True)
     if isinstance(like, nw.Series):
         like = like.to_frame()
     if not isinstance(like, nw.DataFrame):

@@ -61,7 +61,7 @@ def components_from_moments(
     if not 0 < size < basis.shape[1] or is_too_short(block):
         return result
     x_mix, y_mix, correlations = linalg.canonical_pairs(score_covariance, size)
-    result.correlations = correlations if len(correlations) == k else padded(correlations[:k], k)
+    result.correlations = padded(correlations[:k], k)
     view, zero_filled = block.layout.view, block.layout.zero_filled
     result.weights, result.own, result.cross, result.baseline = finishing.mixed(
         basis, covariances, x_mix, y_mix, k, view, result.mean, zero_filled

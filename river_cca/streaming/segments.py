@@ -125,8 +125,7 @@ class Segments(Value):
 
         segments, ends = [], [*starts[1:], n_parts + len(rows)]
         for first, last, total in zip(starts, ends, totals, strict=False):
-            old = parts[first:last] or [Segment.empty(rows.shape[1])]
-            segment = pooled(old) if len(old) > 1 else old[0]
+            segment = pooled(parts[first:last]) if first < n_parts else Segment.empty(rows.shape[1])
             if last > n_parts:
                 own = slice(max(0, first - n_parts), last - n_parts)
                 segment = segment.including(rows[own], weights[own], total - segment.weight)

@@ -66,8 +66,7 @@ cdef class Corrector:
                 row[j] = NAN
         if self.n_confounders:
             self.partial_out(row)
-        for j in range(self.projector.p.width):
-            n_gaps += row[j] != row[j]
+        count_gaps(row, self.projector.p.width, &n_gaps)
         return self.impute(row) if n_gaps and self.gaussian is not None else 0
 
     cdef void partial_out(self, double* row) noexcept:

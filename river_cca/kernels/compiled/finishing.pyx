@@ -83,7 +83,7 @@ def clear_signs(cnp.ndarray earlier not None, cnp.ndarray own not None, double l
 
 def rotated(cnp.ndarray rotation not None, *matrices):
     rotation = in_rows(rotation)
-    cdef Matrix by = matrix_of(rotation), given, out
+    cdef Matrix by = matrix_of(rotation), given
     cdef Py_ssize_t i, c, n_off_diagonal = by.height != by.width
     cdef list results = []
     for i in range(by.height):
@@ -94,12 +94,17 @@ def rotated(cnp.ndarray rotation not None, *matrices):
         given = matrix_of(columns)
         if given.width != by.height:
             raise ValueError("the shapes do not match")
-        result = matrix(given.height, by.width, n_off_diagonal)
-        out = matrix_of(result)
+        result = matrix(given.height, by.width, True)
         if n_off_diagonal:
-            gemm(1.0, given, by, 1.0, out)
-        for i in range(0 if n_off_diagonal else out.height):  # most often, only signs change
-            for c in range(out.width):
-                out.data[i * out.width + c] = given.data[i * out.width + c] * entry(by, c, c)[0] + 0.0
+            gemm(1.0, given, by, 1.0, matrix_of(result))
+        else:  # most often, only signs change
+            add_times_diagonal(given, by, matrix_of(result))
         results.append(result)
     return results
+
+
+cdef inline void add_times_diagonal(Matrix a, Matrix by, Matrix out) noexcept:
+    cdef Py_ssize_t i, c
+    for i in range(out.height):
+        for c in range(out.width):
+            out.data[i * out.width + c] += a.data[i * out.width + c] * entry(by, c, c)[0]

@@ -38,14 +38,10 @@ def add_centred(
 
 
 cdef cnp.ndarray with_gram(cnp.ndarray packed, double decay, Matrix rows, Centring* by):
-    cdef Py_ssize_t i, size = rows.width, known = triangle(min(size, side(len(packed))))
-    cdef cnp.ndarray result = new_vector(triangle(size)), scratch, centred
-    cdef double* old = doubles(packed, known)
+    cdef Py_ssize_t size = rows.width, known = triangle(min(size, side(len(packed))))
+    cdef cnp.ndarray result = scaled_copy(packed, known, decay, triangle(size)), scratch, centred
     cdef double* new = doubles(result, 0)
     cdef bint is_large = rows.height > DEPTH and rows.height * size * size >= LARGE_GRAM
-    for i in range(known):
-        new[i] = decay * old[i]
-    memset(new + known, 0, (triangle(size) - known) * sizeof(double))
     if has_tiles() and not is_large:
         scratch = new_vector(LINE + (1 + min(rows.height, DEPTH)) * in_lines(size + PANEL))
         add_by_tiles(rows, by, aligned(scratch), new)

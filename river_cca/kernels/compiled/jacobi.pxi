@@ -8,17 +8,13 @@ cdef enum:
 
 def canonical_pairs(cnp.ndarray covariance not None, Py_ssize_t size):
     covariance = square(covariance)
-    cdef Py_ssize_t start, end, rest = len(covariance) - size
+    cdef Py_ssize_t rest = len(covariance) - size
     if min(size, rest) < 0:
         raise ValueError("the shapes do not match")
-    roots = []
-    for start, end in ((0, size), (size, size + rest)):
-        root = root_of(covariance, start, end - start, WELL_CONDITIONED)
-        if root is None:
-            root = conventions.singular_inverse_root(covariance[start:end, start:end])[0]
-        roots.append(in_rows(root))
+    x_root = in_rows(inverse_root_of(covariance, 0, size)[0])
+    y_root = in_rows(inverse_root_of(covariance, size, rest)[0])
     cdef Matrix cross = part(matrix_of(covariance), 0, size, size, rest)
-    return jacobi_svd(roots[0], cross, roots[1], SMALLEST_CORRELATION)
+    return jacobi_svd(x_root, cross, y_root, SMALLEST_CORRELATION)
 
 
 def whitened_svd(x_root, cross, y_root, double smallest):

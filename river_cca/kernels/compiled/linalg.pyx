@@ -46,8 +46,15 @@ cdef inline bint is_transpose(Matrix a, Matrix b) noexcept nogil:
 
 def inverse_root(cnp.ndarray covariance not None):
     covariance = square(covariance)
-    root = root_of(covariance, 0, len(covariance), WELL_CONDITIONED)
-    return conventions.singular_inverse_root(covariance) if root is None else (root, len(root))
+    return inverse_root_of(covariance, 0, len(covariance))
+
+
+cdef tuple inverse_root_of(cnp.ndarray covariance, Py_ssize_t start, Py_ssize_t size):
+    """Of a square on the diagonal."""
+    root = root_of(covariance, start, size, WELL_CONDITIONED)
+    if root is None:
+        return conventions.singular_inverse_root(covariance[start:, start:][:size, :size])
+    return root, size
 
 
 def inverse_cholesky(cnp.ndarray matrix not None, double worst=INFINITY):

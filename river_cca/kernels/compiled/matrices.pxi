@@ -90,9 +90,13 @@ cdef inline Py_ssize_t in_lines(Py_ssize_t size) noexcept nogil:
     return (size + LINE - 1) // LINE * LINE
 
 
-cdef inline double* aligned(cnp.ndarray room) noexcept:
+cdef inline double* first_line(double* room) noexcept nogil:
     """The first place in `room` that starts a cache line. It skips fewer than LINE numbers."""
-    return <double*> room.data + (-(<size_t> room.data) // 8) % LINE
+    return room + (-(<size_t> room) // 8) % LINE
+
+
+cdef inline double* aligned(cnp.ndarray room) noexcept:
+    return first_line(<double*> room.data)
 
 
 cdef inline void copy_matrix(Matrix a, Matrix out) noexcept nogil:

@@ -23,15 +23,23 @@ def summed(list matrices not None):
     return result
 
 
-def scaled(cnp.ndarray packed not None, double factor, cnp.ndarray diagonal not None):
-    cdef Py_ssize_t i, size = size_of(diagonal), known = size_of(packed)
-    cdef cnp.ndarray result = new_vector(max(known, triangle(size)))
+cdef cnp.ndarray scaled_copy(cnp.ndarray packed, Py_ssize_t known, double factor, Py_ssize_t length):
+    """The first `known` entries times `factor`, and then zeros."""
+    cdef cnp.ndarray result = new_vector(length)
     cdef double* old = doubles(packed, known)
-    cdef double* added = doubles(diagonal, size)
-    cdef double* new = doubles(result, 0)
+    cdef double* new = doubles(result, known)
+    cdef Py_ssize_t i
     for i in range(known):
         new[i] = factor * old[i]
-    memset(new + known, 0, (size_of(result) - known) * sizeof(double))
+    memset(new + known, 0, (length - known) * sizeof(double))
+    return result
+
+
+def scaled(cnp.ndarray packed not None, double factor, cnp.ndarray diagonal not None):
+    cdef Py_ssize_t i, size = size_of(diagonal), known = size_of(packed)
+    cdef cnp.ndarray result = scaled_copy(packed, known, factor, max(known, triangle(size)))
+    cdef double* added = doubles(diagonal, size)
+    cdef double* new = doubles(result, 0)
     for i in range(size):
         new[triangle(i + 1) - 1] += added[i]
     return result

@@ -49,7 +49,7 @@ cdef inline void gemm(double sign, Matrix a, Matrix b, double keep, Matrix out) 
 
 cdef void gemm_by_tiles(double sign, Matrix a, Matrix b, double keep, Matrix out) noexcept nogil:
     cdef double[DEPTH * PANEL + LINE] room
-    cdef double* panel = room + (-(<size_t> &room[0]) // 8) % LINE
+    cdef double* panel = first_line(room)
     cdef Py_ssize_t i, top, left, inner = 0
     cdef bint is_near = b.row_step <= 2 * PANEL or out.height <= 2 * STRIP  # so not worth a copy
     cdef Tile t

@@ -1,7 +1,7 @@
 # From a table, in any order in memory, to rows with a value for each key and then for each slot.
 
 cdef enum:
-    BAND = 256  # rows that are copied together: few enough for the fastest cache
+    BAND = 64  # rows that are copied together: few enough for the fastest cache
 
 
 cdef inline cnp.ndarray as_table(object values):

@@ -70,8 +70,12 @@ class StochasticSolver(StagedSolver, Generic[W]):
         self.average = Average(stepper.rank, options.k)
         self.trial = Trial(options.k)
 
+    @property
+    def _n_features(self) -> int:
+        return self.x_whitener.size + self.y_whitener.size
+
     def block_size(self, memory: float) -> int:
-        n_features, rank = self.x_whitener.size + self.y_whitener.size, self.stepper.rank
+        n_features, rank = self._n_features, self.stepper.rank
         if rank is None:
             return 1
         if n_features <= batching.FEW_FEATURES:
@@ -84,8 +88,7 @@ class StochasticSolver(StagedSolver, Generic[W]):
 
     @property
     def longest_backlog(self) -> int:
-        is_narrow = self.x_whitener.size + self.y_whitener.size <= batching.FEW_FEATURES
-        return 0 if is_narrow else USUAL_BACKLOG
+        return 0 if self._n_features <= batching.FEW_FEATURES else USUAL_BACKLOG
 
     def update(self, block: Block) -> None:
         self.catch_up()
