@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+from river_cca.streaming.scatter import packed
 from tests.kernels.support import generators, needs_compiler, topic
 
 twins, compiled, both = topic("whitening")
@@ -54,6 +55,25 @@ def test_solve_gives_0_for_features_without_variance(kernels, rng, width, height
     solved = kernels.solve(factor, rows, transpose)
     assert_allclose(solved[:, live] @ (upper if transpose else upper.T), rows[:, live], atol=1e-10)
     assert not solved[:, ~live].any()
+
+
+@both
+@given(rng=generators, width=widths, share=st.sampled_from([0, 0.8, 1]))
+def test_a_new_factor_is_of_the_chosen_features_that_have_a_ridge(kernels, rng, width, share):
+    scatter, slots = started(rng, width + 3)[0], rng.permutation(width + 3)[:width]
+    ridges = rng.random(width) * (rng.random(width) < share)
+    factor = kernels.factorised(packed(scatter), slots, ridges)
+    live, expected = ridges.nonzero()[0], np.zeros((width, width))
+    ridged = scatter[np.ix_(slots, slots)] + np.diag(ridges)
+    expected[np.ix_(live, live)] = np.linalg.cholesky(ridged[np.ix_(live, live)]).T
+    assert_allclose(factor, expected, atol=1e-10)
+
+
+@both
+@given(rng=generators, width=widths, entry=st.sampled_from([-1e6, -0.7, np.nan]))
+def test_a_matrix_that_eats_into_its_ridge_has_no_factor(kernels, rng, width, entry):
+    scatter = np.diag(np.where(np.arange(width) == rng.integers(width), entry, 1.0))
+    assert kernels.factorised(packed(scatter), np.arange(width), np.ones(width)) is None
 
 
 @needs_compiler

@@ -1,5 +1,5 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
-"""A view's triangular factor: updates by plane rotations, solves, and the upkeep of its ridge."""
+"""A view's triangular factor: making it, updating it, solving with it, and its ridge's upkeep."""
 
 include "shared.pxi"
 include "pointers.pxi"
@@ -15,6 +15,7 @@ cdef Py_ssize_t ROUTINE_TOP_UPS = conventions.ROUTINE_TOP_UPS
 cdef Py_ssize_t LATE_PER_EVENT = conventions.LATE_PER_EVENT
 
 include "rotations.pxi"
+include "triangles.pxi"
 
 
 cdef cnp.ndarray checked_factor(cnp.ndarray factor, Py_ssize_t size):
@@ -98,50 +99,3 @@ def ridge_changes(
     if n_live:
         cursor = (cursor + (ROUTINE_TOP_UPS if moved < 0 else moved)) % n_live
     return changes, cursor
-
-
-def solve(cnp.ndarray factor not None, cnp.ndarray rows not None, bint transpose):
-    # BLAS would start threads for several rows, and read R again for each if given them singly.
-    rows = in_rows(rows)
-    factor = checked_factor(factor, rows.shape[1])
-    result = matrix(rows.shape[0], rows.shape[1], True)
-    work = matrix(1, factor.shape[0] * in_lines(rows.shape[0]) + LINE, True)
-    cdef Matrix r = matrix_of(factor), z = rows_at(aligned(work), r.height, in_lines(rows.shape[0]))
-    cdef Matrix source = part(matrix_of(rows), 0, 0, rows.shape[0], r.height)
-    cdef Matrix out = part(matrix_of(result), 0, 0, source.height, r.height)
-    with nogil:
-        copy_matrix(transposed(source), z)
-        substitute(transposed(r) if transpose else r, transpose, z)
-        copy_matrix(part(transposed(z), 0, 0, out.height, out.width), out)
-    return result
-
-
-cdef void substitute(Matrix a, bint is_lower, Matrix z) noexcept nogil:
-    """z ← a⁻¹ z for a triangle, by halves: most of the work is then in products."""
-    cdef Py_ssize_t half = (a.height // 2 + STRIP - 1) // STRIP * STRIP, rest = a.height - half
-    if a.height <= PANEL:
-        substitute_by_rows(a, is_lower, z)
-        return
-    cdef Matrix top = part(z, 0, 0, half, z.width), bottom = part(z, half, 0, rest, z.width)
-    if is_lower:
-        substitute(part(a, 0, 0, half, half), True, top)
-        gemm(-1.0, part(a, half, 0, rest, half), top, 1.0, bottom)
-    substitute(part(a, half, half, rest, rest), is_lower, bottom)
-    if not is_lower:
-        gemm(-1.0, part(a, 0, half, half, rest), bottom, 1.0, top)
-        substitute(part(a, 0, 0, half, half), False, top)
-
-
-cdef VECTORISED substitute_by_rows(Matrix a, bint is_lower, Matrix z) noexcept nogil:
-    """`z` has whole groups of columns."""
-    cdef Py_ssize_t step, i, j, c
-    cdef double[GROUP] left
-    cdef double inverse
-    for step in range(a.height):
-        i = step if is_lower else a.height - 1 - step
-        inverse = 1 / entry(a, i, i)[0] if entry(a, i, i)[0] else 0.0
-        for c in range(z.width // GROUP):
-            copy_group(left, entry(z, i, c * GROUP))
-            for j in range(0 if is_lower else i + 1, i if is_lower else a.height):
-                add_group(left, -entry(a, i, j)[0], entry(z, j, c * GROUP))
-            scale_group(entry(z, i, c * GROUP), inverse, left)

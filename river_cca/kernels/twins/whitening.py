@@ -1,4 +1,4 @@
-"""A view's triangular factor: updates by plane rotations, solves, and the upkeep of its ridge.
+"""A view's triangular factor: making it, updating it, solving with it, and its ridge's upkeep.
 
 The factor R is upper triangular. Zero rows and columns stand for features without variance, and a
 factor that is too small for its use stands for itself with such rows and columns added.
@@ -11,13 +11,30 @@ import math
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from river_cca.common.arrays import Floats, padded
+from river_cca.common.arrays import Floats, Ints, padded
 from river_cca.kernels.conventions.whitening import (
     CLOSE_ENOUGH,
     LARGEST_SHORTFALL,
     LATE_PER_EVENT,
     ROUTINE_TOP_UPS,
 )
+from river_cca.kernels.twins.moments import gather
+
+
+def factorised(packed: Floats, slots: Ints, ridges: Floats) -> Floats | None:
+    """The R for which RᵀR is these features' part of a packed matrix, plus diag(ridges).
+
+    A feature whose ridge is 0 is left out. A pivot's square cannot be less than its ridge, so the
+    result is None if rounding has brought one under half of that.
+    """
+    live = ridges.nonzero()[0]
+    ridged = gather(packed, slots[live], slots[live]) + np.diag(ridges[live])
+    upper, has_failed = lapack.dpotrf(ridged)
+    if has_failed or not (upper.diagonal() ** 2 >= ridges[live] / 2).all():
+        return None
+    factor = np.zeros((len(slots), len(slots)))
+    factor[np.ix_(live, live)] = upper
+    return factor
 
 
 def updated(factor: Floats, decay: float, changes: Floats, rows: Floats) -> tuple[Floats, Floats]:

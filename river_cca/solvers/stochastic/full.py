@@ -55,15 +55,15 @@ class FullSolver(StochasticSolver[FullWhitener]):
     def _update_scatter(self, block: Block) -> None:
         self.scatter = self.scatter.updated(block)
 
+    def _whitened(self, whitener: FullWhitener, block: Block, view: int) -> Floats:
+        return whitener.whiten_from(self.scatter, block, view)
+
     def _test(self, block: Block) -> None:
         super()._test(block)
         rival = self.rival
         rival.trial = rival.trial.tested(block) if rival.is_on_trial else self.trial
 
     def _refit(self, block: Block) -> None:
-        if block.scatter is not None:  # gaps change it by more than their rows, at O(d³) already
-            self.x_whitener.refactorise(self.scatter, block.views[X])
-            self.y_whitener.refactorise(self.scatter, block.views[Y])
         self.trial = self._refitted(self._default_choice(block), block)
 
     def _factorise_rival(self, view: int, block: Block) -> None:

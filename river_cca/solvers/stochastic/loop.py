@@ -111,11 +111,14 @@ class StochasticSolver(StagedSolver, Generic[W]):
 
     def _whiten_x(self, block: Block) -> None:
         """Line 3, and the factor Wx x of line 5."""
-        self.backlog.whitened_x = self.x_whitener.whiten(block, X)
+        self.backlog.whitened_x = self._whitened(self.x_whitener, block, X)
 
     def _whiten_y(self, block: Block) -> None:
         """Line 4, and the factor Wy y of line 5."""
-        self.backlog.whitened_y = self.y_whitener.whiten(block, Y)
+        self.backlog.whitened_y = self._whitened(self.y_whitener, block, Y)
+
+    def _whitened(self, whitener: W, block: Block, view: int) -> Floats:
+        return whitener.whiten(block, view)
 
     def _step(self, block: Block) -> None:
         """Lines 5 and 6: M ← P(M + η ∂), where ∂ is the outer product of the whitened samples."""

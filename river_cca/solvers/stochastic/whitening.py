@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from contextlib import suppress
 
 import numpy as np
 
@@ -12,8 +11,12 @@ from river_cca.common.arrays import Floats, padded
 from river_cca.common.state import Stateful
 from river_cca.kernels import whitening
 from river_cca.kernels.algebra import SINGULAR_RIDGE
-from river_cca.streaming.block import Block, View
+from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
+
+# Rows for each feature. A row's rotations cost nearly three times its triangular solve, so from
+# here a new factor pays for itself, still at O(d²) a row.
+LONG_BLOCK = 1 / 6
 
 
 def added_to_scatter(block: Block, ridges: Floats) -> Floats:
@@ -65,26 +68,30 @@ class FullWhitener(Whitener):
         return len(self.factor)
 
     def whiten(self, block: Block, view: int) -> Floats:
-        slots = block.layout.slots[view]
-        ridge = added_to_scatter(block, block.ridges).take(slots)
+        ridge, rows = _ridge_and_rows(block, view)
         held = block.decay * padded(self.held_ridge, len(ridge))
-        changes, self.cursor = whitening.ridge_changes(held, ridge, self.cursor, len(block.rows))
+        changes, self.cursor = whitening.ridge_changes(held, ridge, self.cursor, len(rows))
         self.held_ridge, self.weight = held + changes, block.weight
-        rows = block.rows.take(slots, axis=1)
-        if not ridge.all():  # a feature that does not vary, or is not known, stays out
-            rows *= ridge > 0
         self.factor, whitened = whitening.updated(self.factor, block.decay, changes, rows)
-        return whitened * math.sqrt(self.weight)
+        whitened *= math.sqrt(self.weight)
+        return whitened
 
-    def refactorise(self, scatter: Scatter, view: View) -> None:
-        """Start again from the scatter of the same events, unless rounding makes that singular."""
-        held = self.held_ridge * (view.variance > 0)
-        live = held.nonzero()[0]
-        ridged = scatter.part(view.slots[live], view.slots[live]) + np.diag(held[live])
-        with suppress(np.linalg.LinAlgError):
-            factor = np.zeros(self.factor.shape)
-            factor[np.ix_(live, live)] = np.linalg.cholesky(ridged, upper=True)
-            self.factor, self.held_ridge = factor, held
+    def whiten_from(self, scatter: Scatter, block: Block, view: int) -> Floats:
+        """`whiten`, given a scatter that already has the block.
+
+        For a long block, factorising that is the cheaper way to the same R, and all of the block's
+        rows are whitened by it. After gaps it is the only way: they change more than the rows show.
+        """
+        slots = block.layout.slots[view]
+        if block.scatter is None and len(block.rows) < LONG_BLOCK * len(slots):
+            return self.whiten(block, view)
+        ridge, rows = _ridge_and_rows(block, view)
+        factor = whitening.factorised(scatter.packed, slots, ridge)
+        if factor is None:  # rounding has made the scatter singular, which it cannot do to R
+            return self.whiten(block, view)
+        self.factor, self.held_ridge, self.weight = factor, ridge, block.weight
+        rows *= math.sqrt(self.weight)
+        return whitening.solve(factor, rows, True)
 
     def to_weights(self, directions: Floats) -> Floats:
         directions = padded(directions, len(directions), self.size)
@@ -93,3 +100,11 @@ class FullWhitener(Whitener):
     def precondition(self, rows: Floats) -> Floats:
         """(RᵀR)⁻¹ r for each row r."""
         return whitening.solve(self.factor, whitening.solve(self.factor, rows, True), False)
+
+
+def _ridge_and_rows(block: Block, view: int) -> tuple[Floats, Floats]:
+    slots = block.layout.slots[view]
+    ridge, rows = added_to_scatter(block, block.ridges).take(slots), block.rows.take(slots, axis=1)
+    if not ridge.all():  # a feature that does not vary, or is not known, stays out
+        rows *= ridge > 0
+    return ridge, rows
