@@ -122,7 +122,8 @@ def _has_sparse_columns(X: Any) -> bool:
 
 def _is_mostly_zeros(columns: Columns) -> bool:
     first = next(columns.slices(), np.zeros(0))
-    return bool(2 * np.count_nonzero(first != 0) < first.size)
+    sample = first[:: 1 + len(first) // 64]
+    return bool(2 * np.count_nonzero(sample) < sample.size)
 
 
 def _as_matrix(X: Any) -> Any:

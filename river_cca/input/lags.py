@@ -51,6 +51,7 @@ class Lags:
                 "view gains the past of both; x_lags and y_lags give each view its own."
             )
         self.longest = max([shared, *(lags[-1] for lags in self.by_view.values())])
+        self._places: dict[int, list[tuple[int, int]]] = {}
 
     def of(self, role: int) -> list[int] | range:
         """The lags at which a key has this role."""
@@ -62,10 +63,10 @@ class Lags:
 
     def places(self, role: int) -> list[tuple[int, int]]:
         """The lag and the role of each slot of a key that was selected for this role."""
-        if not self.longest:
-            return [(0, role)]
-        shared = [] if role == CONFOUNDER else [(lag, X) for lag in range(1, self.shared + 1)]
-        return [(lag, role) for lag in self.of(role)] + shared
+        if role not in self._places:
+            shared = [] if role == CONFOUNDER else [(lag, X) for lag in range(1, self.shared + 1)]
+            self._places[role] = [(lag, role) for lag in self.of(role)] + shared
+        return self._places[role]
 
     @cached_property
     def in_both_views(self) -> int | None:

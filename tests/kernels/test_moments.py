@@ -9,7 +9,15 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.stats import kurtosis
 
-from river_cca.kernels.conventions.moments import KURTOSIS, MEAN, N_STATS, SKEWNESS, SQUARES
+from river_cca.kernels.conventions.moments import (
+    CARRY,
+    KURTOSIS,
+    MEAN,
+    N_STATS,
+    SKEWNESS,
+    SQUARES,
+    TOTAL,
+)
 from river_cca.streaming.scatter import packed
 from tests.kernels.support import generators, needs_compiler, sizes, topic
 
@@ -46,6 +54,26 @@ def test_center_and_spreads_agree_on_gaps_and_offsets(rng, width, decay):
         residuals, stats = kernels.residuals(*update), kernels.updated_stats(*update)
         results.append(np.vstack([residuals, stats, kernels.spreads(stats, 50.0, 40.0)]))
     assert_allclose(*results, rtol=1e-9, atol=1e-9)
+
+
+@needs_compiler
+@given(generators, st.integers(1, 11), st.integers(1, 70), st.sampled_from([1.0, 0.9, 1e-3]))
+def test_a_later_block_matches_welfords_update_whatever_befalls_it(rng, width, height, decay):
+    rows = rng.exponential(size=(20 + height, width))
+    first, later = rows[:20], rows[20:]
+    later[:, 0] *= rng.choice([1, 1, 1e-60, 1e40])
+    later[:, -1] += rng.choice([0, 0, 0.5, 1e9])
+    later[rng.integers(height) :, rng.integers(width)] *= rng.choice([1, 1, 0, math.nan])
+    rows += rng.choice([0, 1e9])
+    rows *= rng.choice([1, 1e-90, 1e50])
+    old = twins.updated_stats(first, np.ones(20), np.ones(20), np.zeros((N_STATS, width)))
+    update = later, rng.choice([1, 2.5, 1e-6], height), np.full(height, decay), old
+    ours, theirs = (kernels.updated_stats(*update) for kernels in (compiled, twins))
+    spread = np.sqrt(theirs[SQUARES] / theirs[TOTAL])
+    error = (ours[MEAN] - theirs[MEAN]) + (ours[CARRY] - theirs[CARRY])
+    assert (np.abs(error) <= 1e-9 * spread + 1e-15 * np.abs(theirs[MEAN])).all()
+    assert_allclose(ours[TOTAL:SKEWNESS], theirs[TOTAL:SKEWNESS], rtol=1e-6)
+    assert_allclose(ours[SKEWNESS:], theirs[SKEWNESS:], rtol=1e-6, atol=1e-6)
 
 
 @both

@@ -18,7 +18,8 @@ cdef struct Step:
 
 
 def updated_stats(cnp.ndarray rows, cnp.ndarray weights, cnp.ndarray decays, cnp.ndarray stats):
-    return welford(rows, weights, decays, stats, False)
+    result = from_power_sums(rows, weights, decays, stats)
+    return welford(rows, weights, decays, stats, False) if result is None else result
 
 
 def residuals(cnp.ndarray rows, cnp.ndarray weights, cnp.ndarray decays, cnp.ndarray stats):
