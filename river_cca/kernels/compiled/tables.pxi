@@ -1,7 +1,7 @@
 # From a table, in any order in memory, to rows with a value for each key and then for each slot.
 
 cdef enum:
-    BAND = 64  # rows that are copied together: few enough for the fastest cache
+    BAND = 256  # rows or slots that are copied together: enough to be fetched ahead, and no more
 
 
 cdef inline cnp.ndarray as_table(object values):
@@ -136,16 +136,22 @@ cdef void copy_lagged(
     double* rows, Py_ssize_t height, Py_ssize_t width, cnp.npy_intp* keys, cnp.npy_intp* lags,
     Py_ssize_t n_slots, double* out, Py_ssize_t stride,
 ) noexcept nogil:
-    """The slots of `rows`, whose past lies just before them. Four rows share each look-up."""
-    cdef Py_ssize_t j, t, top
-    cdef double* source
-    for top in range(0, height - 3, 4):
-        for j in range(n_slots):
-            source = rows + (top - lags[j]) * width + keys[j]
-            for t in range(4):
-                out[(top + t) * stride + j] = source[t * width]
-    for t in range(height - height % 4, height):
-        gather(rows, rows, t, width, keys, lags, n_slots, out + t * stride)
+    """The slots of `rows`, whose past lies just before them."""
+    cdef Py_ssize_t j, t, count, left = 0
+    cdef Py_ssize_t[BAND] offsets
+    while left < n_slots:
+        count = min(BAND, n_slots - left)
+        for j in range(count):
+            offsets[j] = keys[left + j] - lags[left + j] * width
+        for t in range(height):
+            pick(rows + t * width, offsets, count, out + t * stride + left)
+        left += count
+
+
+cdef inline void pick(double* row, Py_ssize_t* offsets, Py_ssize_t count, Unshared out) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(count):
+        out[j] = row[offsets[j]]
 
 
 cdef inline void gather(
