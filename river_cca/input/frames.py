@@ -17,7 +17,7 @@ from river_cca.input.draft import Draft
 from river_cca.input.values import NotANumberError, as_number
 from river_cca.kernels import events
 
-CHUNK_VALUES = 2**18  # converted at a time: few enough for the cache, and enough to hide Python
+CHUNK_VALUES = 2**19  # converted at a time: few enough for the cache, and enough to hide Python
 
 
 class Sliced:

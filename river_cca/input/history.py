@@ -145,8 +145,7 @@ def with_later_keys(rows: Floats, indices: Ints, blank: Floats, in_target: Flags
 
     Where a row's whole target was missing, so are the targets that it did not yet know.
     """
-    result = np.tile(blank, (len(rows), 1))
-    lacks_target = np.isnan(rows[:, in_target[indices]]).all(axis=1)
-    result[np.ix_(lacks_target, in_target)] = math.nan
+    lacks_target = np.isnan(rows[:, in_target[indices]]).all(axis=1, keepdims=True)
+    result = np.where(lacks_target & in_target, math.nan, blank)
     result[:, indices] = rows
     return result

@@ -30,10 +30,10 @@ def steady_signs(agreements: Floats, standardised_weights: Floats) -> Floats:
 
 def _skew(weights: Floats) -> float:
     """Positive if the large weights are mostly positive. The first of them breaks a tie."""
-    if not weights.any():
+    if not (largest := np.abs(weights).max(initial=0.0)):
         return 1.0
-    weights = weights / np.abs(weights).max()
-    skew = (weights**3).sum()
+    weights = weights / largest
+    skew = (weights * weights) @ weights
     return skew if abs(skew) > NO_AGREEMENT else weights[np.abs(weights) > LARGE_WEIGHT][0]
 
 

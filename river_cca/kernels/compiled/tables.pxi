@@ -1,6 +1,7 @@
 # From a table, in any order in memory, to rows with a value for each key and then for each slot.
 
 cdef enum:
+    STREAMS = 8  # columns that are read together, which fill a cache line in each row
     BAND = 256  # rows or slots that are copied together: enough to be fetched ahead, and no more
 
 
@@ -75,21 +76,22 @@ cdef void copy_run(
     Unshared out, Py_ssize_t stride,
 ) noexcept nogil:
     """Columns that stay side by side."""
-    cdef Py_ssize_t t, j, c, end, top = 0
+    cdef Py_ssize_t t, left, count, top = 0
+    cdef Py_ssize_t[STREAMS] offsets
     if across == 1 and width > 1:
         for t in range(height):
             memcpy(out + t * stride, values + t * down, width * sizeof(double))
         return
+    for t in range(STREAMS):
+        offsets[t] = t * across
     while top < height:
-        end = min(top + BAND, height)
-        for j in range(0, width - 3, 4):
-            for t in range(top, end):
-                for c in range(4):
-                    out[t * stride + j + c] = values[t * down + (j + c) * across]
-        for j in range(width - width % 4, width):
-            for t in range(top, end):
-                out[t * stride + j] = values[t * down + j * across]
-        top = end
+        left = 0
+        while left < width:
+            count = min(STREAMS, width - left)
+            for t in range(top, min(top + BAND, height)):
+                pick(values + t * down + left * across, offsets, count, out + t * stride + left)
+            left += count
+        top += BAND
 
 
 def is_out_of_control(cnp.ndarray rows not None, cnp.ndarray weights not None, cnp.ndarray control):
