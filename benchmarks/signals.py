@@ -32,7 +32,7 @@ from river_cca.common.arrays import Floats
 from . import data, measure
 
 K = 4
-ROUNDS, REPEATS = 2, 7
+ROUNDS, TURN = 7, 0.25  # a turn lasts this many seconds, or one run
 
 
 @dataclass(frozen=True)
@@ -136,12 +136,17 @@ def compare_whole(name: str, task: Task) -> None:
     measure.row([name, f"{difference:.0e}", *milliseconds(runs).values()])
 
 
+def least_of_a_turn(run: Callable[[], Floats]) -> float:
+    """It runs many times on end, since the threads that one method leaves spinning slow the next."""
+    times: list[float] = []
+    while sum(times) < TURN:
+        times.append(timeit.timeit(run, number=1))
+    return min(times)
+
+
 def milliseconds(runs: Mapping[str, Callable[[], Floats]]) -> dict[str, str]:
-    """Each runs many times on end, since the threads that one leaves spinning slow the next."""
-    rounds = [
-        [min(timeit.repeat(run, number=1, repeat=REPEATS)) for run in runs.values()]
-        for _ in range(ROUNDS)
-    ]
+    """The methods take turns, since the machine's load varies."""
+    rounds = [list(map(least_of_a_turn, runs.values())) for _ in range(ROUNDS)]
     return {
         method: f"{1000 * own:,.1f}"
         for method, own in zip(runs, np.min(rounds, axis=0), strict=True)
