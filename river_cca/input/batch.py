@@ -64,7 +64,7 @@ class Batch:
 
     def spans(self, width: int, cuts: Any = ()) -> Iterator[slice]:
         """The rows in runs that fit the cache. A run also starts at each of `cuts`."""
-        step = 2 ** max(0, int(math.log2(CHUNK_VALUES / (1 + width))))  # whole blocks, mostly
+        step = 1 + CHUNK_VALUES // (1 + width)
         edges = sorted({*range(0, self.size, step), *cuts, self.size})
         return (slice(start, end) for start, end in pairwise(edges))
 
