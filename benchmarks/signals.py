@@ -137,7 +137,7 @@ def compare_whole(name: str, task: Task) -> None:
 
 
 def least_of_a_turn(run: Callable[[], Floats]) -> float:
-    """It runs many times on end, since the threads that one method leaves spinning slow the next."""
+    """Many runs on end, since the threads that one method leaves spinning slow the next."""
     times: list[float] = []
     while sum(times) < TURN:
         times.append(timeit.timeit(run, number=1))

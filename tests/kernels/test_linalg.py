@@ -96,6 +96,31 @@ def test_truncated_svd(kernels, rng, shape, rank):
 
 
 @both
+@given(
+    rng=generators, n_own=st.integers(0, 6), n_new=st.integers(0, 9), true_rank=st.integers(1, 6)
+)
+def test_one_iteration_is_exact_for_a_sum_within_the_rank(kernels, rng, n_own, n_new, true_rank):
+    u, v = (np.linalg.qr(rng.normal(size=(size, 6)))[0].T for size in (20, 15))
+    first = u[:n_own], 1 + rng.random(n_own), v[:n_own]
+    left, right = (rng.normal(size=(n_new, true_rank)) @ side[:true_rank] for side in (u, v))
+    if 0 < n_own < true_rank:  # the start would hold too few of the new rows to be sure
+        right = rng.normal(size=(n_new, n_own)) @ v[:n_own]
+    total = (first[0].T * first[1]) @ first[2] + left.T @ right
+    u, values, v = kernels.iterated_svd(first, (left, np.ones(n_new), right), 6)
+    assert_allclose((u.T * values) @ v, total, atol=1e-5)
+    assert_allclose([u @ u.T, v @ v.T], [np.eye(len(values))] * 2, atol=1e-5)
+
+
+@needs_compiler
+@given(rng=generators, n_own=st.integers(0, 6), n_new=st.integers(1, 70))
+def test_one_iteration_matches_its_twin(rng, n_own, n_new):
+    u, v = (np.linalg.qr(rng.normal(size=(size, 6)))[0].T[:n_own] for size in (18, 15))
+    second = rng.normal(size=(n_new, 20)), 1 + rng.random(n_new), rng.normal(size=(n_new, 17))
+    results = (k.iterated_svd((u, 9.0 - np.arange(n_own), v), second, 6) for k in (compiled, twins))
+    assert_allclose(*((left.T * values) @ right for left, values, right in results), atol=1e-7)
+
+
+@both
 def test_truncated_svd_ignores_terms_that_underflow(kernels):
     one, tiny = np.ones((1, 1)), (np.ones((1, 1)), np.ones(1), np.full((1, 1), 1e-170))
     assert kernels.truncated_svd((one, np.array([2.0]), one), tiny, 2)[1] == pytest.approx([2])

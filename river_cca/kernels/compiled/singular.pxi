@@ -121,15 +121,39 @@ cdef cnp.ndarray stacked(cnp.ndarray top, cnp.ndarray bottom):
     return result
 
 
-def truncated_svd(tuple first, tuple second, Py_ssize_t rank):
+cdef tuple as_product(tuple first, tuple second):
+    """L and R, for which the sum of two matrices is LᵀR."""
     left, right = stacked(first[0], second[0]), stacked(first[2], second[2])
-    cdef Matrix l = matrix_of(left), r = matrix_of(right)
-    cdef Py_ssize_t i, n_first = len(first[1]), n_second = len(second[1])
-    cdef double largest = 0.0
-    if not l.height == r.height == n_first + n_second:
+    cdef Matrix l = matrix_of(left)
+    cdef Py_ssize_t n_first = len(first[1]), n_second = len(second[1])
+    if not l.height == len(right) == n_first + n_second:
         raise ValueError("the shapes do not match")
     scale_rows(part(l, 0, 0, n_first, l.width), doubles(first[1], n_first), False)
     scale_rows(part(l, n_first, 0, n_second, l.width), doubles(second[1], n_second), False)
+    return left, right
+
+
+def iterated_svd(tuple first, tuple second, Py_ssize_t rank):
+    left, right = as_product(first, second)
+    cdef Matrix l = matrix_of(left), r = matrix_of(right)
+    cdef Matrix start = part(r, 0, 0, max(0, min(rank, r.height)), r.width)
+    cdef Py_ssize_t n_own = rank if len(first[1]) == rank else 0, n_new = l.height - n_own
+    overlaps = new_product(start, transposed(part(r, n_own, 0, n_new, r.width)))
+    images = new_product(matrix_of(overlaps), part(l, n_own, 0, n_new, l.width))
+    add_scaled(doubles(images, 0), 1.0, l.data, n_own * l.width)
+    mixes = orthonormal_mixes(gram_of(matrix_of(images)), INDEPENDENCE)
+    basis = new_product(matrix_of(mixes), matrix_of(images))
+    overlaps = new_product(matrix_of(basis), transposed(l))
+    projected = new_product(matrix_of(overlaps), r)
+    mixes, values, right = dense_svd(matrix_of(projected), rank, 0.0)
+    return new_product(matrix_of(mixes), matrix_of(basis)), values, right
+
+
+def truncated_svd(tuple first, tuple second, Py_ssize_t rank):
+    left, right = as_product(first, second)
+    cdef Matrix l = matrix_of(left), r = matrix_of(right)
+    cdef Py_ssize_t i
+    cdef double largest = 0.0
     for i in range(l.height):
         largest = max(largest, squared_length(l, i) * squared_length(r, i))
     if min(l.width, r.width) <= l.height:

@@ -68,11 +68,7 @@ def truncated_svd(first: Terms, second: Terms, rank: int) -> Terms:
     The first may lack the last rows and columns. Values below `SVD_TOLERANCE` of the largest value,
     or of the largest term, are dropped.
     """
-    left, right = (
-        np.concatenate([padded(first[side], len(first[1]), second[side].shape[1]), second[side]])
-        for side in (0, 2)
-    )
-    left *= np.concatenate([first[1], second[1]])[:, None]
+    left, right = _as_product(first, second)
     left_basis, left_core = np.linalg.qr(left.T)
     right_basis, right_core = np.linalg.qr(right.T)
     u, values, vt = np.linalg.svd(left_core @ right_core.T, full_matrices=False)
@@ -80,6 +76,28 @@ def truncated_svd(first: Terms, second: Terms, rank: int) -> Terms:
     cutoff = SVD_TOLERANCE * max(terms.max(initial=0.0), values.max(initial=0.0))
     kept = min(rank, int((values > max(cutoff, SMALLEST_TERM)).sum()))
     return u[:, :kept].T @ left_basis.T, values[:kept], vt[:kept] @ right_basis.T
+
+
+def iterated_svd(first: Terms, second: Terms, rank: int) -> Terms:
+    """About `truncated_svd`, by one subspace iteration from the leading right vectors.
+
+    Those of the first matrix must be orthonormal.
+    """
+    left, right = _as_product(first, second)
+    images = right[:rank] @ right.T @ left
+    basis = orthonormal_mixes(images @ images.T, INDEPENDENCE) @ images
+    mixes, values, right = np.linalg.svd(basis @ left.T @ right, full_matrices=False)
+    kept = np.count_nonzero(values > max(SVD_TOLERANCE * values.max(initial=0.0), SMALLEST_TERM))
+    return mixes.T[:kept] @ basis, values[:kept], right[:kept]
+
+
+def _as_product(first: Terms, second: Terms) -> tuple[Floats, Floats]:
+    """L and R, for which the sum of two matrices is LᵀR."""
+    left, right = (
+        np.concatenate([padded(first[side], len(first[1]), second[side].shape[1]), second[side]])
+        for side in (0, 2)
+    )
+    return left * np.concatenate([first[1], second[1]])[:, None], right
 
 
 def canonical_mixes(

@@ -7,13 +7,7 @@ import numpy as np
 from river_cca.common.arrays import Floats, padded
 from river_cca.common.state import Value
 from river_cca.kernels import linalg
-from river_cca.kernels.conventions.linalg import (
-    INDEPENDENCE,
-    RANK_TOLERANCE,
-    SMALLEST_TERM,
-    SVD_TOLERANCE,
-    Terms,
-)
+from river_cca.kernels.conventions.linalg import RANK_TOLERANCE, Terms
 
 # Past this order, subspace iteration is faster than an exact SVD, and serves a step as well.
 LARGEST_EXACT_SVD = 64
@@ -53,28 +47,9 @@ class Factors(Value):
             added = (left.T * values) @ right
             return Factors.of(keep * padded(self.dense(), *added.shape) + added)
         own = self.left, keep * self.values, self.right
-        if min(len(self.values) + len(values), left.shape[1], right.shape[1]) <= LARGEST_EXACT_SVD:
-            return Factors(*linalg.truncated_svd(own, terms, rank))
-        return _by_subspace_iteration(own, terms, rank)
-
-
-def _by_subspace_iteration(first: Terms, second: Terms, rank: int) -> Factors:
-    """The leading triplets of a sum, by one iteration from the first matrix's right vectors."""
-    left, right = stacked(first[0], second[0]), stacked(first[2], second[2])
-    left *= np.concatenate([first[1], second[1]])[:, None]
-    n_own = len(first[1]) if len(first[1]) == rank else 0  # these rows are orthonormal
-    images = linalg.product(linalg.product(right[:rank], right[n_own:].T), left[n_own:])
-    images[:n_own] += left[:n_own]
-    gram = linalg.product(images, images.T)
-    basis = linalg.product(linalg.orthonormal_mixes(gram, INDEPENDENCE), images)
-    projected = linalg.product(linalg.product(basis, left.T), right)
-    squares, mixes = linalg.leading_eigenpairs(linalg.product(projected, projected.T), rank)
-    least = max(SVD_TOLERANCE**2 * squares.max(initial=0.0), SMALLEST_TERM**2)
-    kept = np.count_nonzero(squares > least)
-    values, mixes = np.sqrt(squares[:kept]), mixes[:kept]
-    return Factors(
-        linalg.product(mixes, basis), values, linalg.product(mixes / values[:, None], projected)
-    )
+        order = min(len(self.values) + len(values), left.shape[1], right.shape[1])
+        svd = linalg.truncated_svd if order <= LARGEST_EXACT_SVD else linalg.iterated_svd
+        return Factors(*svd(own, terms, rank))
 
 
 def stacked(top: Floats, bottom: Floats) -> Floats:
