@@ -81,12 +81,6 @@ class StagedSolver(Solver):
             self.work()
 
 
-def without_events(block: Block) -> Block:
-    """What is pending once the block has been learned."""
-    settings = Settings(ridge=block.ridge, fading=block.fading)
-    return Block.empty(block.marginals, block.layout, settings)
-
-
 def _block_state(block: Block) -> dict[str, Any]:
     """What the stages need of a block. One with gaps is never left waiting."""
     return {

@@ -8,7 +8,7 @@ from functools import partial
 from river_cca.common.arrays import Floats
 from river_cca.common.layout import X, Y
 from river_cca.results.snapshot import Snapshot
-from river_cca.solvers.stochastic.backlog import Stage, without_events
+from river_cca.solvers.stochastic.backlog import Stage
 from river_cca.solvers.stochastic.factors import stacked
 from river_cca.solvers.stochastic.held_out import Trial
 from river_cca.solvers.stochastic.loop import Options, StochasticSolver
@@ -80,7 +80,7 @@ class FullSolver(StochasticSolver[FullWhitener]):
     def _refitted(self, choice: RidgeChoice, block: Block) -> Trial:
         """Refined even if snapshots are not, so that `refine` changes nothing that is learned."""
         k = self.options.k
-        scatter = RidgedScatter(self.scatter, without_events(block), choice.ridges)
+        scatter = RidgedScatter(self.scatter, block, choice.ridges, is_learned=True)
         x, y = refined(self._start(choice.trial), k, scatter, choice.preconditioners)
         trial = choice.trial.refitted(scatter.components(k, x, y), block)
         return trial.but(x_weights=scatter.weights(x, X), y_weights=scatter.weights(y, Y))

@@ -19,6 +19,7 @@ from river_cca.common.arrays import Floats, inverse_or_zero, padded
 from river_cca.common.layout import X
 from river_cca.common.limits import LARGEST_CORRELATION
 from river_cca.common.state import Stateful
+from river_cca.kernels import moments
 from river_cca.solvers.stochastic.held_out import Trial, memory
 from river_cca.solvers.stochastic.inverse_root import InverseRoot
 from river_cca.solvers.stochastic.refinement import Preconditioner
@@ -57,7 +58,7 @@ class PartialRidge(Stateful):
 
     def choice(self, block: Block) -> RidgeChoice:
         shares = padded(self.shares, len(block.layout))
-        mean_shares = [shares[live].sum() / max(len(live), 1) for live in block.live]
+        mean_shares = [moments.total(shares[live]) / max(len(live), 1) for live in block.live]
         preconditioners = self.x_root.precondition, self.y_root.precondition
         return RidgeChoice(self._ridges(block), block.l2 * mean_shares, preconditioners, self.trial)
 

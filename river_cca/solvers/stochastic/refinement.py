@@ -48,19 +48,21 @@ def start_size(k: int) -> int:
 
 
 class RidgedScatter:
-    """The scatter up to the last pending event, plus a ridge, without forming their sum."""
+    """The scatter up to a block's last event, plus a ridge, without forming their sum."""
 
-    def __init__(self, scatter: Scatter, pending: Block, ridges: Floats) -> None:
-        self.block = pending
-        if pending.scatter is None:
-            decay, rows = pending.decay, pending.rows
-        else:  # gaps change the scatter by more than their rows
-            scatter, decay, rows = pending.scatter, 1.0, pending.values[:0]
-        x_slots, y_slots = pending.layout.slots
+    def __init__(
+        self, scatter: Scatter, block: Block, ridges: Floats, is_learned: bool = False
+    ) -> None:
+        """`scatter` has the earlier events, and the block's too if that `is_learned`."""
+        self.block = block
+        if block.scatter is not None:  # gaps change the scatter by more than their rows
+            scatter, is_learned = block.scatter, True
+        decay, rows = (1.0, block.values[:0]) if is_learned else (block.decay, block.rows)
+        x_slots, y_slots = block.layout.slots
         self.slots = x_slots, y_slots
         self.terms = scatter.packed, decay, (rows.take(x_slots, axis=1), rows.take(y_slots, axis=1))
-        self.added = added_to_scatter(pending, ridges)
-        self.spreads = np.sqrt(pending.weight * pending.marginals.variance + self.added)
+        self.added = added_to_scatter(block, ridges)
+        self.spreads = np.sqrt(block.weight * block.marginals.variance + self.added)
 
     def spans(self, x_rows: Floats, y_rows: Floats) -> tuple[Span, Span]:
         x_size, y_size = map(len, self.slots)
