@@ -241,7 +241,7 @@ class MSGCCA(StochasticModel):
         The cap K on the iterate's rank. `"auto"` is 2k + 8 for MSG and 2k + 16 for MEG. `None` is
         the uncapped algorithm, which takes O(d³) an event.
     whitening_rank
-        `None` whitens fully, by rank-one updates. An integer keeps that many principal directions
+        `None` whitens fully, by a Cholesky factor. An integer keeps that many principal directions
         and one variance for all the others, which misses correlation in directions of low variance.
     lr
         The step size: `None` to adapt it, a float, or a `river.optim` scheduler. The paper's is
@@ -337,7 +337,7 @@ class MEGCCA(StochasticModel):
         The cap K on the iterate's rank. `"auto"` is 2k + 8 for MSG and 2k + 16 for MEG. `None` is
         the uncapped algorithm, which takes O(d³) an event.
     whitening_rank
-        `None` whitens fully, by rank-one updates. An integer keeps that many principal directions
+        `None` whitens fully, by a Cholesky factor. An integer keeps that many principal directions
         and one variance for all the others, which misses correlation in directions of low variance.
     lr
         The step size: `None` to adapt it, a float, or a `river.optim` scheduler. The paper's is

@@ -59,6 +59,7 @@ class WideCCA(Transformer):
         float is constant, and 0 is classical CCA. It can be changed later.
     scale
         Whether the ridge is relative to each feature's variance, so that units never matter.
+        Without it, one feature or spike with a million times the others' spread hides them.
     absent
         What an absent key means: `"zero"`, as in sparse data, or `"mean"` for a reading that did
         not arrive. That counts as missing, as `None` and NaN always do.

@@ -87,9 +87,7 @@ def ridge_changes(
             live[n_live], n_live = i, n_live + 1
     for place in range(n_live):
         i = live[(cursor + place) % n_live]
-        is_due = (
-            n_live <= n_events or place < ROUTINE_TOP_UPS or target[i] > LARGEST_SHORTFALL * held[i]
-        )
+        is_due = place < ROUTINE_TOP_UPS or target[i] > LARGEST_SHORTFALL * held[i]
         if fabs(target[i] - held[i]) > CLOSE_ENOUGH * target[i]:
             is_due, budget = is_due or budget > 0, budget - 1
             if budget == -1:

@@ -84,8 +84,7 @@ def _minus_square(upper: Floats, row: Floats) -> Floats:
 def ridge_changes(held: Floats, target: Floats, cursor: int, n_events: int) -> tuple[Floats, int]:
     """What a block of `n_events` adds to the ridge `held` on its way to `target`; the next cursor.
 
-    The features with a positive target wait in a ring, whose head is at `cursor`. If the block has
-    an event for each of them, all are served.
+    The features with a positive target wait in a ring, whose head is at `cursor`.
     """
     live = np.flatnonzero(target > 0)
     if not len(live):
@@ -94,7 +93,7 @@ def ridge_changes(held: Floats, target: Floats, cursor: int, n_events: int) -> t
     is_late = np.abs(target - held) > CLOSE_ENOUGH * target
     late, budget = is_late[ring].nonzero()[0], LATE_PER_EVENT * n_events
     is_due = target > LARGEST_SHORTFALL * held
-    is_due[ring if len(live) <= n_events else ring[:ROUTINE_TOP_UPS]] = True
+    is_due[ring[:ROUTINE_TOP_UPS]] = True
     is_due[ring[late[:budget]]] = True
     cursor += int(late[budget]) if len(late) > budget else ROUTINE_TOP_UPS
     # Removing at most half of what is held keeps the downdate well conditioned.

@@ -51,8 +51,8 @@ class FullWhitener(Whitener):
     into the triangular R and yield the whitened sample on the way; W is R⁻ᵀ. Unlike an update of
     the inverse itself, they are backward stable, so rounding error does not build up in R.
 
-    A ridge is not of rank one, but one coordinate of it is. The ridge in use is exact if a block
-    has an event for each feature. In a wider view it follows a few coordinates at a time.
+    A ridge is not of rank one, but one coordinate of it is. So between new factors, the ridge in
+    use follows the one that is asked for a few coordinates at a time.
     """
 
     saved = ("factor", "held_ridge", "cursor", "weight")

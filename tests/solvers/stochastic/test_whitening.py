@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from river_cca.common.layout import Layout, Slot
 from river_cca.solvers.stochastic.sketched_whitening import SketchedWhitener
 from river_cca.solvers.stochastic.whitening import FullWhitener
+from river_cca.streaming.scatter import Scatter
 from river_cca.streaming.settings import Ridge, Settings
 from river_cca.streaming.stream import Stream
 from tests.support import gaussian
@@ -54,6 +57,39 @@ def test_a_wide_view_is_exact_for_the_ridge_it_holds_and_close_to_the_one_asked_
     held = whitener.held_ridge / whitener.weight
     assert_allclose(np.linalg.eigvals(inverse @ (covariance + np.diag(held))), 1, atol=1e-10)
     assert_allclose(held, 0.1 * covariance.diagonal(), rtol=0.05)
+
+
+def blocks_and_scatters(rows, sizes, ridge, fading):
+    layout = Layout().extended([Slot(key, 0, 0, True) for key in range(rows.shape[1])])
+    stream, scatter, settings = Stream(), Scatter(), Settings(ridge=ridge, fading=fading)
+    for part in np.split(rows, np.cumsum(sizes))[:-1]:
+        stream, block = stream.digest(part, np.ones(len(part)), layout, settings, None)
+        scatter = scatter.updated(block)
+        yield block, scatter
+
+
+@pytest.mark.parametrize("fading", [None, 0.002])
+@given(seed=st.integers(0, 999), sizes=st.lists(st.sampled_from([1, 3, 40]), max_size=8))
+def test_long_and_short_blocks_keep_one_factor(fading, seed, sizes):
+    sizes, rows, whitener = [40, *sizes], correlated(360, 30), FullWhitener()
+    rows[: np.random.default_rng(seed).integers(200), 4] = 7.0
+    for block, scatter in blocks_and_scatters(rows, sizes, Ridge(0.1), fading):
+        whitened = whitener.whiten_from(scatter, block, 0)
+        seen, live = rows[: block.count], block.live[0]
+        weights = (1 - (fading or 0)) ** np.arange(len(seen))[::-1]
+        ridged = np.cov(seen.T, aweights=weights, ddof=0) + np.diag(
+            whitener.held_ridge / block.weight
+        )
+        root = np.linalg.cholesky(ridged[np.ix_(live, live)])
+        last = slice(None) if len(whitened) == 40 else slice(-1, None)
+        assert_allclose(whitened[last, live] @ root.T, block.rows[last, live], atol=1e-7)
+        assert not np.delete(whitened, live, axis=1).any()
+
+
+def test_rotations_take_over_from_a_scatter_that_has_no_factor():
+    ((block, scatter),) = blocks_and_scatters(correlated(40, 5), [40], Ridge(0.1), None)
+    whitened = FullWhitener().whiten_from(scatter * -1.0, block, 0)
+    assert_allclose(whitened, FullWhitener().whiten(block, 0))
 
 
 def test_a_low_rank_whitener_of_full_rank_is_exact():
