@@ -82,7 +82,7 @@ cdef VECTORISED copy_to_panels(
 
 
 cdef void add_tiles(double* panels, Py_ssize_t depth, Py_ssize_t size, double* packed) noexcept nogil:
-    cdef double[STRIP * STRIP] corner
+    cdef double[STRIP * PANEL] corner  # the tile that the diagonal crosses
     cdef Py_ssize_t i, top, left
     cdef Tile t
     t.sign, t.depth, t.a_step, t.b_step, t.out_across = 1.0, depth, PANEL, PANEL, 1
@@ -91,17 +91,16 @@ cdef void add_tiles(double* panels, Py_ssize_t depth, Py_ssize_t size, double* p
         t.height, left = min(STRIP, size - top), 0
         for i in range(STRIP):
             t.rows[i] = panels + top // PANEL * PANEL * depth + top % PANEL + i
-        t.keep, t.out_step, t.growth = 1.0, top + 1, 1
-        while left < top:
-            t.b, t.width = panels + left * depth, min(PANEL, top - left)
-            t.out = packed + triangle(top) + left
+        t.width, t.keep, t.out_step, t.growth = PANEL, 1.0, top + 1, 1
+        while left + PANEL <= top:
+            t.b, t.out = panels + left * depth, packed + triangle(top) + left
             multiply(&t)
             left += PANEL
-        t.b, t.width, t.out = t.rows[0], STRIP, corner
-        t.keep, t.out_step, t.growth = 0.0, STRIP, 0
+        t.b, t.width, t.out = panels + left * depth, top - left + STRIP, corner
+        t.keep, t.out_step, t.growth = 0.0, PANEL, 0
         multiply(&t)
         for i in range(t.height):
-            add_to(packed + triangle(top + i) + top, corner + i * STRIP, i + 1)
+            add_to(packed + triangle(top + i) + left, corner + i * PANEL, top - left + i + 1)
         top += STRIP
 
 
