@@ -76,7 +76,7 @@ cdef void copy_run(
     Unshared out, Py_ssize_t stride,
 ) noexcept nogil:
     """Columns that stay side by side."""
-    cdef Py_ssize_t t, left, count, top = 0
+    cdef Py_ssize_t t, left, end, top = 0
     cdef Py_ssize_t[STREAMS] offsets
     if across == 1 and width > 1:
         for t in range(height):
@@ -85,12 +85,13 @@ cdef void copy_run(
     for t in range(STREAMS):
         offsets[t] = t * across
     while top < height:
-        left = 0
-        while left < width:
-            count = min(STREAMS, width - left)
-            for t in range(top, min(top + BAND, height)):
-                pick(values + t * down + left * across, offsets, count, out + t * stride + left)
-            left += count
+        left, end = 0, min(top + BAND, height)
+        while left + STREAMS <= width:  # a count that is fixed lets the writes be joined
+            for t in range(top, end):
+                pick(values + t * down + left * across, offsets, STREAMS, out + t * stride + left)
+            left += STREAMS
+        for t in range(top, end):
+            pick(values + t * down + left * across, offsets, width - left, out + t * stride + left)
         top += BAND
 
 
