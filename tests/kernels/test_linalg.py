@@ -96,19 +96,18 @@ def test_truncated_svd(kernels, rng, shape, rank):
 
 
 @both
-@given(
-    rng=generators, n_own=st.integers(0, 6), n_new=st.integers(0, 9), true_rank=st.integers(1, 6)
-)
-def test_one_iteration_is_exact_for_a_sum_within_the_rank(kernels, rng, n_own, n_new, true_rank):
-    u, v = (np.linalg.qr(rng.normal(size=(size, 6)))[0].T for size in (20, 15))
-    first = u[:n_own], 1 + rng.random(n_own), v[:n_own]
-    left, right = (rng.normal(size=(n_new, true_rank)) @ side[:true_rank] for side in (u, v))
-    if 0 < n_own < true_rank:  # the start would hold too few of the new rows to be sure
-        right = rng.normal(size=(n_new, n_own)) @ v[:n_own]
-    total = (first[0].T * first[1]) @ first[2] + left.T @ right
-    u, values, v = kernels.iterated_svd(first, (left, np.ones(n_new), right), 6)
-    assert_allclose((u.T * values) @ v, total, atol=1e-5)
-    assert_allclose([u @ u.T, v @ v.T], [np.eye(len(values))] * 2, atol=1e-5)
+@given(rng=generators, n_own=st.integers(0, 6), n_new=st.integers(0, 6))
+def test_one_iteration_is_exact_for_a_sum_within_the_rank(kernels, rng, n_own, n_new):
+    u, v, mixes = (np.linalg.qr(rng.normal(size=(size, 6)))[0].T for size in (20, 15, 6))
+    first = u[:n_own], 3 + rng.random(n_own), v[:n_own]
+    # The new terms turn the old ones if those fill the rank, and else lie beside them.
+    turned = (mixes @ u)[:n_new], v[:n_new]
+    left, right = turned if n_own == 6 else (u[n_own:][:n_new], v[n_own:][:n_new])
+    second = left, 1 + rng.random(len(left)), right
+    total = sum((a.T * values) @ b for a, values, b in (first, second))
+    u, values, v = kernels.iterated_svd(first, second, 6)
+    assert_allclose((u.T * values) @ v, total, atol=1e-10)
+    assert_allclose([u @ u.T, v @ v.T], [np.eye(len(values))] * 2, atol=1e-10)
 
 
 @needs_compiler

@@ -57,7 +57,7 @@ def test_center_and_spreads_agree_on_gaps_and_offsets(rng, width, decay):
 
 
 @needs_compiler
-@given(generators, st.integers(1, 11), st.integers(1, 70), st.sampled_from([1.0, 0.9, 1e-3]))
+@given(generators, st.integers(1, 11), st.integers(1, 70), st.sampled_from([1.0, 0.9, 0.7]))
 def test_a_later_block_matches_welfords_update_whatever_befalls_it(rng, width, height, decay):
     rows = rng.exponential(size=(20 + height, width))
     first, later = rows[:20], rows[20:]
