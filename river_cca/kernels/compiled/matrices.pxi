@@ -85,6 +85,15 @@ cdef inline cnp.ndarray new_vector(cnp.npy_intp size):
     return cnp.PyArray_EMPTY(1, &size, cnp.NPY_DOUBLE, 0)
 
 
+cdef inline Py_ssize_t triangle(Py_ssize_t size) noexcept nogil:
+    """The entries of a packed symmetric matrix. `side` is the inverse."""
+    return size * (size + 1) // 2
+
+
+cdef inline Py_ssize_t side(Py_ssize_t n_entries) noexcept nogil:
+    return <Py_ssize_t> sqrt(2.0 * n_entries)
+
+
 cdef inline Py_ssize_t in_lines(Py_ssize_t size) noexcept nogil:
     """Rounded up to whole cache lines."""
     return (size + LINE - 1) // LINE * LINE

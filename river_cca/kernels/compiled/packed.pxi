@@ -4,14 +4,6 @@ cdef enum:
     BAND = 32  # rows. Wider bands make fewer calls, and compute more of the unused triangle
 
 
-cdef inline Py_ssize_t triangle(Py_ssize_t size) noexcept nogil:
-    return size * (size + 1) // 2
-
-
-cdef inline Py_ssize_t side(Py_ssize_t n_entries) noexcept nogil:
-    return <Py_ssize_t> sqrt(2.0 * n_entries)
-
-
 def summed(list matrices not None):
     cdef Py_ssize_t size = 0
     for packed in matrices:

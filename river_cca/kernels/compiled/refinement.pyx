@@ -58,7 +58,7 @@ cdef VECTORISED add_triangle(Group g, double* packed, Py_ssize_t height) noexcep
     cdef double *row
     cdef double *products
     while i < height:
-        row, j = packed + i * (i + 1) // 2, 0
+        row, j = packed + triangle(i), 0
         if i + 1 == height or g.view[i + 1] != g.view[i]:
             for j in range(i + 1):
                 add_entry(g, i, j, row[j])
@@ -127,7 +127,7 @@ def view_products(
     cnp.ndarray diagonal not None, cnp.ndarray spreads not None, tuple slots, tuple directions,
 ):
     cdef Py_ssize_t dx = len(slots[0]), dy = len(slots[1]), size = dx + dy
-    cdef Py_ssize_t j, first = 0, height = <Py_ssize_t> sqrt(2.0 * len(packed))
+    cdef Py_ssize_t j, first = 0, height = side(len(packed))
     x_rows, y_rows = in_rows(directions[0]), in_rows(directions[1])
     x_pending, y_pending = in_rows(rows[0]), in_rows(rows[1])
     cdef Matrix x = matrix_of(x_rows), y = matrix_of(y_rows)
@@ -140,7 +140,7 @@ def view_products(
     cdef Matrix x_out = matrix_of(x_table), y_out = matrix_of(y_table)
     cdef Py_ssize_t *xs = <Py_ssize_t*> slots_within(slots[0], dx, size)
     cdef Py_ssize_t *ys = <Py_ssize_t*> slots_within(slots[1], dy, size)
-    cdef double *triangle = doubles(packed, height * (height + 1) // 2)
+    cdef double *entries = doubles(packed, triangle(height))
     cdef double *added = doubles(diagonal, size)
     cdef double *spread = doubles(spreads, size)
     cdef Group g = group_in(aligned(work), size, ys, dy)
@@ -149,7 +149,7 @@ def view_products(
             memset(g.weights, 0, 8 * 3 * GROUP * size)
             load(g, group_of(x, first), xs, spread)
             load(g, group_of(y, first), ys, spread)
-            add_triangle(g, triangle, height)
+            add_triangle(g, entries, height)
             for j in range(2 * GROUP * size):  # `cross` follows `own`
                 g.own[j] *= decay
             for j in range(size):

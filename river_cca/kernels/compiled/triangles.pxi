@@ -26,7 +26,7 @@ def solve(cnp.ndarray factor not None, cnp.ndarray rows not None, bint transpose
 
 def factorised(cnp.ndarray packed not None, cnp.ndarray slots not None, cnp.ndarray ridges not None):
     cdef Py_ssize_t i, count, left = 0, size = size_of(slots)
-    cdef cnp.npy_intp* slot = slots_within(slots, size, <Py_ssize_t> sqrt(2.0 * size_of(packed)))
+    cdef cnp.npy_intp* slot = slots_within(slots, size, side(size_of(packed)))
     cdef double* entries = doubles(packed, 0)
     cdef double* ridge = doubles(ridges, size)
     result, work = matrix(size, size, True), new_vector(size * BAND + LINE)
@@ -64,7 +64,7 @@ cdef void load_columns(
     for j in range(left, z.height):
         for i in range(z.height):
             low, high = min(slots[i], slots[j]), max(slots[i], slots[j])
-            entry(z, i, j - left)[0] = packed[high * (high + 1) // 2 + low] if ridges[j] else 0.0
+            entry(z, i, j - left)[0] = packed[triangle(high) + low] if ridges[j] else 0.0
         entry(z, j, j - left)[0] += ridges[j]
 
 

@@ -50,9 +50,3 @@ class Factors(Value):
         order = min(len(self.values) + len(values), left.shape[1], right.shape[1])
         svd = linalg.truncated_svd if order <= LARGEST_EXACT_SVD else linalg.iterated_svd
         return Factors(*svd(own, terms, rank))
-
-
-def stacked(top: Floats, bottom: Floats) -> Floats:
-    """The rows of both. The older ones lack the newest features."""
-    width = max(top.shape[1], bottom.shape[1])
-    return np.concatenate([padded(top, len(top), width), padded(bottom, len(bottom), width)])

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import partial
 
-from river_cca.common.arrays import Floats
+import numpy as np
+
+from river_cca.common.arrays import Floats, padded
 from river_cca.common.layout import X, Y
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.stochastic.backlog import Stage
-from river_cca.solvers.stochastic.factors import stacked
 from river_cca.solvers.stochastic.held_out import Trial
 from river_cca.solvers.stochastic.loop import Options, StochasticSolver
 from river_cca.solvers.stochastic.partial_ridge import PartialRidge, RidgeChoice
@@ -134,5 +135,11 @@ class FullSolver(StochasticSolver[FullWhitener]):
 
 
 def _stacked(first: Sequence[Floats], second: Sequence[Floats]) -> list[Floats]:
-    """For each view, the rows of both."""
-    return list(map(stacked, first, second))
+    """For each view, the rows of both. The older ones lack the newest features."""
+    views = []
+    for top, bottom in zip(first, second, strict=True):
+        width = max(top.shape[1], bottom.shape[1])
+        views.append(
+            np.concatenate([padded(top, len(top), width), padded(bottom, len(bottom), width)])
+        )
+    return views

@@ -15,17 +15,20 @@ from river_cca.streaming.stream import Stream
 from tests.support import gaussian
 
 
+def blocks_and_scatters(rows, sizes, ridge, fading):
+    layout = Layout().extended([Slot(key, 0, 0, True) for key in range(rows.shape[1])])
+    stream, scatter, settings = Stream(), Scatter(), Settings(ridge=ridge, fading=fading)
+    for part in np.split(rows, np.cumsum(sizes))[:-1]:
+        stream, block = stream.digest(part, np.ones(len(part)), layout, settings, None)
+        scatter = scatter.updated(block)
+        yield block, scatter
+
+
 def fed(whitener, rows, ridge, fading=None, size=16):
     """WᵀW after these rows, and the last block."""
-    width, stream = rows.shape[1], Stream()
-    layout, settings = (
-        Layout().extended([Slot(key, 0, 0, True) for key in range(width)]),
-        Settings(ridge=ridge, fading=fading),
-    )
-    for part in np.split(rows, len(rows) // size):
-        stream, block = stream.digest(part, np.ones(size), layout, settings, None)
+    for block, _ in blocks_and_scatters(rows, [size] * (len(rows) // size), ridge, fading):
         whitener.whiten(block, 0)
-    root = whitener.to_weights(np.eye(width))
+    root = whitener.to_weights(np.eye(rows.shape[1]))
     return root.T @ root, block
 
 
@@ -57,15 +60,6 @@ def test_a_wide_view_is_exact_for_the_ridge_it_holds_and_close_to_the_one_asked_
     held = whitener.held_ridge / whitener.weight
     assert_allclose(np.linalg.eigvals(inverse @ (covariance + np.diag(held))), 1, atol=1e-10)
     assert_allclose(held, 0.1 * covariance.diagonal(), rtol=0.05)
-
-
-def blocks_and_scatters(rows, sizes, ridge, fading):
-    layout = Layout().extended([Slot(key, 0, 0, True) for key in range(rows.shape[1])])
-    stream, scatter, settings = Stream(), Scatter(), Settings(ridge=ridge, fading=fading)
-    for part in np.split(rows, np.cumsum(sizes))[:-1]:
-        stream, block = stream.digest(part, np.ones(len(part)), layout, settings, None)
-        scatter = scatter.updated(block)
-        yield block, scatter
 
 
 @pytest.mark.parametrize("fading", [None, 0.002])
