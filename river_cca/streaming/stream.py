@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from river_cca.common.arrays import Flags, Floats, Ints, any_in_row
+from river_cca.common.arrays import Floats, Ints
 from river_cca.common.layout import Layout
 from river_cca.common.state import Value
 from river_cca.kernels import moments
@@ -72,8 +72,8 @@ class Stream(Value):
         if settings.max_deviation and len(rows):
             screen = screen.including(rows, layout.blank)
             rows = screened(rows, screen.bounds(settings.max_deviation))
-        if moments.has_gaps(rows):
-            usable = _relates_views(rows, layout)
+        # An event with values in one view alone says nothing of how the views move together.
+        if (usable := moments.relating_views(rows, layout.slots)) is not None:
             rows, weights = rows[usable], weights[usable]
         if not len(rows):
             return Stream(past, screen, newcomers), Block.empty(past, layout, settings)
@@ -84,13 +84,6 @@ class Stream(Value):
         elif scatter is not None and is_kept:
             newcomers = newcomers.starting(block)
         return Stream(block.marginals, screen, newcomers), block
-
-
-def _relates_views(rows: Floats, layout: Layout) -> Flags:
-    """An event with values in one view alone says nothing of how the views move together."""
-    present = rows == rows
-    n_views = sum(any_in_row(present[:, slots]) for slots in layout.slots)
-    return np.asarray(n_views >= min(2, sum(len(slots) > 0 for slots in layout.slots)))
 
 
 def _centred(

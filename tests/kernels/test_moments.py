@@ -195,6 +195,17 @@ def test_one_gap_is_found_anywhere(kernels, rng, width):
 
 
 @both
+@given(rng=generators, n_views=st.integers(1, 4), share=st.sampled_from([0.0, 0.1, 0.7]))
+def test_a_row_relates_views_if_it_has_values_in_two(kernels, rng, n_views, share):
+    view = rng.integers(-1, n_views, 7)  # some slots are in no view, and some views have no slot
+    rows = np.where(rng.random((9, 7)) < share, math.nan, 0.0)
+    needed = min(2, len({*view} - {-1}))
+    expected = [len({*view[row == 0]} - {-1}) >= needed for row in rows]
+    found = kernels.relating_views(rows, tuple(np.flatnonzero(view == v) for v in range(n_views)))
+    assert found is None if all(expected) else found.tolist() == expected
+
+
+@both
 @given(rng=generators, width=st.integers(1, 20), n_sets=st.integers(2, 6))
 def test_pooled_sets_are_as_one(kernels, rng, width, n_sets):
     sets = [

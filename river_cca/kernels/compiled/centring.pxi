@@ -206,10 +206,3 @@ cdef VECTORISED add_powers(
             cube = weight * (z * z) * z
             third[j] += cube
             fourth[j] += cube * z
-
-
-def has_gaps(cnp.ndarray rows not None):
-    cdef Py_ssize_t size = size_of(rows), count = 0
-    rows = cnp.PyArray_GETCONTIGUOUS(rows)
-    count_gaps(doubles(rows, size), size, &count)
-    return count > 0

@@ -11,6 +11,7 @@ from libc.string cimport memcpy, memset
 from river_cca.kernels.conventions import moments as conventions
 
 include "centring.pxi"
+include "gaps.pxi"
 include "power_sums.pxi"
 include "spreads.pxi"
 include "weighing.pxi"

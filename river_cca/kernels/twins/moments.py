@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from river_cca.common.arrays import Flags, Floats, Ints, inverse_or_zero, padded
+from river_cca.common.arrays import Flags, Floats, Ints, any_in_row, inverse_or_zero, padded
 from river_cca.common.limits import LARGEST_DEVIATION, LARGEST_VALUE, NEGLIGIBLE, SMALLEST_VARIANCE
 from river_cca.kernels.conventions.moments import (
     AT_CHANGE,
@@ -190,6 +190,16 @@ def watch(
 
 def has_gaps(rows: Floats) -> bool:
     return bool(np.isnan(rows).any())
+
+
+def relating_views(rows: Floats, slots: tuple[Ints, ...]) -> Flags | None:
+    """The rows that have values in two views, or in the only one with slots. None if all do."""
+    if not has_gaps(rows):
+        return None
+    present = rows == rows
+    n_present = sum(any_in_row(present[:, view]) for view in slots)
+    relates = np.asarray(n_present >= min(2, sum(len(view) > 0 for view in slots)))
+    return None if relates.all() else relates
 
 
 # A packed symmetric matrix is its lower triangle, row after row. So a matrix grows by appending,
