@@ -43,7 +43,7 @@ cdef cnp.ndarray with_gram(cnp.ndarray packed, double decay, Matrix rows, Centri
     cdef double* new = doubles(result, 0)
     cdef bint is_large = rows.height > DEPTH and rows.height * size * size >= LARGE_GRAM
     if has_tiles() and not is_large:
-        scratch = new_vector(LINE + (1 + min(rows.height, DEPTH)) * in_lines(size + PANEL))
+        scratch = new_vector(LINE + min(rows.height, DEPTH) * (size + PANEL))
         add_by_tiles(rows, by, aligned(scratch), new)
         return result
     if by:
@@ -55,30 +55,38 @@ cdef cnp.ndarray with_gram(cnp.ndarray packed, double decay, Matrix rows, Centri
     return result
 
 
-cdef void add_by_tiles(Matrix rows, Centring* by, double* room, double* packed) noexcept:
+cdef void add_by_tiles(Matrix rows, Centring* by, double* panels, double* packed) noexcept:
     cdef Py_ssize_t depth, first = 0
-    cdef double* panels = room + in_lines(rows.width + PANEL)
     with nogil:
-        memset(room + rows.width, 0, PANEL * sizeof(double))
         while first < rows.height:
             depth = min(DEPTH, rows.height - first)
-            copy_to_panels(rows, by, first, depth, room, panels)
+            copy_to_panels(rows, by, first, depth, panels)
             add_tiles(panels, depth, rows.width, packed)
             first += depth
 
 
 cdef VECTORISED copy_to_panels(
-    Matrix rows, Centring* by, Py_ssize_t first, Py_ssize_t depth, double* row, double* panels
+    Matrix rows, Centring* by, Py_ssize_t first, Py_ssize_t depth, double* panels
 ) noexcept nogil:
-    """Each panel holds `depth` rows of PANEL columns. `row` ends in zeros, for the last one."""
-    cdef Py_ssize_t t, p, width = rows.width
-    for t in range(first, first + depth):
-        if by:
-            center_values(entry(rows, t, 0), sqrt(by.weights[t]), by.origin, by.shift, row, width)
-        else:
-            memcpy(row, entry(rows, t, 0), width * sizeof(double))
-        for p in range((width + PANEL - 1) // PANEL):
-            memcpy(panels + (p * depth + t - first) * PANEL, row + p * PANEL, PANEL * sizeof(double))
+    """Each panel holds `depth` rows of PANEL columns. The last one ends in zeros."""
+    cdef Py_ssize_t t, left, count, whole = rows.width // PANEL * PANEL
+    cdef double *values
+    cdef double *out
+    cdef double scale
+    if whole < rows.width:
+        memset(panels + whole * depth, 0, depth * PANEL * sizeof(double))
+    for t in range(depth):
+        left, scale = 0, sqrt(by.weights[first + t]) if by else 1.0
+        while left < rows.width:
+            values, out = entry(rows, first + t, left), panels + left * depth + t * PANEL
+            count = min(PANEL, rows.width - left)
+            if by:
+                center_values(values, scale, by.origin + left, by.shift + left, out, count)
+            elif count == PANEL:  # a size that is fixed needs no call
+                memcpy(out, values, PANEL * sizeof(double))
+            else:
+                memcpy(out, values, count * sizeof(double))
+            left += PANEL
 
 
 cdef void add_tiles(double* panels, Py_ssize_t depth, Py_ssize_t size, double* packed) noexcept nogil:

@@ -24,19 +24,17 @@ def faded(cnp.ndarray weights not None, fading):
     cdef double* decay = doubles(decays, 0)
     cdef double* last = doubles(final, 0)
     cdef double factor = fading or 0.0, rate = log1p(-factor)
-    cdef double remaining = 1.0, total = 0.0, squares = 0.0
+    cdef double remaining = 1.0, total = 0.0, squares = 0.0, left
+    cdef double weight = NAN, gain = 0.0, kept = 1.0
     cdef bint are_whole = True
     for t in range(height - 1, -1, -1):
-        if t + 1 < height and given[t] == given[t + 1]:
-            arriving[t], decay[t] = arriving[t + 1], decay[t + 1]
-        else:
-            arriving[t] = -expm1(given[t] * rate) / factor if factor else given[t]
-            decay[t] = exp(given[t] * rate)
-            are_whole &= floor(given[t]) == given[t]
-        last[t] = arriving[t] * remaining
-        remaining *= decay[t]
-        total += last[t]
-        squares += last[t] * last[t]
+        if given[t] != weight:
+            weight = given[t]
+            gain, kept = -expm1(weight * rate) / factor if factor else weight, exp(weight * rate)
+            are_whole &= floor(weight) == weight
+        left = gain * remaining
+        arriving[t], decay[t], last[t] = gain, kept, left
+        remaining, total, squares = remaining * kept, total + left, squares + left * left
     return Faded(on_arrival, decays, final, remaining, total, squares, are_whole)
 
 
@@ -48,7 +46,7 @@ cdef struct Centring:
 
 
 cdef cnp.ndarray room_to_center(Py_ssize_t width):
-    return matrix(1, LINE + 3 * in_lines(width), True)
+    return matrix(1, LINE + 2 * in_lines(width), True)
 
 
 cdef Centring centring_of(
@@ -62,34 +60,47 @@ cdef Centring centring_of(
     cdef double* origin = aligned(room)
     cdef double* shift = origin + in_lines(width)
     cdef double* given = doubles(weights, values.height)
-    cdef double* total = shift + in_lines(width)
-    cdef double past, kept
+    cdef double past, kept, total, whole = 0.0
     for j in range(width):
         origin[j], t = old[j], 0
         while isnan(origin[j]) and t < values.height:
             origin[j], t = entry(values, t, j)[0], t + 1
-    add_deviations(values.data, given, values.height, width, origin, shift, total)
+    add_deviations(values.data, given, values.height, width, origin, shift, &whole)
     for j in range(width):
-        shift[j] = shift[j] / total[j] if total[j] > 0 else 0.0
+        total = whole
+        if isnan(shift[j]):
+            shift[j], total = deviations_around_gaps(values, j, given, origin[j])
+        shift[j] = shift[j] / total if total > 0 else 0.0
         past = 0.0 if isnan(old[j]) else weight
-        kept = past / (past + total[j]) if past > 0 else 0.0
+        kept = past / (past + total) if past > 0 else 0.0
         new[j] = origin[j] + (1 - kept) * shift[j]
         shift[j] *= 1 - sqrt(kept)
     return Centring(origin, shift, given)
 
 
 cdef VECTORISED add_deviations(
-    Unshared values, double* weights, Py_ssize_t height, Py_ssize_t width, Unshared origin,
+    Unshared values, Unshared weights, Py_ssize_t height, Py_ssize_t width, Unshared origin,
     Unshared shift, Unshared total,
 ) noexcept nogil:
+    """A feature with a gap is left with NaN."""
     cdef Py_ssize_t t, j
-    cdef double term, weight
     for t in range(height):
-        weight = weights[t]
+        total[0] += weights[t]
         for j in range(width):
-            term = weight * (values[t * width + j] - origin[j])
-            shift[j] += term if term == term else 0.0
-            total[j] += weight if term == term else 0.0
+            shift[j] += weights[t] * (values[t * width + j] - origin[j])
+
+
+cdef (double, double) deviations_around_gaps(
+    Matrix values, Py_ssize_t j, double* weights, double origin
+) noexcept nogil:
+    """Their sum for feature j, and their weight."""
+    cdef Py_ssize_t t
+    cdef double term, shift = 0.0, total = 0.0
+    for t in range(values.height):
+        term = weights[t] * (entry(values, t, j)[0] - origin)
+        if term == term:
+            shift, total = shift + term, total + weights[t]
+    return shift, total
 
 
 cdef inline void center_values(
