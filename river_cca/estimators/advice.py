@@ -22,8 +22,9 @@ def check_input(notices: Notices, doubts: dict[str, str], n_samples: int) -> Non
 
 def check_views(notices: Notices, schema: Schema) -> None:
     """A warning and not an error, since a sparse stream may yet bring a matching key."""
+    filled = schema.layout.view.tolist()
     for role in schema.selection.selectors:
-        if role not in schema.layout.view and (cause := schema.selection.why_empty(role)):
+        if role not in filled and (cause := schema.selection.why_empty(role)):
             effect = "Every output is 0.0 until each view has features."
             if role == CONFOUNDER:
                 effect = "Nothing is held constant until one does."

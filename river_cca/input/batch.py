@@ -63,8 +63,8 @@ class Batch:
             part.write(rows, start)
 
     def spans(self, width: int, cuts: Any = ()) -> Iterator[slice]:
-        """The rows in runs that fit the cache. A run also starts at each of `cuts`."""
-        step = 1 + CHUNK_VALUES // (1 + width)
+        """The rows in even runs of about a chunk each. A run also starts at each of `cuts`."""
+        step = 1 + self.size // max(1, round(self.size * (1 + width) / CHUNK_VALUES))
         edges = sorted({*range(0, self.size, step), *cuts, self.size})
         return (slice(start, end) for start, end in pairwise(edges))
 

@@ -71,7 +71,7 @@ class Selection:
         """Empty if the key is in no view. It is in two only if they share no lag."""
         if not self._predicates:
             return self._rest
-        roles = tuple(role for role, matches in self._predicates.items() if matches(key))
+        roles = tuple([role for role, matches in self._predicates.items() if matches(key)])
         if len(roles) > 1 and not (roles == (X, Y) and self.lags.in_both_views is None):
             raise ValueError(self._overlap(key, roles))
         return roles or self._rest
@@ -131,7 +131,7 @@ def key_order(key: Hashable) -> tuple[Any, ...]:
     """A sort key for names of mixed types. It depends on neither dict order nor the hash seed."""
     if isinstance(key, str):
         return (0, key)
-    if isinstance(key, numbers.Real):
+    if isinstance(key, (int, numbers.Real)):  # the first is much the quicker test
         return (1, key)
     if isinstance(key, tuple):
         return (2, *map(key_order, key))
