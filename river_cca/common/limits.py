@@ -11,3 +11,4 @@ SMALLEST_WEIGHT = 1e-30  # a smaller weight counts as 0
 # four digits for the sums behind it; a smaller share would keep fainter directions, and noise too.
 ROUNDING_ERROR = 1e-12
 LARGEST_CORRELATION = 1 - 1e-9  # keeps Fisher's z finite
+SUM_ERROR = 1e-9  # two sums of the same weights can differ by this share

@@ -21,6 +21,7 @@ TOPICS = (
     "moments",
     "pursuit",
     "refinement",
+    "segments",
     "sparse",
     "whitening",
 )
@@ -52,6 +53,7 @@ if TYPE_CHECKING:
     from river_cca.kernels.twins import moments as moments
     from river_cca.kernels.twins import pursuit as pursuit
     from river_cca.kernels.twins import refinement as refinement
+    from river_cca.kernels.twins import segments as segments
     from river_cca.kernels.twins import sparse as sparse
     from river_cca.kernels.twins import whitening as whitening
 else:

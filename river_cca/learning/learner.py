@@ -10,11 +10,11 @@ import numpy as np
 
 from river_cca.common.arrays import Floats, Ints
 from river_cca.common.layout import Layout
+from river_cca.common.limits import SUM_ERROR
 from river_cca.common.state import Stateful
 from river_cca.kernels import events
 from river_cca.kernels.conventions.events import Source
 from river_cca.results.snapshot import Snapshot
-from river_cca.streaming.marginals import SUM_ERROR
 from river_cca.streaming.settings import Settings
 
 # A solver's slow choices last for one renewal per this many events learned, within these bounds.

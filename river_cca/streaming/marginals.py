@@ -9,6 +9,7 @@ import numpy as np
 from river_cca.common.arrays import Flags, Floats, Ints, inverse_or_zero, padded
 from river_cca.common.caching import cached_property
 from river_cca.common.layout import Layout
+from river_cca.common.limits import SUM_ERROR
 from river_cca.common.state import Value
 from river_cca.kernels import moments
 from river_cca.kernels.conventions.moments import (
@@ -30,7 +31,6 @@ MOST_REPEATS = 4.0
 # A feature that is rarer than the rest is used from this many values. Fewer would match the other
 # view by chance; more would keep a late sensor waiting.
 FEWEST_VALUES = 30
-SUM_ERROR = 1e-9  # two sums of the same weights can differ by this share
 
 
 def effective_samples(weight: float, fading: float | None, pending: float = 0.0) -> float:

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from functools import lru_cache
 from itertools import pairwise
-from operator import add
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,15 +15,9 @@ import numpy as np
 from river_cca.common.arrays import Floats, Ints
 from river_cca.common.caching import cached_property
 from river_cca.common.state import Value, masked, unmasked
-from river_cca.kernels import moments
+from river_cca.kernels import moments, segments
 from river_cca.streaming.block import Block
-from river_cca.streaming.marginals import SUM_ERROR
 from river_cca.streaming.scatter import Scatter, packed
-
-# More would give a test more degrees of freedom, but each costs a matrix, and is shorter beside the
-# memory of a time series.
-N_SEGMENTS = 8
-FEWEST_EVENTS = 4  # in a segment; a correlation of three events is noise
 
 
 class Segment(NamedTuple):
@@ -76,11 +69,11 @@ class Segment(NamedTuple):
         return Segment(self.scatter.moved(sources), mean, self.weight)
 
 
-def pooled(segments: list[Segment]) -> Segment:
+def pooled(parts: list[Segment]) -> Segment:
     """Their scatters, plus that between their means."""
-    if len(segments) == 1:
-        return segments[0]
-    scatters, means, weights = zip(*segments, strict=True)
+    if len(parts) == 1:
+        return parts[0]
+    scatters, means, weights = zip(*parts, strict=True)
     entries, mean = moments.pooled([scatter.packed for scatter in scatters], means, weights)
     return Segment(Scatter(entries), mean, weights[0] + sum(weights[1:]))
 
@@ -110,32 +103,21 @@ class Segments(Value):
     def updated(self, block: Block) -> Segments:
         """It plans on the weights alone, so that each final segment takes one product."""
         rows, weights, parts = block.observed_values, block.weights, self.caught_up(block).parts
-        # Each segment's weight and start, counting through the old parts and on through the rows.
-        totals, starts = [part.weight for part in parts], list(range(len(parts)))
-        start, room, n_parts = 0, self.room, len(parts)
-        while start < len(rows):
-            if not room:
-                _join(totals, starts, N_SEGMENTS - 1)
-                totals.append(0.0)
-                starts.append(n_parts + start)
-                room = _length(block.count - len(rows) + start, block.fading)
-            end = min(start + room, len(rows))
-            totals[-1] += moments.total(weights[start:end])
-            start, room = end, room - (end - start)
-
-        segments, ends = [], [*starts[1:], n_parts + len(rows)]
+        totals, count = [part.weight for part in parts], block.count - len(rows)
+        totals, starts, room = segments.planned(totals, self.room, weights, count, block.fading)
+        results, n_parts = [], len(parts)
+        ends = [*starts[1:], n_parts + len(rows)]
         for first, last, total in zip(starts, ends, totals, strict=False):
             segment = pooled(parts[first:last]) if first < n_parts else Segment.empty(rows.shape[1])
             if last > n_parts:
                 own = slice(max(0, first - n_parts), last - n_parts)
                 segment = segment.including(rows[own], weights[own], total - segment.weight)
-            segments.append(segment)
-        return Segments(segments, room)
+            results.append(segment)
+        return Segments(results, room)
 
     def followed_by(self, other: Segments) -> Segments:
         parts = self.parts + other.parts
-        starts = list(range(len(parts)))
-        _join([part.weight for part in parts], starts, N_SEGMENTS)
+        starts = segments.planned([part.weight for part in parts], 0, np.zeros(0), 0, None)[1]
         spans = pairwise([*starts, len(parts)])
         return Segments([pooled(parts[first:last]) for first, last in spans], other.room)
 
@@ -156,20 +138,3 @@ class Segments(Value):
             Segment(Scatter(part["packed"].copy()), unmasked(part["mean"]), part["weight"])
             for part in state["parts"].values()
         ]
-
-
-def _length(count: int, fading: float | None) -> int:
-    """An equal share of the events that the stream will remember when this segment closes."""
-    remembered = min(count, 2 / fading) if fading else count
-    return max(FEWEST_EVENTS, int(remembered / (N_SEGMENTS - 1)))
-
-
-def _join(weights: list[float], starts: list[int], most: int) -> None:
-    """Join the lightest neighbours until few enough are left. Of equals, the oldest go first."""
-    while len(weights) > most:
-        pairs = list(map(add, weights, weights[1:]))
-        lightest, at = min(pairs) * (1 + SUM_ERROR), 0
-        while pairs[at] > lightest:
-            at += 1
-        weights[at] = pairs[at]
-        del weights[at + 1], starts[at + 1]

@@ -8,12 +8,11 @@ from typing import ClassVar
 import numpy as np
 
 from river_cca.common.arrays import Floats, inverse_or_zero
-from river_cca.common.limits import ROUNDING_ERROR
+from river_cca.common.limits import ROUNDING_ERROR, SUM_ERROR
 from river_cca.common.state import Stateful
 from river_cca.kernels import linalg
 from river_cca.kernels.algebra import SINGULAR_RIDGE
 from river_cca.streaming.block import Block, View
-from river_cca.streaming.marginals import SUM_ERROR
 
 
 class LowRankWhitener(Stateful):

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from river_cca.common.arrays import Floats, inverse_or_zero, padded
+from river_cca.common.limits import SUM_ERROR
 from river_cca.kernels import linalg
 from river_cca.solvers.low_rank.covariance import LowRankWhitener, spectral_product
 from river_cca.solvers.stochastic.whitening import Whitener
 from river_cca.streaming.block import Block
-from river_cca.streaming.marginals import SUM_ERROR
 
 # Taking out the variance that gaps add leaves at least this share of a direction's variance. The
 # two are estimates, and their difference can be negative. Less would trade bias for noise.
