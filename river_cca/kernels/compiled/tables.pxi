@@ -2,7 +2,8 @@
 
 cdef enum:
     STREAMS = 8  # columns that are read together, which fill a cache line in each row
-    BAND = 256  # rows or slots that are copied together: enough to be fetched ahead, and no more
+    LONG_BAND = 256  # rows of columns that lie apart: enough to be fetched ahead, and no more
+    SHORT_BAND = 32  # rows that are read more than once, and so should stay in the fastest cache
 
 
 cdef inline cnp.ndarray as_table(object values):
@@ -76,23 +77,44 @@ cdef void copy_run(
     Unshared out, Py_ssize_t stride,
 ) noexcept nogil:
     """Columns that stay side by side."""
-    cdef Py_ssize_t t, left, end, top = 0
+    cdef Py_ssize_t i, j, t, left, top = 0, count = min(STREAMS, width)
     cdef Py_ssize_t[STREAMS] offsets
     if across == 1 and width > 1:
         for t in range(height):
             memcpy(out + t * stride, values + t * down, width * sizeof(double))
         return
-    for t in range(STREAMS):
-        offsets[t] = t * across
     while top < height:
-        left, end = 0, min(top + BAND, height)
-        while left + STREAMS <= width:  # a count that is fixed lets the writes be joined
-            for t in range(top, end):
-                pick(values + t * down + left * across, offsets, STREAMS, out + t * stride + left)
-            left += STREAMS
-        for t in range(top, end):
-            pick(values + t * down + left * across, offsets, width - left, out + t * stride + left)
-        top += BAND
+        for i in range((width + STREAMS - 1) // STREAMS):
+            left = min(i * STREAMS, width - count)
+            for j in range(count):
+                offsets[j] = top * down + (left + j) * across
+            pick(values, down, offsets, count, min(LONG_BAND, height - top), out + top * stride + left, stride)
+        top += LONG_BAND
+
+
+cdef inline void pick(
+    double* values, Py_ssize_t down, Py_ssize_t* offsets, Py_ssize_t count, Py_ssize_t height,
+    double* out, Py_ssize_t stride,
+) noexcept nogil:
+    """Up to STREAMS columns. With just that many the writes are joined, so groups may overlap."""
+    cdef Py_ssize_t t, j, n_adjacent = 0
+    for j in range(count):
+        n_adjacent += offsets[j] == offsets[0] + j
+    if n_adjacent == STREAMS:
+        for t in range(height):
+            memcpy(out + t * stride, values + t * down + offsets[0], STREAMS * sizeof(double))
+    elif count == STREAMS:
+        for t in range(height):
+            pick_row(values + t * down, offsets, STREAMS, out + t * stride)
+    else:
+        for t in range(height):
+            pick_row(values + t * down, offsets, count, out + t * stride)
+
+
+cdef inline void pick_row(double* row, Py_ssize_t* offsets, Py_ssize_t count, Unshared out) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(count):
+        out[j] = row[offsets[j]]
 
 
 def is_out_of_control(cnp.ndarray rows not None, cnp.ndarray weights not None, cnp.ndarray control):
@@ -140,21 +162,15 @@ cdef void copy_lagged(
     Py_ssize_t n_slots, double* out, Py_ssize_t stride,
 ) noexcept nogil:
     """The slots of `rows`, whose past lies just before them."""
-    cdef Py_ssize_t j, t, count, left = 0
-    cdef Py_ssize_t[BAND] offsets
-    while left < n_slots:
-        count = min(BAND, n_slots - left)
-        for j in range(count):
-            offsets[j] = keys[left + j] - lags[left + j] * width
-        for t in range(height):
-            pick(rows + t * width, offsets, count, out + t * stride + left)
-        left += count
-
-
-cdef inline void pick(double* row, Py_ssize_t* offsets, Py_ssize_t count, Unshared out) noexcept nogil:
-    cdef Py_ssize_t j
-    for j in range(count):
-        out[j] = row[offsets[j]]
+    cdef Py_ssize_t i, j, left, top = 0, count = min(STREAMS, n_slots)
+    cdef Py_ssize_t[STREAMS] offsets
+    while top < height:
+        for i in range((n_slots + STREAMS - 1) // STREAMS):
+            left = min(i * STREAMS, n_slots - count)
+            for j in range(count):
+                offsets[j] = (top - lags[left + j]) * width + keys[left + j]
+            pick(rows, width, offsets, count, min(SHORT_BAND, height - top), out + top * stride + left, stride)
+        top += SHORT_BAND
 
 
 cdef inline void gather(
