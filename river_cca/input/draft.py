@@ -99,7 +99,7 @@ class Draft:
         if in_target in memo and memo[in_target][0] == names:
             return memo[in_target][1:]
         indices = self.column_indices(names, in_target, is_dense, is_array)
-        used = np.flatnonzero(indices != IGNORED)
+        used = (indices != IGNORED).nonzero()[0]
         found = indices[used], used.tolist()
         if not self.new and len(used) == self.schema.n_keys(in_target):  # so nothing is in doubt
             memo[in_target] = names[:], *found

@@ -73,7 +73,7 @@ class Stream(Value):
             screen = screen.including(rows, layout.blank)
             rows = screened(rows, screen.bounds(settings.max_deviation))
         # An event with values in one view alone says nothing of how the views move together.
-        if (usable := moments.relating_views(rows, layout.slots)) is not None:
+        if (usable := moments.relating_views(rows, layout.view)) is not None:
             rows, weights = rows[usable], weights[usable]
         if not len(rows):
             return Stream(past, screen, newcomers), Block.empty(past, layout, settings)

@@ -201,7 +201,7 @@ def test_a_row_relates_views_if_it_has_values_in_two(kernels, rng, n_views, shar
     rows = np.where(rng.random((9, 7)) < share, math.nan, 0.0)
     needed = min(2, len({*view} - {-1}))
     expected = [len({*view[row == 0]} - {-1}) >= needed for row in rows]
-    found = kernels.relating_views(rows, tuple(np.flatnonzero(view == v) for v in range(n_views)))
+    found = kernels.relating_views(rows, view)
     assert found is None if all(expected) else found.tolist() == expected
 
 

@@ -8,22 +8,35 @@ def has_gaps(cnp.ndarray rows not None):
     return count > 0
 
 
-def relating_views(cnp.ndarray rows not None, tuple slots not None):
-    cdef Py_ssize_t t, j, size, n_views = 0, n_short = 0, height = rows.shape[0], width = rows.shape[1]
+def relating_views(cnp.ndarray rows not None, cnp.ndarray view not None):
+    cdef Py_ssize_t t, j, last = -1, other = -1, height = rows.shape[0], width = rows.shape[1]
     cdef cnp.ndarray result = vector(height, cnp.NPY_BOOL)
     cdef double* values = doubles(rows, height * width)
-    cdef char* n_present = result.data  # views, counted up to two
-    cdef cnp.npy_intp* slot
-    memset(n_present, 0, height)
-    for view in slots:
-        size = size_of(view)
-        slot, n_views = slots_within(view, size, width), min(2, n_views + (size > 0))
-        for t in range(height):
-            for j in range(size):
-                if not isnan(values[t * width + slot[j]]):
-                    n_present[t] += n_present[t] < 2
-                    break
+    cdef cnp.npy_intp* side = integers(view, width)
+    cdef char* relates = result.data
+    cdef bint all_do = True
+    for j in range(width):  # a slot of each of two views, and near each other, settle most rows
+        if side[j] >= 0:
+            if last >= 0 and side[j] != side[last]:
+                other = j
+                break
+            last = j
+    if last < 0:
+        return None
     for t in range(height):
-        n_short += n_present[t] < n_views
-        n_present[t] = n_present[t] >= n_views
-    return result if n_short else None
+        if other >= 0 and not isnan(values[t * width + last] + values[t * width + other]):
+            relates[t] = True
+        else:
+            relates[t] = has_views(values + t * width, side, width, other >= 0)
+            all_do &= relates[t]
+    return None if all_do else result
+
+
+cdef bint has_views(double* row, cnp.npy_intp* view, Py_ssize_t width, bint needs_two) noexcept:
+    cdef Py_ssize_t j, seen = -1
+    for j in range(width):
+        if view[j] >= 0 and not isnan(row[j]):
+            if not needs_two or 0 <= seen != view[j]:
+                return True
+            seen = view[j]
+    return False

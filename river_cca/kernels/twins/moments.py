@@ -192,13 +192,16 @@ def has_gaps(rows: Floats) -> bool:
     return bool(np.isnan(rows).any())
 
 
-def relating_views(rows: Floats, slots: tuple[Ints, ...]) -> Flags | None:
-    """The rows that have values in two views, or in the only one with slots. None if all do."""
+def relating_views(rows: Floats, view: Ints) -> Flags | None:
+    """The rows that have values in two views, or in the only one there is. None if all do.
+
+    `view` has each column's, or a negative number for none.
+    """
     if not has_gaps(rows):
         return None
-    present = rows == rows
-    n_present = sum(any_in_row(present[:, view]) for view in slots)
-    relates = np.asarray(n_present >= min(2, sum(len(view) > 0 for view in slots)))
+    present, views = rows == rows, np.unique(view[view >= 0])
+    n_present = sum(any_in_row(present[:, view == own]) for own in views)
+    relates = np.asarray(n_present >= min(2, len(views)))
     return None if relates.all() else relates
 
 
