@@ -145,6 +145,8 @@ def with_later_keys(rows: Floats, indices: Ints, blank: Floats, in_target: Flags
 
     Where a row's whole target was missing, so are the targets that it did not yet know.
     """
+    if not len(rows):
+        return np.empty((0, len(blank)))
     lacks_target = np.isnan(rows[:, in_target[indices]]).all(axis=1, keepdims=True)
     result = np.where(lacks_target & in_target, math.nan, blank)
     result[:, indices] = rows

@@ -12,7 +12,8 @@ from river_cca.common.caching import cached_property
 from river_cca.common.layout import Layout, X, Y
 from river_cca.common.state import Value
 from river_cca.kernels import events, finishing, linalg
-from river_cca.results.alignment import NO_AGREEMENT, nearest_rotation, steady_signs
+from river_cca.kernels.conventions.finishing import NO_AGREEMENT
+from river_cca.results.alignment import nearest_rotation
 from river_cca.streaming.gaussian import Gaussian
 from river_cca.streaming.scatter import Scatter
 
@@ -202,7 +203,7 @@ class Snapshot(Value):
         if rotation is None:
             spreads = np.sqrt(self.variance) * self.layout.members[X]
             agreements = self._agreements(previous).diagonal()
-            rotation = np.diag(steady_signs(agreements, self.weights * spreads[:, None]))
+            rotation = np.diag(finishing.steady_signs(agreements, self.weights * spreads[:, None]))
         result = self.but(rotation=rotation)
         if steady:
             found = int(np.count_nonzero(self.correlations))

@@ -50,6 +50,20 @@ def test_signs_are_clear_only_while_each_score_follows_its_own(kernels, rng, k, 
 
 
 @both
+@given(rng=generators, size=st.integers(0, 9), scale=st.sampled_from([1e-200, 1.0, 1e200]))
+def test_a_sign_follows_the_predecessor_or_else_the_large_weights(kernels, rng, size, scale):
+    weights, agreements = rng.normal(size=(size, 4)), np.array([0.5, -0.5, 0.0, 1e-9])
+    expected = np.where(np.r_[1, -1, (weights[:, 2:] ** 3).sum(axis=0)] >= 0, 1.0, -1.0)
+    assert_array_equal(kernels.steady_signs(agreements, scale * weights), expected)
+
+
+@both
+def test_the_first_large_weight_breaks_a_tie_of_signs(kernels):
+    weights = np.array([[0.1, -0.1, 0.0], [-1.0, 1.0, 0.0], [1.0, -1.0, 0.0], [-0.1, 0.1, 0.0]])
+    assert_array_equal(kernels.steady_signs(np.zeros(3), weights), [-1, 1, 1])
+
+
+@both
 @given(rng=generators, k=st.integers(1, 6))
 def test_rotated(kernels, rng, k):
     rotation = rng.normal(size=(k, k)) * (rng.random((k, k)) < 0.5)

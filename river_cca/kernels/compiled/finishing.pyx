@@ -5,6 +5,10 @@ include "shared.pxi"
 include "pointers.pxi"
 include "products.pxi"
 
+from river_cca.kernels.conventions import finishing as conventions
+
+cdef double NO_AGREEMENT = conventions.NO_AGREEMENT, LARGE_WEIGHT = conventions.LARGE_WEIGHT
+
 
 def mixed(
     cnp.ndarray basis not None, cnp.ndarray covariances not None,
@@ -79,6 +83,32 @@ def clear_signs(cnp.ndarray earlier not None, cnp.ndarray own not None, double l
             return None
         signs[c * k + c] = 1.0 if agreements[c] > 0 else -1.0
     return result
+
+
+def steady_signs(cnp.ndarray agreements not None, cnp.ndarray standardised_weights not None):
+    agreements, weights = cnp.PyArray_GETCONTIGUOUS(agreements), in_rows(standardised_weights)
+    cdef Matrix columns = matrix_of(weights)
+    cdef cnp.ndarray signs = new_vector(columns.width)
+    cdef double* agreement = doubles(agreements, columns.width)
+    cdef double leaning
+    cdef Py_ssize_t c
+    for c in range(columns.width):
+        leaning = agreement[c] if fabs(agreement[c]) >= NO_AGREEMENT else skew(columns, c)
+        doubles(signs, 0)[c] = 1.0 if leaning >= 0 else -1.0
+    return signs
+
+
+cdef double skew(Matrix weights, Py_ssize_t c) noexcept:
+    cdef Py_ssize_t i
+    cdef double share, largest = 0.0, cubes = 0.0, first_large = 0.0
+    for i in range(weights.height):
+        largest = max(largest, fabs(entry(weights, i, c)[0]))
+    for i in range(weights.height if largest else 0):
+        share = entry(weights, i, c)[0] / largest
+        cubes += share * share * share
+        if not first_large and fabs(share) > LARGE_WEIGHT:
+            first_large = share
+    return cubes if fabs(cubes) > NO_AGREEMENT else first_large
 
 
 def rotated(cnp.ndarray rotation not None, *matrices):

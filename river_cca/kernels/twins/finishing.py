@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from river_cca.common.arrays import Flags, Floats, Ints, padded
+from river_cca.kernels.conventions.finishing import LARGE_WEIGHT, NO_AGREEMENT
 
 
 def mixed(
@@ -47,6 +48,28 @@ def clear_signs(earlier: Floats, own: Floats, least: float) -> Floats | None:
         return None
     agreements = np.vecdot(earlier[:, :k].T, own[: len(earlier)].T)
     return np.diag(np.sign(agreements)) if (np.abs(agreements) >= least).all() else None
+
+
+def steady_signs(agreements: Floats, standardised_weights: Floats) -> Floats:
+    """Signs under which each score correlates positively with its predecessor.
+
+    A component without a predecessor gets a sign that depends on neither units nor key order.
+    """
+    return np.array(
+        [
+            1.0 if (agreement if abs(agreement) >= NO_AGREEMENT else _skew(weights)) >= 0 else -1.0
+            for agreement, weights in zip(agreements.tolist(), standardised_weights.T, strict=True)
+        ]
+    )
+
+
+def _skew(weights: Floats) -> float:
+    """Positive if the large weights are mostly positive. The first of them breaks a tie."""
+    if not (largest := np.abs(weights).max(initial=0.0)):
+        return 1.0
+    weights = weights / largest
+    skew = (weights * weights) @ weights
+    return skew if abs(skew) > NO_AGREEMENT else weights[np.abs(weights) > LARGE_WEIGHT][0]
 
 
 def rotated(rotation: Floats, *matrices: Floats) -> list[Floats]:

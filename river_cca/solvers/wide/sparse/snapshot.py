@@ -9,10 +9,10 @@ import numpy as np
 from river_cca.common.arrays import Floats, Ints, padded
 from river_cca.common.caching import cached_property
 from river_cca.common.layout import Layout, X, Y
-from river_cca.kernels import linalg, sparse
+from river_cca.kernels import finishing, linalg, sparse
 from river_cca.kernels.algebra import SINGULAR_RIDGE
 from river_cca.kernels.conventions.sparse import MEAN, SQUARES, TOTAL, WEIGHTS, Clocks
-from river_cca.results.alignment import nearest_rotation, steady_signs
+from river_cca.results.alignment import nearest_rotation
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.wide.iteration import independent_mixes
 from river_cca.solvers.wide.sparse.solver import SparseSolver
@@ -127,7 +127,8 @@ class SparseSnapshot(Snapshot):
         gram = linalg.product(old.T, old)
         gram += (SINGULAR_RIDGE * gram.trace() or 1.0) * np.eye(self.k)
         agreements = np.linalg.solve(gram, linalg.product(old.T, new)).astype(float)
-        rotation = np.diag(steady_signs(agreements.diagonal(), new[self.layout.view[slots] == X]))
+        signs = finishing.steady_signs(agreements.diagonal(), new[self.layout.view[slots] == X])
+        rotation = np.diag(signs)
         correlations = self.correlations
         if steady:
             rotation = nearest_rotation(agreements, rotation, int(np.count_nonzero(correlations)))
