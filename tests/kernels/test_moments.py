@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.stats import kurtosis
 
+from river_cca.common.limits import SMALLEST_VARIANCE
 from river_cca.kernels.conventions.moments import (
     CARRY,
     KURTOSIS,
@@ -57,7 +58,7 @@ def test_center_and_spreads_agree_on_gaps_and_offsets(rng, width, decay):
 
 
 @needs_compiler
-@given(generators, st.integers(1, 11), st.integers(1, 70), st.sampled_from([1.0, 0.9, 0.7]))
+@given(generators, st.integers(1, 11), st.integers(1, 70), st.sampled_from([1.0, 0.9, 0.7, 1e-3]))
 def test_a_later_block_matches_welfords_update_whatever_befalls_it(rng, width, height, decay):
     rows = rng.exponential(size=(20 + height, width))
     first, later = rows[:20], rows[20:]
@@ -71,9 +72,20 @@ def test_a_later_block_matches_welfords_update_whatever_befalls_it(rng, width, h
     ours, theirs = (kernels.updated_stats(*update) for kernels in (compiled, twins))
     spread = np.sqrt(theirs[SQUARES] / theirs[TOTAL])
     error = (ours[MEAN] - theirs[MEAN]) + (ours[CARRY] - theirs[CARRY])
-    assert (np.abs(error) <= 1e-9 * spread + 1e-15 * np.abs(theirs[MEAN])).all()
+    floor = math.sqrt(SMALLEST_VARIANCE) * (decay < 0.5)  # a mean can then fade to nothing
+    assert (np.abs(error) <= 1e-9 * spread + 1e-15 * np.abs(theirs[MEAN]) + floor).all()
     assert_allclose(ours[TOTAL:SKEWNESS], theirs[TOTAL:SKEWNESS], rtol=1e-6)
     assert_allclose(ours[SKEWNESS:], theirs[SKEWNESS:], rtol=1e-6, atol=1e-6)
+
+
+@both
+def test_a_mean_keeps_its_digits_when_a_far_larger_past_fades_within_a_block(kernels):
+    rng = np.random.default_rng(0)
+    first, later = 1e20 * rng.exponential(size=(20, 3)), rng.exponential(size=(60, 3))
+    old = kernels.updated_stats(first, np.ones(20), np.ones(20), np.zeros((N_STATS, 3)))
+    stats = kernels.updated_stats(later, np.ones(60), np.full(60, 0.1), old)
+    expected = np.average(later, axis=0, weights=0.1 ** np.arange(60.0)[::-1])
+    assert_allclose(stats[MEAN] + stats[CARRY], expected, rtol=1e-9)
 
 
 @both

@@ -7,7 +7,10 @@ cdef double LARGEST_DEVIATION = limits.LARGEST_DEVIATION
 
 
 cdef enum:
-    STRETCH = 64  # rows that are measured from one origin. A mean cannot move far in so few
+    STRETCH = 64  # the most rows that are measured from one origin
+
+# The origin is within 1/√p spreads of the mean, while the events before it keep a share p.
+cdef double LEAST_SHARE_KEPT = 1e-6
 
 
 # What one row does to the statistics.
@@ -69,7 +72,7 @@ cdef void update_spread(
     cdef double* last = stats + LAST * stride
     cdef double* at_change = stats + AT_CHANGE * stride
     while t < rows.height and width:
-        height, n_odd = min(STRETCH, rows.height - t) if total[0] else 1, total[0] == 0
+        height, n_odd = stretch(steps + t, min(STRETCH, rows.height - t), total[0]), total[0] == 0
         for j in range(width):
             n_odd += total[j] != total[0]
         if not n_odd:
@@ -85,6 +88,17 @@ cdef void update_spread(
                 mean, carry, total, squares, last, at_change,
             )
         t += height
+
+
+cdef Py_ssize_t stretch(Step* steps, Py_ssize_t most, double past) noexcept nogil:
+    """How many rows can be measured from the mean of a past of this weight. At least one."""
+    cdef Py_ssize_t t
+    cdef double total = past
+    for t in range(most):
+        past, total = past * steps[t].decay, total * steps[t].decay + steps[t].weight
+        if past < LEAST_SHARE_KEPT * total:
+            return t + 1
+    return most
 
 
 # The loops over features have choices of values and no branches, so that they are vectorised.
