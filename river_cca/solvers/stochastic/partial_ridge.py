@@ -54,7 +54,7 @@ class PartialRidge(Stateful):
     @staticmethod
     def is_possible(block: Block) -> bool:
         """With no more events than features, CCA without a ridge fits any data perfectly."""
-        return block.ridge.l2 is None and memory(block) > sum(map(len, block.live))
+        return block.ridge.l2 is None and memory(block) > sum(map(len, block.live)) > 0
 
     def choice(self, block: Block) -> RidgeChoice:
         shares = padded(self.shares, len(block.layout))
