@@ -10,7 +10,9 @@ cdef Py_ssize_t N_SEGMENTS = conventions.N_SEGMENTS, FEWEST_EVENTS = conventions
 cdef double SUM_ERROR = limits.SUM_ERROR
 
 
-def planned(list totals not None, Py_ssize_t room, cnp.ndarray weights not None, Py_ssize_t count, fading):
+def planned(
+    list totals not None, Py_ssize_t room, cnp.ndarray weights not None, Py_ssize_t count, fading
+):
     weights = cnp.PyArray_GETCONTIGUOUS(weights)
     cdef Py_ssize_t t, end, n_old = len(totals), done = 0, height = size_of(weights)
     cdef double* weight = doubles(weights, height)

@@ -77,19 +77,20 @@ cdef void copy_run(
     Unshared out, Py_ssize_t stride,
 ) noexcept nogil:
     """Columns that stay side by side."""
-    cdef Py_ssize_t i, j, t, left, top = 0, count = min(STREAMS, width)
+    cdef Py_ssize_t i, j, t, left, band, top = 0, count = min(STREAMS, width)
     cdef Py_ssize_t[STREAMS] offsets
     if across == 1 and width > 1:
         for t in range(height):
             memcpy(out + t * stride, values + t * down, width * sizeof(double))
         return
     while top < height:
+        band = min(LONG_BAND, height - top)
         for i in range((width + STREAMS - 1) // STREAMS):
             left = min(i * STREAMS, width - count)
             for j in range(count):
                 offsets[j] = top * down + (left + j) * across
-            pick(values, down, offsets, count, min(LONG_BAND, height - top), out + top * stride + left, stride)
-        top += LONG_BAND
+            pick(values, down, offsets, count, band, out + top * stride + left, stride)
+        top += band
 
 
 cdef inline void pick(
@@ -111,7 +112,9 @@ cdef inline void pick(
             pick_row(values + t * down, offsets, count, out + t * stride)
 
 
-cdef inline void pick_row(double* row, Py_ssize_t* offsets, Py_ssize_t count, Unshared out) noexcept nogil:
+cdef inline void pick_row(
+    double* row, Py_ssize_t* offsets, Py_ssize_t count, Unshared out
+) noexcept nogil:
     cdef Py_ssize_t j
     for j in range(count):
         out[j] = row[offsets[j]]
@@ -162,15 +165,16 @@ cdef void copy_lagged(
     Py_ssize_t n_slots, double* out, Py_ssize_t stride,
 ) noexcept nogil:
     """The slots of `rows`, whose past lies just before them."""
-    cdef Py_ssize_t i, j, left, top = 0, count = min(STREAMS, n_slots)
+    cdef Py_ssize_t i, j, left, band, top = 0, count = min(STREAMS, n_slots)
     cdef Py_ssize_t[STREAMS] offsets
     while top < height:
+        band = min(SHORT_BAND, height - top)
         for i in range((n_slots + STREAMS - 1) // STREAMS):
             left = min(i * STREAMS, n_slots - count)
             for j in range(count):
                 offsets[j] = (top - lags[left + j]) * width + keys[left + j]
-            pick(rows, width, offsets, count, min(SHORT_BAND, height - top), out + top * stride + left, stride)
-        top += SHORT_BAND
+            pick(rows, width, offsets, count, band, out + top * stride + left, stride)
+        top += band
 
 
 cdef inline void gather(
