@@ -77,10 +77,11 @@ def test_project(kernels, rng, width, k):
 
 
 @both
-@given(rng=generators, lags=st.integers(1, 4), height=st.integers(0, 140), width=st.integers(0, 6))
+@given(rng=generators, lags=st.integers(1, 4), height=st.integers(0, 70), width=st.integers(0, 19))
 def test_lagged(kernels, rng, lags, height, width):
-    series = rng.choice([0.0, 1.0, math.nan], (lags + height, width))
-    key, lag = rng.permutation(np.indices((width, lags + 1)).reshape(2, -1), axis=1).copy()
+    series = rng.choice([*range(9), math.nan], (lags + height, width))
+    slots = np.indices((lags + 1, width)).reshape(2, -1)  # neighbours stay so, unless shuffled
+    lag, key = rng.permutation(slots, axis=1).copy() if rng.integers(2) else slots
     room = np.zeros((height, len(key) + 1))
     kernels.write_lagged(room[:, :-1], series, key, lag)
     for t, row in enumerate(room, lags):
@@ -94,7 +95,7 @@ def stored_anyhow(rng, table):
 
 
 @both
-@given(rng=generators, height=st.integers(0, 140), width=st.integers(1, 12))
+@given(rng=generators, height=st.integers(0, 600), width=st.integers(1, 30))
 def test_columns_are_placed_however_they_are_stored(kernels, rng, height, width):
     table, rows = rng.normal(size=(height, width)), np.zeros((height, width + 1))
     indices = np.roll(np.arange(-1, width + 2), rng.integers(width))[:width]
