@@ -117,7 +117,7 @@ class Segments(Value):
 
     def followed_by(self, other: Segments) -> Segments:
         parts = self.parts + other.parts
-        starts = segments.planned([part.weight for part in parts], 0, np.zeros(0), 0, None)[1]
+        starts = segments.joined([part.weight for part in parts])
         spans = pairwise([*starts, len(parts)])
         return Segments([pooled(parts[first:last]) for first, last in spans], other.room)
 

@@ -35,7 +35,7 @@ def test_a_plan_does_not_depend_on_the_cut(kernels, rng, height, fading):
 @both
 def test_the_lightest_neighbours_are_joined_and_of_equals_the_oldest(kernels):
     totals = [5.0, 1.0, 1.0, 5.0, 1.0, 1.0 - 1e-12, 5.0, 5.0, 5.0]
-    starts = kernels.planned(totals, 0, np.zeros(0), 0, None)[1]
+    starts = kernels.joined(totals)
     assert starts == [0, 1, 3, 4, 5, 6, 7, 8]
     assert len(totals) == 9
 
@@ -46,3 +46,4 @@ def test_both_versions_plan_alike(rng, n_old, height, fading):
     totals, weights = rng.exponential(50, n_old).tolist(), rng.exponential(size=height)
     arguments = totals, int(rng.integers(9)), weights, int(rng.integers(999)), fading
     assert compiled.planned(*arguments) == twins.planned(*arguments)
+    assert compiled.joined(totals) == twins.joined(totals)

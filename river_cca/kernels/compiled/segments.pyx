@@ -19,7 +19,6 @@ def planned(
     cdef double total, remembered = 2 / <double> fading if fading else count + height
     cdef list starts = list(range(n_old))
     totals = totals.copy()
-    join(totals, starts, N_SEGMENTS)
     while done < height:
         if room <= 0 or not totals:
             join(totals, starts, N_SEGMENTS - 1)
@@ -32,6 +31,12 @@ def planned(
         totals[len(totals) - 1] += total
         done, room = end, room - (end - done)
     return totals, starts, room
+
+
+def joined(list totals not None):
+    cdef list starts = list(range(len(totals)))
+    join(totals.copy(), starts, N_SEGMENTS)
+    return starts
 
 
 cdef inline double pair(list weights, Py_ssize_t at) except? -1:

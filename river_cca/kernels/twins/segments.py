@@ -20,7 +20,6 @@ def planned(
     """
     n_old, done = len(totals), 0
     totals, starts = totals.copy(), list(range(n_old))
-    _join(totals, starts, N_SEGMENTS)
     while done < len(weights):
         if not room:
             _join(totals, starts, N_SEGMENTS - 1)
@@ -31,6 +30,13 @@ def planned(
         totals[-1] += total(weights[done:end])
         done, room = end, room - (end - done)
     return totals, starts, room
+
+
+def joined(totals: list[float]) -> list[int]:
+    """The segments of these weights that still begin one, once few enough are left."""
+    starts = list(range(len(totals)))
+    _join(totals.copy(), starts, N_SEGMENTS)
+    return starts
 
 
 def _length(count: int, fading: float | None) -> int:
