@@ -77,7 +77,7 @@ def test_project(kernels, rng, width, k):
 
 
 @both
-@given(rng=generators, lags=st.integers(1, 4), height=st.integers(0, 70), width=st.integers(0, 19))
+@given(rng=generators, lags=st.integers(1, 4), height=st.integers(0, 140), width=st.integers(0, 19))
 def test_lagged(kernels, rng, lags, height, width):
     series = rng.choice([*range(9), math.nan], (lags + height, width))
     slots = np.indices((lags + 1, width)).reshape(2, -1)  # neighbours stay so, unless shuffled
