@@ -21,7 +21,6 @@ TOPICS = (
     "moments",
     "pursuit",
     "refinement",
-    "segments",
     "sparse",
     "whitening",
 )
@@ -53,7 +52,6 @@ if TYPE_CHECKING:
     from river_cca.kernels.twins import moments as moments
     from river_cca.kernels.twins import pursuit as pursuit
     from river_cca.kernels.twins import refinement as refinement
-    from river_cca.kernels.twins import segments as segments
     from river_cca.kernels.twins import sparse as sparse
     from river_cca.kernels.twins import whitening as whitening
 else:

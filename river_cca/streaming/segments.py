@@ -6,18 +6,26 @@ what was observed: a gap is filled from its own view, and never from the other.
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 from itertools import pairwise
+from operator import add
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from river_cca.common.arrays import Floats, Ints
 from river_cca.common.caching import cached_property
+from river_cca.common.limits import SUM_ERROR
 from river_cca.common.state import Value, masked, unmasked
-from river_cca.kernels import moments, segments
+from river_cca.kernels import moments
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter, packed
+
+# More would give a test more degrees of freedom, but each costs a matrix, and is shorter beside the
+# memory of a time series.
+N_SEGMENTS = 8
+FEWEST_EVENTS = 4  # in a segment; a correlation of three events is noise
 
 
 class Segment(NamedTuple):
@@ -79,7 +87,7 @@ def pooled(parts: list[Segment]) -> Segment:
 
 
 class Segments(Value):
-    """Oldest first. The last is open, and takes the next `room` events."""
+    """Oldest first. The last is open, and takes up to `room` more events."""
 
     saved = ("parts", "room")
 
@@ -103,8 +111,7 @@ class Segments(Value):
     def updated(self, block: Block) -> Segments:
         """It plans on the weights alone, so that each final segment takes one product."""
         rows, weights, parts = block.observed_values, block.weights, self.caught_up(block).parts
-        totals, count = [part.weight for part in parts], block.count - len(rows)
-        totals, starts, room = segments.planned(totals, self.room, weights, count, block.fading)
+        totals, starts, room = self._planned(block)
         results, n_parts = [], len(parts)
         ends = [*starts[1:], n_parts + len(rows)]
         for first, last, total in zip(starts, ends, totals, strict=False):
@@ -115,9 +122,36 @@ class Segments(Value):
             results.append(segment)
         return Segments(results, room)
 
+    def _planned(self, block: Block) -> tuple[list[float], list[int], int]:
+        """Each segment's weight and start after the block, and the room left in the last.
+
+        Starts count through the present segments, and on through the block's events. A segment
+        closes at its share of the events so far or, under fading, of the weight that is remembered.
+        """
+        weights, fading, room, done = block.weights, block.fading, self.room, 0
+        totals = [part.weight * block.decay for part in self.parts]
+        starts = list(range(len(totals)))
+        taken = _unfaded(self.parts[-1].weight, fading) if fading and room else 0.0
+        while done < len(weights):
+            if not room:
+                _join(totals, starts, N_SEGMENTS - 1)
+                totals.append(0.0)
+                starts.append(len(self.parts) + done)
+                room, taken = _share(block.count - len(weights) + done), 0.0
+            count = min(room, len(weights) - done)
+            if fading:
+                sums = block.given_weights[done : done + count].cumsum()
+                last = int(sums.searchsorted(_share(2 / fading) * (1 - SUM_ERROR) - taken))
+                if last < count:
+                    count = room = last + 1
+            totals[-1] += moments.total(weights[done : done + count])
+            done, room = done + count, room - count
+        return totals, starts, room
+
     def followed_by(self, other: Segments) -> Segments:
         parts = self.parts + other.parts
-        starts = segments.joined([part.weight for part in parts])
+        starts = list(range(len(parts)))
+        _join([part.weight for part in parts], starts, N_SEGMENTS)
         spans = pairwise([*starts, len(parts)])
         return Segments([pooled(parts[first:last]) for first, last in spans], other.room)
 
@@ -138,3 +172,24 @@ class Segments(Value):
             Segment(Scatter(part["packed"].copy()), unmasked(part["mean"]), part["weight"])
             for part in state["parts"].values()
         ]
+
+
+def _share(memory: float) -> int:
+    """What a new segment is to take, so that it equals the others when it closes."""
+    return max(FEWEST_EVENTS, int(memory / (N_SEGMENTS - 1)))
+
+
+def _unfaded(weight: float, fading: float) -> float:
+    """The sum of the weights of consecutive events, of which fading has left this much."""
+    return math.log1p(-min(fading * weight, 1 - SUM_ERROR)) / math.log1p(-fading)
+
+
+def _join(weights: list[float], starts: list[int], most: int) -> None:
+    """Join the lightest neighbours until few enough are left. Of equals, the oldest go first."""
+    while len(weights) > most:
+        pairs = list(map(add, weights, weights[1:]))
+        lightest, at = min(pairs) * (1 + SUM_ERROR), 0
+        while pairs[at] > lightest:
+            at += 1
+        weights[at] = pairs[at]
+        del weights[at + 1], starts[at + 1]

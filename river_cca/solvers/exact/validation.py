@@ -9,10 +9,9 @@ import numpy as np
 
 from river_cca.common.arrays import Floats, padded
 from river_cca.common.caching import cached_property
-from river_cca.kernels.conventions.segments import FEWEST_EVENTS
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
-from river_cca.streaming.segments import Segment, pooled
+from river_cca.streaming.segments import FEWEST_EVENTS, Segment, pooled
 
 N_FOLDS = 3  # two choose badly on short streams, and each one more costs a solve for each trial
 
