@@ -5,14 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from river_cca.compat import version_1, version_2
+from river_cca.compat import version_1, version_2, version_3
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 # MIGRATIONS[n] turns a state of version n into one of version n + 1.
 MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
     1: version_1.migrated,
     2: version_2.migrated,
+    3: version_3.migrated,
 }
 
 PUBLIC: dict[str, type] = {}
