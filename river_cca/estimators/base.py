@@ -14,7 +14,7 @@ from river import base
 from river_cca.common.arrays import Floats
 from river_cca.estimators.engine import Engine
 from river_cca.estimators.pickling import FORMAT_VERSION, PUBLIC, _blank, upgraded
-from river_cca.input.checks import Check
+from river_cca.input.checks import Check, ridges_by_view
 from river_cca.input.lags import Lags
 from river_cca.input.schema import Limit, Schema
 from river_cca.input.selection import Selection
@@ -50,7 +50,7 @@ class Model(base.Estimator):
         selection = self._selection(lags)
         most, way_out = self._feature_limit()
         schema = Schema(selection, given["absent"], Limit(given["max_features"] or most, way_out))
-        l2 = None if given["l2"] is None else float(given["l2"])
+        l2 = ridges_by_view(given["l2"], self._view_names())
         settings = Settings(
             k=given.get("n_components", Settings.k),
             n_views=selection.n_views,
@@ -74,6 +74,9 @@ class Model(base.Estimator):
 
     @abc.abstractmethod
     def _make_learner(self, settings: Settings) -> Learner: ...
+
+    def _view_names(self) -> list[str]:
+        return ["x", "y"]
 
     def _feature_limit(self) -> tuple[int, str]:
         """The default of `max_features`, and the advice for those who reach it."""

@@ -16,6 +16,7 @@ from river_cca.input import checks
 from river_cca.input.checks import Check
 from river_cca.input.selection import Selector
 from river_cca.results import disagreement
+from river_cca.results.components import canonical
 from river_cca.solvers.exact.detection import DetectionSolver
 from river_cca.solvers.exact.solver import MomentSolver
 from river_cca.streaming.settings import Settings
@@ -98,7 +99,7 @@ class CCADetector(ExactModel, TwoViewModel, base.AnomalyDetector):
         "n_components": checks.integer(1, or_none=True),
         "x_features": checks.SELECTOR,
         "y_features": checks.SELECTOR,
-        "l2": checks.L2,
+        "l2": checks.L2_BY_VIEW,
         "scale": checks.flag(),
         "absent": checks.one_of("zero", "mean"),
         "fading_factor": checks.FADING_FACTOR,
@@ -116,7 +117,7 @@ class CCADetector(ExactModel, TwoViewModel, base.AnomalyDetector):
         n_components: int | None = 2,
         x_features: Selector | None = None,
         y_features: Selector | None = None,
-        l2: float | None = None,
+        l2: checks.Ridges | None = None,
         scale: bool = True,
         absent: str = "zero",
         fading_factor: float | None = None,
@@ -146,7 +147,7 @@ class CCADetector(ExactModel, TwoViewModel, base.AnomalyDetector):
         self.__post_init__()
 
     def _make_solver(self, settings: Settings) -> MomentSolver:
-        return DetectionSolver(settings.k)
+        return DetectionSolver(settings.k, canonical)
 
     def score_one(self, x: Event, y: Any = None) -> float:
         """T² for the event."""

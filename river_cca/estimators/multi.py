@@ -134,7 +134,7 @@ class MultiCCA(
         "lags": checks.integer(0),
         "prefix": checks.PREFIX,
         "steady": checks.flag(mutable=True),
-        "l2": checks.L2,
+        "l2": checks.L2_BY_VIEW,
         "scale": checks.flag(),
         "absent": checks.one_of("zero", "mean"),
         "fading_factor": checks.FADING_FACTOR,
@@ -152,7 +152,7 @@ class MultiCCA(
         steady: bool = False,
         max_deviation: float | None = None,
         lags: int = 0,
-        l2: float | None = None,
+        l2: checks.Ridges | None = None,
         scale: bool = True,
         absent: str = "zero",
         fading_factor: float | None = None,
@@ -194,6 +194,9 @@ class MultiCCA(
             )
         return Selection({f"views[{name!r}]": keys for name, keys in self.views.items()}, lags)
 
+    def _view_names(self) -> list[str]:
+        return list(self.views)
+
     def _make_solver(self, settings: Settings) -> MomentSolver:
         # Two views need only a singular value decomposition of half the size.
         return (MomentSolver if settings.n_views == 2 else MultiViewSolver)(settings.k)
@@ -226,9 +229,9 @@ class MultiCCA(
         """For each pair of views, in the order of `views`, each component's correlation."""
         snapshot, names = self._read(), list(self.views)
         table = np.zeros((len(names), len(names), snapshot.k))
-        if snapshot.weights.any():
-            scores = Scores(snapshot.weights, snapshot.covariance, snapshot.layout)
-            table = scores.pairwise_correlations
+        if found := snapshot.n_found:
+            scores = Scores(snapshot.weights[:, :found], snapshot.covariance, snapshot.layout)
+            table[..., :found] = scores.pairwise_correlations
         pairs = combinations(range(len(names)), 2)
         return {(names[a], names[b]): table[a, b].tolist() for a, b in pairs}
 

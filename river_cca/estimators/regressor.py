@@ -18,6 +18,7 @@ from river_cca.input import checks
 from river_cca.input.checks import Check
 from river_cca.input.frames import table_like
 from river_cca.input.selection import Selector
+from river_cca.results.components import canonical
 from river_cca.results.reconstruction import linear_form
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.exact.prediction import PredictionSolver
@@ -89,7 +90,7 @@ class CCARegressor(ExactModel, TwoViewModel, base.MultiTargetRegressor):
         "n_components": checks.integer(1, or_none=True),
         "x_features": checks.SELECTOR,
         "y_features": checks.SELECTOR,
-        "l2": checks.L2,
+        "l2": checks.L2_BY_VIEW,
         "scale": checks.flag(),
         "absent": checks.one_of("zero", "mean"),
         "fading_factor": checks.FADING_FACTOR,
@@ -106,7 +107,7 @@ class CCARegressor(ExactModel, TwoViewModel, base.MultiTargetRegressor):
         n_components: int | None = 2,
         x_features: Selector | None = None,
         y_features: Selector | None = None,
-        l2: float | None = None,
+        l2: checks.Ridges | None = None,
         scale: bool = True,
         absent: str = "zero",
         fading_factor: float | None = None,
@@ -136,7 +137,7 @@ class CCARegressor(ExactModel, TwoViewModel, base.MultiTargetRegressor):
     learn_one = TwoViewModel.learn_one  # type: ignore[assignment]
 
     def _make_solver(self, settings: Settings) -> PredictionSolver:
-        return PredictionSolver(settings.k)
+        return PredictionSolver(settings.k, canonical)
 
     def predict_one(self, x: Event) -> dict[Any, Any]:
         """A value for every target that has had one."""

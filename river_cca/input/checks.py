@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
+import numpy as np
 from river import base
 
 from river_cca.common.limits import LARGEST_WEIGHT, SMALLEST_WEIGHT
 from river_cca.input.lags import LARGEST_PAST
 from river_cca.input.selection import as_collection
 from river_cca.input.values import shown
+
+Ridges: TypeAlias = float | Sequence[float] | Mapping[str, float]
 
 
 def unchanged(value: Any) -> Any:
@@ -74,6 +77,28 @@ def _are_lags(lags: Any) -> bool:
     return all(is_whole(lag, 0) and lag <= LARGEST_PAST for lag in extremes)
 
 
+def _plain_ridges(l2: Any) -> Any:
+    if isinstance(l2, Mapping):
+        return dict(l2)
+    if isinstance(l2, np.ndarray) and l2.ndim == 1:
+        l2 = l2.tolist()
+    return tuple(l2) if isinstance(l2, list) else l2
+
+
+def _are_ridges(l2: Any) -> bool:
+    each = l2.values() if isinstance(l2, dict) else l2 if isinstance(l2, tuple) else [l2]
+    return l2 is None or all(map(is_real, each))
+
+
+def ridges_by_view(l2: Any, views: Sequence[str]) -> float | tuple[float, ...] | None:
+    """An accepted `l2` as one number, or as one for each of the views that have these names."""
+    if not isinstance(l2, dict | tuple):
+        return None if l2 is None else float(l2)
+    if set(l2) != set(views) if isinstance(l2, dict) else len(l2) != len(views):
+        raise ValueError(f"l2 must have a ridge for each of the views {views}, not {shown(l2)}.")
+    return tuple(map(float, map(l2.__getitem__, views) if isinstance(l2, dict) else l2))
+
+
 def integer(least: int, *, or_none: bool = False, mutable: bool = False) -> Check:
     return Check(
         f"{'None or ' if or_none else ''}an integer, {least} or more",
@@ -87,7 +112,12 @@ def one_of(*words: str) -> Check:
 
 
 def flag(*, mutable: bool = False) -> Check:
-    return Check("True or False", lambda value: isinstance(value, bool), mutable)
+    return Check(
+        "True or False",
+        lambda value: isinstance(value, bool),
+        mutable,
+        stored=lambda value: bool(value) if isinstance(value, np.bool_) else value,
+    )
 
 
 # `Selection` checks a selector, since it has to take it apart anyway.
@@ -100,6 +130,13 @@ VIEW_LAGS = Check(
 )
 L2 = Check(
     "None or a number from 0 to 1e30", lambda value: value is None or is_real(value), mutable=True
+)
+L2_BY_VIEW = Check(
+    f"{L2.expected}, or such a number for each view, as a tuple or as a dict like `ridge`",
+    _are_ridges,
+    mutable=True,
+    stored=_plain_ridges,
+    is_ordered=True,
 )
 FADING_FACTOR = Check(
     "None or a number strictly between 0 and 1",

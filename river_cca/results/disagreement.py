@@ -47,12 +47,12 @@ def score_of_components(snapshot: Snapshot, scores: list[float]) -> float:
 
 def _score_with_gaps(snapshot: Snapshot, row: Floats) -> float:
     """The residuals' expectation given the present values, against its own covariance."""
-    model, found = snapshot.gaussian(), np.count_nonzero(snapshot.correlations)
+    model, found = snapshot.gaussian(), snapshot.n_found
     values = model.standardised(row[None])[0]
     gaps = np.isnan(values)
     if not found or len(set(snapshot.layout.view[model.slots[~gaps]].tolist())) < 2:
         return 0.0
-    slopes = _slopes(snapshot)[model.slots] * model.spread[:, None]
+    slopes = _slopes(snapshot)[model.slots, :found] * model.spread[:, None]
     among_gaps = model.precision[np.ix_(gaps, gaps)]
     slopes = slopes - model.precision[:, gaps] @ np.linalg.solve(among_gaps, slopes[gaps])
     slopes[gaps] = 0.0
@@ -63,7 +63,7 @@ def _score_with_gaps(snapshot: Snapshot, row: Floats) -> float:
     )
     if not seen.any():
         return 0.0
-    return with_freedom(float((residuals**2 / variances[seen]).sum()), int(seen.sum()), int(found))
+    return with_freedom(float((residuals**2 / variances[seen]).sum()), int(seen.sum()), found)
 
 
 def is_ready(snapshot: Snapshot) -> bool:
@@ -72,7 +72,7 @@ def is_ready(snapshot: Snapshot) -> bool:
 
 def limit(snapshot: Snapshot, alpha: float) -> float:
     """Hotelling's F form, scaled by how much larger residuals are on events not yet learned."""
-    found = int(np.count_nonzero(snapshot.correlations)) if is_ready(snapshot) else 0
+    found = snapshot.n_found if is_ready(snapshot) else 0
     if not found:
         return float(chdtri(max(snapshot.k, 1), alpha))
     size, n = snapshot.n_varying, snapshot.n

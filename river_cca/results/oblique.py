@@ -10,13 +10,13 @@ from typing import Self
 
 import numpy as np
 
-from river_cca.common.arrays import Floats, inverse_or_zero, padded
+from river_cca.common.arrays import Floats, inverse_or_zero
 from river_cca.common.layout import Layout
 from river_cca.kernels import linalg
 from river_cca.kernels.conventions.finishing import NO_AGREEMENT
 from river_cca.kernels.conventions.linalg import SMALLEST_CORRELATION
 from river_cca.results.components import is_too_short
-from river_cca.results.snapshot import Snapshot
+from river_cca.results.snapshot import BY_COMPONENT, Snapshot
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
 
@@ -35,6 +35,7 @@ class Scores:
         covariances = products.diagonal(axis1=1, axis2=3)
         self.with_features = with_features.reshape(by_view.shape)  # by slot, view and component
         self.scales = inverse_or_zero(np.sqrt(np.maximum(covariances.diagonal().T, 0.0)))
+        self.between = products[0, :, 1] * self.scales[0][:, None] * self.scales[1]
         # By two views and a component; and the mean over all pairs of views.
         pairwise = covariances * self.scales * self.scales[:, None]
         self.pairwise_correlations = np.minimum(np.maximum(pairwise, -1.0), 1.0)
@@ -62,17 +63,19 @@ class ObliqueSnapshot(Snapshot):
     @classmethod
     def of(cls, weights: Floats, covariance: Scatter, block: Block, k: int) -> Self:
         """From up to k columns of weights over all slots."""
-        result = cls.without_components(k, block)
         if not weights.size or is_too_short(block):
-            return result
+            return cls.without_components(k, block)
         scores = Scores(weights, covariance, block.layout)
         kept = weights[:, scores.correlations > SMALLEST_CORRELATION]
-        if kept.shape[1] < k:
-            scores = Scores(padded(kept, len(weights), k), covariance, block.layout)
-        return result.but(**scores.written_into(result))
+        if not kept.size:
+            return cls.without_components(k, block)
+        if kept.size < weights.size:
+            scores = Scores(kept, covariance, block.layout)
+        result = cls.without_components(kept.shape[1], block)
+        return result.but(between=scores.between, **scores.written_into(result)).resized(k)
 
-    def aligned(self, previous: Snapshot, steady: bool) -> Self:
-        result = super().aligned(previous, steady)
+    def _aligned(self, previous: Snapshot, steady: bool) -> Self:
+        result = super()._aligned(previous, steady)
         if not steady:
             return result
         # A rotation of correlated scores changes their variances.
@@ -81,19 +84,15 @@ class ObliqueSnapshot(Snapshot):
 
 
 class SparseSnapshot(ObliqueSnapshot):
-    def aligned(self, previous: Snapshot, steady: bool) -> Self:
+    def _aligned(self, previous: Snapshot, steady: bool) -> Self:
         """The only rotations that keep weights sparse are changes of order and of sign."""
         order = np.arange(self.k)
         if steady:
             from scipy.optimize import linear_sum_assignment  # slow to import, and seldom needed
 
-            found = np.count_nonzero(self.correlations)
-            # A trace of the identity keeps the order of the correlations where nothing else does.
+            # A trace of the identity keeps the order that they came in where nothing else does.
             likeness = np.abs(self._agreements(previous)) + NO_AGREEMENT * np.eye(self.k)
-            order[:found] = linear_sum_assignment(likeness[:found, :found], maximize=True)[1]
-        moved = {
-            name: getattr(self, name).take(order, axis=-1)
-            for name in ("correlations", "weights", "own", "cross", "baseline")
-        }
-        result = Snapshot.aligned(self.but(**moved), previous, steady=False)
+            order = linear_sum_assignment(likeness, maximize=True)[1]
+        moved = {name: getattr(self, name).take(order, axis=-1) for name in BY_COMPONENT}
+        result = Snapshot._aligned(self.but(**moved), previous, steady=False)
         return result.but(rotation=np.eye(self.k)[:, order] @ result.rotation)

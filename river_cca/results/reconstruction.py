@@ -15,9 +15,10 @@ def reconstruction(snapshot: Snapshot, view: int, scores: Floats) -> Floats:
     slots = snapshot.layout.slots[view]
     own, weights = snapshot.own[slots], snapshot.weights[slots]
     rows = np.tile(snapshot.mean[slots], (len(scores), 1))
-    patterns, pattern_of_row = np.unique(~np.isnan(scores), axis=0, return_inverse=True)
+    is_given = ~np.isnan(scores) & (snapshot.correlations != 0)
+    patterns, pattern_of_row = np.unique(is_given, axis=0, return_inverse=True)
     for pattern, given in enumerate(patterns):
-        # The scores' covariance is not the identity if the components are sparse, or some are 0.
+        # The scores' covariance is not the identity if the components are sparse.
         root = linalg.inverse_root(weights[:, given].T @ own[:, given])[0]
         alike = pattern_of_row == pattern
         rows[alike] += scores[np.ix_(alike, given)] @ root @ (own[:, given] @ root).T

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from river_cca.common.arrays import Flags, Floats, Ints, identity, inverse_or_zero, padded
+from river_cca.common.arrays import Flags, Floats, Ints, inverse_or_zero, padded
 from river_cca.common.caching import cached_property
 from river_cca.common.layout import Layout, X, Y
 from river_cca.common.state import Value
@@ -19,6 +19,8 @@ from river_cca.streaming.scatter import Scatter
 
 if TYPE_CHECKING:
     from river_cca.streaming.block import Block
+
+BY_COMPONENT = ("correlations", "weights", "own", "cross", "baseline")  # along their last axis
 
 
 class Confounding(Value):
@@ -37,14 +39,19 @@ def _empty_fields(k: int, size: int, n_views: int) -> dict[str, Any]:
     return (
         dict.fromkeys(("weights", "own", "cross"), np.zeros((size, k)))
         | dict.fromkeys(("mean", "variance", "ridge"), np.zeros(size))
-        | {"correlations": np.zeros(k), "rotation": identity(k), "baseline": np.zeros((n_views, k))}
+        | dict.fromkeys(("between", "rotation"), np.zeros((0, 0)))
+        | {"correlations": np.zeros(k), "baseline": np.zeros((n_views, k))}
         | {"has_value": np.zeros(size, bool), "l2": np.zeros(n_views), "n": 0.0}
         | {"covariance": Scatter(), "confounding": Confounding()}
     )
 
 
 class Snapshot(Value):
-    """Matrices have a row for each slot, and a column for each component."""
+    """Matrices have a row for each slot, and a column for each component.
+
+    The components that were found come first, and the rest are 0. The two square matrices may
+    cover the former alone, so that nothing costs k².
+    """
 
     layout: Layout
     correlations: Floats
@@ -52,7 +59,10 @@ class Snapshot(Value):
     own: Floats  # its covariances with those scores
     cross: Floats  # and with the other view's; only the exact solver keeps these exact
     baseline: Floats  # a row for each view: the scores of an empty event
-    rotation: Floats  # what `aligned` multiplied the ordered components by
+    between: (
+        Floats  # the correlation of each score of x, by row, with each of y, as they were found
+    )
+    rotation: Floats  # what `aligned` then multiplied them by
     mean: Floats
     variance: Floats
     has_value: Flags
@@ -70,6 +80,7 @@ class Snapshot(Value):
         "own",
         "cross",
         "baseline",
+        "between",
         "rotation",
         "mean",
         "variance",
@@ -102,6 +113,17 @@ class Snapshot(Value):
     @property
     def k(self) -> int:
         return len(self.correlations)
+
+    @property
+    def n_found(self) -> int:
+        return int(np.count_nonzero(self.correlations))
+
+    def resized(self, k: int) -> Self:
+        """With the first k components, or with more that are 0."""
+        if k == self.k:
+            return self
+        arrays = {name: getattr(self, name)[..., :k].copy() for name in BY_COMPONENT}
+        return self.but(**{name: padded(a, *a.shape[:-1], k) for name, a in arrays.items()})
 
     @property
     def total_variance(self) -> Floats:
@@ -193,12 +215,22 @@ class Snapshot(Value):
     def regression(self) -> tuple[list[int], Floats, Floats]:
         """The targets' slots and means, and their slopes on x's scores, shrunk by x's ridge."""
         x, y = self.layout.slots[X], (self.layout.members[Y] & self.has_value).nonzero()[0]
-        ridged = np.eye(self.k) + linalg.product(self.weights[x].T * self.ridge[x], self.weights[x])
-        slopes = linalg.product(np.linalg.inv(ridged).astype(float), self.cross[y].T)
-        return y.tolist(), self.mean[y], slopes
+        found = self.n_found
+        weights, cross = self.weights[x, :found], self.cross[y, :found]
+        ridged = np.eye(found) + linalg.product(weights.T * self.ridge[x], weights)
+        slopes = linalg.product(np.linalg.inv(ridged).astype(float), cross.T)
+        return y.tolist(), self.mean[y], padded(slopes, self.k, len(y))
+
+    # Following on from the last snapshot
 
     def aligned(self, previous: Snapshot, steady: bool) -> Self:
         """With scores that follow on from those of `previous`: by sign, or by a whole rotation."""
+        if not (found := self.n_found):
+            return self
+        return self.resized(found)._aligned(previous, steady).resized(self.k)
+
+    def _aligned(self, previous: Snapshot, steady: bool) -> Self:
+        """No component is 0."""
         rotation = finishing.clear_signs(previous.weights, self.own, NO_AGREEMENT)
         if rotation is None:
             spreads = np.sqrt(self.variance) * self.layout.members[X]
@@ -206,13 +238,21 @@ class Snapshot(Value):
             rotation = np.diag(finishing.steady_signs(agreements, self.weights * spreads[:, None]))
         result = self.but(rotation=rotation)
         if steady:
-            found = int(np.count_nonzero(self.correlations))
-            result.rotation = nearest_rotation(self._agreements(previous), rotation, found)
-            result.correlations = self.correlations @ result.rotation**2
+            result.rotation = nearest_rotation(self._agreements(previous), rotation, self.k)
+            result.correlations = np.minimum(result.rotated_between().diagonal(), 1.0)
         result.weights, result.own, result.cross, result.baseline = finishing.rotated(
             result.rotation, self.weights, self.own, self.cross, self.baseline
         )
         return result
+
+    def rotated_between(self) -> Floats:
+        """`between`, for the components as they are given out."""
+        return linalg.product(linalg.product(self.rotation.T, self.between), self.rotation)
+
+    def rotated_figures(self, figures: Floats) -> Floats:
+        """From a figure for each component as it was found, to one for each that is given out."""
+        size = len(self.rotation)
+        return padded(padded(figures[:size], size) @ self.rotation**2, self.k)
 
     def _agreements(self, previous: Snapshot) -> Floats:
         """The covariance of each earlier score, by row, with each of these."""

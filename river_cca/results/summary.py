@@ -78,8 +78,8 @@ def tested_summary(
 
 
 def _test_rows(tests: Tests) -> dict[str, list[str]]:
-    return {
-        "Wilks' lambda": [f"{value:.3g}" for value in tests.lambdas],
+    lambdas = {"Wilks' lambda": [f"{value:.3g}" for value in tests.lambdas]}
+    return (lambdas if tests.name == "wilks" else {}) | {
         "F": [f"{test.f_value:.3g}" for test in tests.tests],
         "degrees of freedom": [
             ", ".join(f"{round(value, 1):g}" for value in test.freedom or ()) or "none"

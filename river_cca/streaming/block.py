@@ -89,8 +89,12 @@ class Block:
 
     def _ridges_under(self, multiplier: float) -> tuple[Floats, Floats, Floats]:
         marginals, layout, ridge = self.marginals, self.layout, self.ridge
-        setting = ridge.l2, self.evidence or 1.0, multiplier, ridge.scale
-        return moments.ridges(marginals.spreads, layout.view, layout.n_views, *setting)
+        features = marginals.spreads, layout.view, layout.n_views
+        setting = self.evidence or 1.0, multiplier, ridge.scale
+        if not isinstance(ridge.l2, tuple):
+            return moments.ridges(*features, ridge.l2, *setting)
+        ridges, levels, parts = moments.ridges(*features, 1.0, *setting)
+        return ridges * np.take(ridge.l2, layout.view), levels * ridge.l2, parts
 
     @cached_property
     def _usual_ridges(self) -> tuple[Floats, Floats, Floats]:

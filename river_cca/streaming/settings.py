@@ -9,7 +9,7 @@ from dataclasses import dataclass
 class Ridge:
     """`l2` times each feature's variance if `scale`, else times the identity. None adapts it."""
 
-    l2: float | None = None
+    l2: float | tuple[float, ...] | None = None  # a tuple has one for each view
     scale: bool = True
 
 

@@ -18,8 +18,10 @@ def joint(stream):
 
 def test_the_score_is_the_documented_t_squared():
     stream = pairs(*gaussian(200))
-    reference = fitted(CCA(), stream)
-    (u, v), rho = np.hsplit(outputs(reference, stream), 2), np.array(reference.correlations)
+    # The detector's pairs are those of classical CCA within the span of the transformer's scores.
+    u, v = np.hsplit(outputs(fitted(CCA(), stream), stream), 2)
+    left, rho, right = np.linalg.svd(u.T @ v / len(u))
+    u, v = u @ left, v @ right.T
     expected = ((v - rho * u) ** 2 / (1 - rho**2)).sum(axis=1)
     detector = fitted(CCADetector(y_features="y*"), joint(stream))
     assert [detector.score_one(x) for (x,) in joint(stream)] == pytest.approx(expected)

@@ -86,7 +86,9 @@ def test_a_released_pickle_loads_and_goes_on(path):
     model = pickle.loads(path.read_bytes())
     n_without_past = max(getattr(model, "x_lags", None) or [0])
     assert model.n_samples + getattr(model, "n_refused", 0) + n_without_past == LEARNED
-    assert_allclose(answer(model), expected["correlations"], atol=1e-9)
+    # One that was never read solves now, and formats 1 to 3 undid the ridge within the span.
+    solves = path.stem in ("CCA-unread", "MSG-unread")
+    assert_allclose(answer(model), expected["correlations"], atol=1e-4 if solves else 1e-9)
     # Earlier formats learned the stream's gaps otherwise, and left MultiCCA's components unsorted.
     slack = 1e-3 if path.parent.name == f"v{_pickling.FORMAT_VERSION}" else 0.02
     later = answer(learned(model, stream()[LEARNED:]))

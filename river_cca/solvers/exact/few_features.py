@@ -22,9 +22,7 @@ class FewFeaturesSolver(ObliqueSolver):
         super().__init__(k)
         self.limits = limits
 
-    def weights(
-        self, covariance: Scatter, ridges: Floats, block: Block, k: int, start: Floats | None
-    ) -> Floats:
+    def directions(self, covariance: Scatter, ridges: Floats, block: Block, k: int) -> Floats:
         search, (x, y) = FeatureSearch(covariance, ridges, block, self.limits), block.live
         dense = np.hsplit(ridge_basis(covariance, ridges, block, k)[y], 2)[Y].T
         weights = np.zeros((len(ridges), len(dense)))
@@ -39,4 +37,4 @@ class FewFeaturesSolver(ObliqueSolver):
         # The search judged each pair by what it adds to the earlier ones, and under the ridge.
         correlations = Scores(weights, covariance, block.layout).correlations
         weights[y] *= np.where(correlations < 0, -1.0, 1.0)
-        return weights[:, np.argsort(-np.abs(correlations), kind="stable")]
+        return weights

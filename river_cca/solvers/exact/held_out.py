@@ -28,7 +28,9 @@ def held_out_correlations(validation: Validation, snapshot: Snapshot) -> Floats:
     if not validation.is_possible:
         return np.zeros(snapshot.k)
     block, folds, learned = validation.block, validation.folds, snapshot.correlations
-    mixes = snapshot.rotation**2 * (learned > 0)
+
+    def given_out(figures: Floats) -> Floats:
+        return snapshot.rotated_figures(figures) * (learned > 0)
 
     def fitted(segments: list[Segment]) -> Floats:
         weight = sum(segment.weight for segment in segments)
@@ -44,11 +46,11 @@ def held_out_correlations(validation: Validation, snapshot: Snapshot) -> Floats:
         in_sample, shared_errors = _tested(weights, folds, block.layout)
         errors -= held_out * inverse_or_zero(in_sample) * shared_errors
         held_out = _shrunk(held_out, (errors**2).sum(axis=0).clip(1 / validation.n_tested))
-        ratio = (held_out[: snapshot.k] @ mixes) * inverse_or_zero(in_sample[: snapshot.k] @ mixes)
+        ratio = given_out(held_out) * inverse_or_zero(given_out(in_sample))
         return _after_all_folds(learned * ratio.clip(-1, 1), learned)
     if is_autocorrelated(validation.segments, block):
         held_out = _shrunk(held_out, (errors**2).sum(axis=0))
-    return _after_all_folds(held_out[: snapshot.k] @ mixes, learned)
+    return _after_all_folds(given_out(held_out), learned)
 
 
 def _shrunk(correlations: Floats, variance: Floats) -> Floats:

@@ -15,7 +15,6 @@ import numpy as np
 from river_cca.common.arrays import Floats, identity
 from river_cca.kernels import linalg
 from river_cca.kernels.conventions.linalg import SMALLEST_CORRELATION
-from river_cca.results.oblique import Scores
 from river_cca.solvers.exact.directions import whitening
 from river_cca.solvers.exact.oblique import ObliqueSolver
 from river_cca.streaming.block import Block
@@ -26,9 +25,7 @@ SMALLEST_SHARE = float(np.finfo(float).eps)
 
 
 class MultiViewSolver(ObliqueSolver):
-    def weights(
-        self, covariance: Scatter, ridges: Floats, block: Block, k: int, start: Floats | None
-    ) -> Floats:
+    def directions(self, covariance: Scatter, ridges: Floats, block: Block, k: int) -> Floats:
         roots = [whitening(covariance, ridges, slots) for slots in block.live]
         edges = [0, *accumulate(map(len, roots))]
         spans = [slice(start, end) for start, end in pairwise(edges)]
@@ -45,8 +42,4 @@ class MultiViewSolver(ObliqueSolver):
         for slots, root, span in zip(block.live, roots, spans, strict=True):
             part = vectors[:, span]
             weights[slots] = linalg.product(root, part.T) * (np.vecdot(part, part) > SMALLEST_SHARE)
-        if not weights.size:
-            return weights
-        # λ counts the ridge and each view's share of the variance, so it can rank them otherwise.
-        correlations = Scores(weights, covariance, block.layout).correlations
-        return weights[:, np.argsort(-correlations, kind="stable")]
+        return weights

@@ -5,8 +5,10 @@ from __future__ import annotations
 from abc import abstractmethod
 from typing import ClassVar
 
+import numpy as np
+
 from river_cca.common.arrays import Floats
-from river_cca.results.oblique import ObliqueSnapshot
+from river_cca.results.oblique import ObliqueSnapshot, Scores
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.exact.solver import MomentSolver
 from river_cca.streaming.block import Block
@@ -19,9 +21,18 @@ class ObliqueSolver(MomentSolver):
     snapshot_type: ClassVar[type[ObliqueSnapshot]] = ObliqueSnapshot
 
     @abstractmethod
+    def directions(self, covariance: Scatter, ridges: Floats, block: Block, k: int) -> Floats:
+        """Up to k columns of weights over all slots, in the order of the method's own objective."""
+
     def weights(
         self, covariance: Scatter, ridges: Floats, block: Block, k: int, start: Floats | None
-    ) -> Floats: ...
+    ) -> Floats:
+        """Under a ridge they keep their order, since to sort them by correlation would undo it."""
+        weights = self.directions(covariance, ridges, block, k)
+        if not weights.size or block.ridges.any():
+            return weights
+        correlations = Scores(weights, covariance, block.layout).correlations
+        return weights[:, np.argsort(-correlations, kind="stable")]
 
     def components(
         self, covariance: Scatter, ridges: Floats, block: Block, k: int, start: Floats | None

@@ -7,7 +7,7 @@ import numpy as np
 from river_cca.common.arrays import Floats
 from river_cca.kernels import linalg
 from river_cca.learning.solver import Solver
-from river_cca.results.components import components_from_moments
+from river_cca.results.components import Mixing, components_from_moments, in_order
 from river_cca.results.significance import Tests, relation_tests
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.exact.directions import ridge_basis
@@ -34,8 +34,8 @@ class MomentSolver(Solver):
     saved = ("segments", "joint_scatter")
     takes_any_block = True
 
-    def __init__(self, k: int | None) -> None:
-        self.k = k
+    def __init__(self, k: int | None, mixing: Mixing = in_order) -> None:
+        self.k, self.mixing = k, mixing
         self.segments, self.joint_scatter = Segments(), Scatter()
 
     @property
@@ -65,6 +65,10 @@ class MomentSolver(Solver):
     def n_components(self, block: Block) -> int:
         return self.k or min(map(len, block.layout.slots))
 
+    def most_components(self, block: Block) -> int:
+        """The rank of the covariance between views is at most this."""
+        return sum(sorted(map(len, block.layout.slots))[:-1])
+
     # Solving
 
     def solve(self, pending: Block) -> Snapshot:
@@ -93,7 +97,8 @@ class MomentSolver(Solver):
         basis = ridge_basis(covariance, ridges, block, k, start)
         covariances = covariance.times(basis)
         scores = linalg.product(basis.T, covariances)
-        return components_from_moments(block, k, len(scores) // 2, basis, covariances, scores)
+        size = len(scores) // 2
+        return components_from_moments(block, k, size, basis, covariances, scores, self.mixing)
 
     def weights(
         self, covariance: Scatter, ridges: Floats, block: Block, k: int, start: Floats | None
@@ -102,16 +107,15 @@ class MomentSolver(Solver):
         basis = ridge_basis(covariance, ridges, block, k, start)
         if not (size := basis.shape[1] // 2):
             return basis
-        x_mix, y_mix, _ = linalg.canonical_pairs(
-            linalg.product(basis.T, covariance.times(basis)), size
-        )
+        x_mix, y_mix, _ = self.mixing(linalg.product(basis.T, covariance.times(basis)), size)
         return linalg.product(basis, np.concatenate([x_mix, y_mix]))
 
     # What the segments tell
 
     def validation(self, pending: Block) -> Validation:
         segments = self.segments.updated(pending).parts
-        return Validation(segments, pending, self.n_components(pending), self.weights)
+        k = min(self.n_components(pending), self.most_components(pending))
+        return Validation(segments, pending, k, self.weights)
 
     def choices(self, pending: Block) -> dict[str, float]:
         """What a routine solve takes over from the last, since it takes many solves to find."""

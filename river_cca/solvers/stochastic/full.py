@@ -105,7 +105,7 @@ class FullSolver(StochasticSolver[FullWhitener]):
                 self._start(choice.trial), k, scatter, choice.preconditioners, most_steps
             )
         else:
-            x, y = scatter.spans(*self._weights(self._rounded(pending)))
+            x, y = scatter.best_pairs(self._weights(self._rounded(pending)), k)
         return scatter.components(k, x, y).but(ridge=choice.ridges, l2=choice.l2)
 
     def solve_again(self, pending: Block, previous: Snapshot) -> Snapshot:

@@ -167,4 +167,4 @@ class StochasticSolver(StagedSolver, Generic[W]):
     def held_out(self, pending: Block, snapshot: Snapshot) -> Floats:
         """The correlations that the snapshot's components can expect on new events."""
         shares = self._trial_in_use(pending).kept_share()
-        return snapshot.correlations * (shares @ snapshot.rotation**2)
+        return snapshot.correlations * snapshot.rotated_figures(shares)

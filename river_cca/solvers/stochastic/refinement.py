@@ -69,11 +69,16 @@ class RidgedScatter:
         rows = padded(x_rows, len(x_rows), x_size), padded(y_rows, len(y_rows), y_size)
         return refinement.view_products(*self.terms, self.added, self.spreads, self.slots, rows)
 
+    def best_pairs(self, rows: Sequence[Floats], k: int) -> tuple[Span, Span]:
+        """Up to k, in order, from the exact solution within the spans of these rows."""
+        x, _, y = refinement.best_pairs(*self.spans(*rows), k)
+        return x, y
+
     def weights(self, span: Span, view: int) -> Floats:
         return span[:, : len(self.slots[view])].copy()
 
     def components(self, k: int, x: Span, y: Span) -> Snapshot:
-        """Classical CCA, without the ridge, within the first k pairs."""
+        """From the first k pairs."""
         block, tables = self.block, (x[:k], y[:k])
         ridges = self.added / block.weight - block.marginals.nugget
         basis, covariances = refinement.joint_columns(tables, self.slots, block.weight, ridges)

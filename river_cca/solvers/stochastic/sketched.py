@@ -92,12 +92,11 @@ class SketchedSolver(StochasticSolver[SketchedWhitener]):
         if missing.any():
             of_scores = _reduced(of_scores, _weighted_gram(basis, missing * variance))
             with_features = with_features - (missing * variance)[:, None] * basis
-        if refines:  # with no scatter there is no power step, only the solve within the span
-            ridged = of_scores + _weighted_gram(basis, (1 - missing) * pending.ridges)
-            mixes = _best_mixes(ridged, k)
-            basis = linalg.product(basis, mixes)
-            with_features = linalg.product(with_features, mixes)
-            of_scores = mixes.T @ of_scores @ mixes
+        # With no scatter there is no power step, only the solve within the span.
+        ridged = of_scores + _weighted_gram(basis, (1 - missing) * pending.ridges)
+        mixes = _best_mixes(ridged, k)
+        basis, with_features = linalg.product(basis, mixes), linalg.product(with_features, mixes)
+        of_scores = mixes.T @ of_scores @ mixes
         # Loadings divide by the marginals' spreads, which gaps shrink by this root.
         with_features *= np.sqrt(inverse_or_zero(1 - missing))[:, None]
         basis *= (1 - missing)[:, None]

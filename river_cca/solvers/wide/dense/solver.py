@@ -127,4 +127,5 @@ class DenseSolver(Solver):
             (self.x.basis(x_mix, pending.views[0]), self.y.basis(y_mix, pending.views[1])),
             lambda columns: sketched_product([self.x.sketch, self.y.sketch], pending, columns),
             self.scores.covariance(block_diag(x_mix, y_mix)),
+            are_pairs=True,
         )
