@@ -17,7 +17,7 @@ try:
     from matplotlib.ticker import MaxNLocator
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
-        'river_cca.plot needs Matplotlib. In the checkout, run: pip install -e ".[plot]"'
+        "river_cca.plot needs Matplotlib. Run: pip install matplotlib"
     ) from error
 
 __all__ = ["control_chart", "correlations", "correlations_over_time", "loadings"]

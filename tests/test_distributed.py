@@ -4,8 +4,10 @@ import os
 import signal
 import time
 
+import dask.array
 import dask.bag
 import dask.dataframe
+import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
@@ -98,3 +100,19 @@ def test_a_worker_killed_midway_changes_nothing(client, tmp_path):
 def test_what_cannot_be_fitted_in_parts_is_refused(model, target, reason):
     with pytest.raises((TypeError, ValueError), match=reason):
         fit(model, dask.dataframe.from_pandas(FRAME, npartitions=2), target)
+
+
+@pytest.mark.parametrize("chunks", [(70, -1), (100, 4)])
+def test_an_array_cut_into_rows_is_learned(chunks):
+    x, y = gaussian(300)
+    expected, table = CCA(l2=0.1), dask.array.from_array(np.hstack([x, y]), chunks)
+    expected.learn_many(x, y)
+    for model, data, target in [
+        (CCA(l2=0.1), table, [5, 6, 7, 8]),
+        (CCA(l2=0.1), table[:, :5], dask.array.from_array(y, 45)),
+        (CCA(l2=0.1, y_features=range(5, 9)), table, None),
+    ]:
+        result = fit(model, data, target, scheduler="sync")
+        assert result.correlations == pytest.approx(expected.correlations)
+    with pytest.raises(ValueError, match="300 rows, but target has 299"):
+        fit(CCA(), table, table[1:])

@@ -12,7 +12,7 @@ from scipy import sparse
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LinearRegression
-from sklearn.model_selection import GridSearchCV
+from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
@@ -160,3 +160,62 @@ def test_without_scikit_learn_the_import_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "sklearn.base", None)
     with pytest.raises(ModuleNotFoundError, match=r"needs scikit-learn.*pip install"):
         importlib.import_module("river_cca.sklearn")
+
+
+def test_without_a_ridge_and_at_full_rank_it_predicts_by_least_squares():
+    model, expected = IncrementalCCA(None, l2=0).fit(X + 5, Y), LinearRegression().fit(X + 5, Y)
+    assert_allclose(model.coef_, expected.coef_, atol=1e-9)
+    assert_allclose(model.intercept_, expected.intercept_, atol=1e-9)
+    assert_allclose(model.predict(X), expected.predict(X), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"l2": 2.0}, {"n_nonzero": 3}, {"window_size": 99}], ids=str
+)
+def test_its_coefficients_give_its_predictions(options):
+    model = IncrementalCCA(**options).fit(X, Y)
+    assert_allclose(model.predict(X), X @ model.coef_.T + model.intercept_, atol=1e-9)
+
+
+def test_sparse_components_predict_as_a_regression_on_their_scores():
+    model = IncrementalCCA(3, l2=0, n_nonzero=3).fit(X, Y)
+    scores = model.transform(X)
+    assert_allclose(model.predict(X), LinearRegression().fit(scores, Y).predict(scores), atol=1e-9)
+
+
+def test_it_can_be_scored_as_a_regressor():
+    ours, theirs = (
+        cross_val_score(model, X, Y[:, 0], scoring="r2")
+        for model in (IncrementalCCA(), LinearRegression())
+    )
+    assert_allclose(ours, theirs, atol=0.03)
+    assert IncrementalCCA().fit(X, Y[:, 0]).predict(X).shape == (len(X),)
+
+
+def test_a_target_without_values_keeps_its_column():
+    model = IncrementalCCA().fit(X, np.c_[np.full(len(X), np.nan), Y])
+    predictions = model.predict(with_gaps(X, 0.1))
+    assert np.isnan(predictions[:, 0]).all()
+    assert np.isfinite(predictions[:, 1:]).all()
+    assert model.coef_.shape == (5, 12)
+
+
+@pytest.mark.parametrize("wrap", [list, np.array, pd.Series, pd.Categorical, pd.DataFrame])
+def test_text_is_a_class_label(wrap):
+    labels = np.array(["low", "mid", "high"])[np.digitize(Y[:, 0], [-0.5, 0.5])].tolist()
+    model = IncrementalCCA(l2=0).partial_fit(X[:300], wrap(labels[:300]))
+    model.partial_fit(X[300:], wrap(labels[300:]))
+    dummies = pd.get_dummies(labels).to_numpy(float)
+    assert_allclose(model.correlations_, CanCorr(dummies[:, 1:], X).cancorr, atol=1e-6)
+    assert model.classes_.tolist() == ["high", "low", "mid"]
+    assert_allclose(model.y_mean_, dummies.mean(axis=0))
+    assert model.score(X, wrap(labels)) == pytest.approx(model.correlations_.mean())
+    with pytest.raises(ValueError, match="class labels"):
+        model.predict(X)
+    with pytest.raises(ValueError, match="y has 4 columns, but IncrementalCCA has learned class"):
+        model.partial_fit(X, Y)
+
+
+def test_components_beyond_the_rank_do_not_lower_the_score():
+    few, many = (IncrementalCCA(k, l2=0).fit(X, Y).score(X, Y) for k in (4, 9))
+    assert many == pytest.approx(few)

@@ -128,7 +128,7 @@ class CCA(ExactModel, ExplainedTransformer):
     """
 
     _checks: ClassVar[dict[str, Check]] = {
-        "n_components": checks.integer(1, or_none=True),
+        "n_components": checks.N_COMPONENTS_OR_NONE,
         "x_features": checks.SELECTOR,
         "y_features": checks.SELECTOR,
         "l2": checks.L2_BY_VIEW,
@@ -137,7 +137,7 @@ class CCA(ExactModel, ExplainedTransformer):
         "fading_factor": checks.FADING_FACTOR,
         "max_staleness": checks.MAX_STALENESS,
         "max_features": checks.integer(2, or_none=True, mutable=True),
-        "window_size": checks.integer(2, or_none=True),
+        "window_size": checks.WINDOW_SIZE,
         "prefix": checks.PREFIX,
         "steady": checks.flag(mutable=True),
         "max_deviation": checks.MAX_DEVIATION,

@@ -96,7 +96,7 @@ class CCADetector(ExactModel, TwoViewModel, base.AnomalyDetector):
     """
 
     _checks: ClassVar[dict[str, Check]] = {
-        "n_components": checks.integer(1, or_none=True),
+        "n_components": checks.N_COMPONENTS_OR_NONE,
         "x_features": checks.SELECTOR,
         "y_features": checks.SELECTOR,
         "l2": checks.L2_BY_VIEW,
@@ -105,7 +105,7 @@ class CCADetector(ExactModel, TwoViewModel, base.AnomalyDetector):
         "fading_factor": checks.FADING_FACTOR,
         "max_staleness": checks.MAX_STALENESS,
         "max_features": checks.integer(2, or_none=True, mutable=True),
-        "window_size": checks.integer(2, or_none=True),
+        "window_size": checks.WINDOW_SIZE,
         "max_deviation": checks.MAX_DEVIATION,
         "lags": checks.integer(0),
         "x_lags": checks.VIEW_LAGS,

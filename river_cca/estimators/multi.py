@@ -129,7 +129,7 @@ class MultiCCA(
 
     _checks: ClassVar[dict[str, Check]] = {
         "views": VIEWS,
-        "n_components": checks.integer(1, or_none=True),
+        "n_components": checks.N_COMPONENTS_OR_NONE,
         "max_deviation": checks.MAX_DEVIATION,
         "lags": checks.integer(0),
         "prefix": checks.PREFIX,
@@ -140,7 +140,7 @@ class MultiCCA(
         "fading_factor": checks.FADING_FACTOR,
         "max_staleness": checks.MAX_STALENESS,
         "max_features": checks.integer(2, or_none=True, mutable=True),
-        "window_size": checks.integer(2, or_none=True),
+        "window_size": checks.WINDOW_SIZE,
     }
 
     def __init__(

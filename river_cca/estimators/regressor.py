@@ -87,7 +87,7 @@ class CCARegressor(ExactModel, TwoViewModel, base.MultiTargetRegressor):
     """
 
     _checks: ClassVar[dict[str, Check]] = {
-        "n_components": checks.integer(1, or_none=True),
+        "n_components": checks.N_COMPONENTS_OR_NONE,
         "x_features": checks.SELECTOR,
         "y_features": checks.SELECTOR,
         "l2": checks.L2_BY_VIEW,
@@ -96,7 +96,7 @@ class CCARegressor(ExactModel, TwoViewModel, base.MultiTargetRegressor):
         "fading_factor": checks.FADING_FACTOR,
         "max_staleness": checks.MAX_STALENESS,
         "max_features": checks.integer(2, or_none=True, mutable=True),
-        "window_size": checks.integer(2, or_none=True),
+        "window_size": checks.WINDOW_SIZE,
         "max_deviation": checks.MAX_DEVIATION,
         "lags": checks.integer(0),
         "x_lags": checks.VIEW_LAGS,
@@ -154,12 +154,18 @@ class CCARegressor(ExactModel, TwoViewModel, base.MultiTargetRegressor):
         """`predict_one` for each row: an array for an array, else a frame of the same library.
 
         Under any lags the rows are consecutive events. Under `lags`, pass their targets as `y`, or
-        those of earlier rows count as missing. No row's own target is used to predict it.
+        those of earlier rows count as missing. No row's own target is used to predict it. In an
+        array, a target that has never had a value keeps its column, as NaN.
         """
         self._cover_new_targets()
         snapshot, scores = scoring.table_scores(self._engine, X, y)
-        _, mean, slopes = snapshot.regression
-        return table_like(X, self._targets(snapshot), mean + scores[:, : snapshot.k] @ slopes)
+        slots, mean, slopes = snapshot.regression
+        table = table_like(X, self._targets(snapshot), mean + scores[:, : snapshot.k] @ slopes)
+        if not isinstance(table, np.ndarray):
+            return table
+        every_target = np.full((len(table), len(snapshot.layout)), np.nan)
+        every_target[:, slots] = table
+        return every_target.take(snapshot.layout.slots[Y], axis=1)
 
     @property
     def coefficients(self) -> dict[Any, dict[Any, float]]:

@@ -38,8 +38,12 @@ def _is_step_size(value: Any) -> bool:
 
 
 RANK = Check(
-    '"auto", None or an integer',
-    lambda value: value is None or checks.is_word(value, "auto") or checks.is_whole(value, 1),
+    f'"auto", None or an integer from 1 to {checks.LARGEST_RANK:,}',
+    lambda value: (
+        value is None
+        or checks.is_word(value, "auto")
+        or checks.is_whole(value, 1, checks.LARGEST_RANK)
+    ),
 )
 LR = Check(
     "None, a positive number up to 1e30, or a river.optim scheduler that gives one",
@@ -58,7 +62,7 @@ class StochasticModel(ExplainedTransformer):
     n_components: int
 
     _checks: ClassVar[dict[str, Check]] = {
-        "n_components": checks.integer(1),
+        "n_components": checks.N_COMPONENTS,
         "x_features": checks.SELECTOR,
         "y_features": checks.SELECTOR,
         "l2": checks.L2_BY_VIEW,
@@ -68,7 +72,7 @@ class StochasticModel(ExplainedTransformer):
         "max_staleness": checks.MAX_STALENESS,
         "max_features": checks.integer(2, or_none=True, mutable=True),
         "rank": RANK,
-        "whitening_rank": checks.integer(1, or_none=True),
+        "whitening_rank": checks.integer(1, checks.LARGEST_RANK, or_none=True),
         "lr": LR,
         "warm_up": WARM_UP,
         "rounding": checks.one_of("top", "random"),

@@ -64,7 +64,7 @@ class Transformer(
     """
 
     _checks: ClassVar[dict[str, Check]] = {
-        "n_components": checks.integer(1),
+        "n_components": checks.N_COMPONENTS,
         "x_features": checks.SELECTOR,
         "y_features": checks.SELECTOR,
         "l2": checks.L2_BY_VIEW,

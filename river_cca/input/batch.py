@@ -21,6 +21,7 @@ from river_cca.input.frames import (
     is_array,
     is_frame,
     read_table,
+    readable,
     refuse_dask,
 )
 from river_cca.input.values import as_target, as_weight, is_missing, required
@@ -115,6 +116,7 @@ def read_weights(w: Any, size: int) -> Floats:
     if w is None:
         return np.ones(size)
     refuse_dask(w)
+    w = readable(w)
     if isinstance(w, str) or not hasattr(w, "__len__") or getattr(w, "ndim", 1) == 0:
         return np.full(size, as_weight(w))
     numbers = _plain_numbers(w)
@@ -141,8 +143,9 @@ def is_categorical(y: Any) -> bool:
 
 
 def unwrapped_classes(y: Any, known: str | None) -> Any:
-    """A frame whose one column holds classes, as that series. Anything else as it is."""
+    """A frame whose one column holds classes, as that series. Anything else made `readable`."""
     refuse_dask(y)
+    y = readable(y)
     if known != "dict" and is_frame(y) and y.shape[1] == 1:
         column = nw.from_native(y, eager_only=True)[:, 0]
         if column.dtype in (nw.Categorical, nw.Enum, nw.String):

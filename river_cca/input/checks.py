@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,6 +15,10 @@ from river_cca.common.limits import LARGEST_WEIGHT, SMALLEST_WEIGHT
 from river_cca.input.lags import LARGEST_PAST
 from river_cca.input.selection import as_collection
 from river_cca.input.values import shown
+
+MOST_COMPONENTS = 2**16  # each is a key of every output, found or not
+LARGEST_RANK = 2**31 - 1  # the kernels count in 32-bit integers
+LARGEST_WINDOW = 2**62
 
 Ridges: TypeAlias = float | Sequence[float] | Mapping[str, float]
 
@@ -46,14 +51,19 @@ def _same(first: Any, second: Any) -> bool:
         return first._get_params() == second._get_params()
     if isinstance(first, Mapping) and isinstance(second, Mapping):
         return list(first) == list(second) and all(_same(first[k], second[k]) for k in first)
+    if isinstance(first, range) and isinstance(second, range):
+        return first in (second, second[::-1])
     if all(isinstance(value, list | tuple | set | frozenset | range) for value in (first, second)):
-        return set(first) == set(second)
+        names, others = (first, second) if isinstance(second, range) else (second, first)
+        if isinstance(others, range):  # which may be vast
+            others = others[: len(names) + 1]
+        return set(names) == set(others)
     return isinstance(first, bool) == isinstance(second, bool) and bool(first == second)
 
 
-def is_whole(value: Any, least: int) -> bool:
+def is_whole(value: Any, least: int, most: int | None = None) -> bool:
     is_integer = isinstance(value, numbers.Integral) and not isinstance(value, bool)
-    return is_integer and int(value) >= least
+    return is_integer and least <= int(value) <= (most or math.inf)
 
 
 def is_real(value: Any) -> bool:
@@ -99,10 +109,13 @@ def ridges_by_view(l2: Any, views: Sequence[str]) -> float | tuple[float, ...] |
     return tuple(map(float, map(l2.__getitem__, views) if isinstance(l2, dict) else l2))
 
 
-def integer(least: int, *, or_none: bool = False, mutable: bool = False) -> Check:
+def integer(
+    least: int, most: int | None = None, *, or_none: bool = False, mutable: bool = False
+) -> Check:
+    bounds = f"{least} or more" + (f", and at most {most:,}" if most else "")
     return Check(
-        f"{'None or ' if or_none else ''}an integer, {least} or more",
-        lambda value: (or_none and value is None) or is_whole(value, least),
+        f"{'None or ' if or_none else ''}an integer, {bounds}",
+        lambda value: (or_none and value is None) or is_whole(value, least, most),
         mutable,
     )
 
@@ -122,6 +135,9 @@ def flag(*, mutable: bool = False) -> Check:
 
 # `Selection` checks a selector, since it has to take it apart anyway.
 SELECTOR = Check("a selector", lambda _: True, stored=as_collection)
+N_COMPONENTS = integer(1, MOST_COMPONENTS)
+N_COMPONENTS_OR_NONE = integer(1, MOST_COMPONENTS, or_none=True)
+WINDOW_SIZE = integer(2, LARGEST_WINDOW, or_none=True)
 VIEW_LAGS = Check(
     "None or a collection of whole numbers, such as [10] or range(5), none of them negative or "
     f"too long for memory (over {LARGEST_PAST:,})",

@@ -14,7 +14,7 @@ from river_cca.common.arrays import Floats, Ints
 from river_cca.common.layout import Slot, Y
 from river_cca.input.schema import Schema
 from river_cca.input.selection import key_order
-from river_cca.input.values import as_dict, as_number, as_target, shown
+from river_cca.input.values import as_dict, as_number, as_target, shown, unwrapped
 from river_cca.kernels import events
 from river_cca.kernels.conventions.events import IGNORED, UNKNOWN
 
@@ -46,6 +46,7 @@ class Draft:
 
     def entries(self, event: Any, in_target: bool) -> Entries:
         """In O(len(event)), however many keys the schema has."""
+        event = unwrapped(event)
         is_array = isinstance(event, np.ndarray)
         event = as_dict(event)
         if is_array:
@@ -65,6 +66,7 @@ class Draft:
         return indices, values
 
     def target_entries(self, y: Any) -> Entries:
+        y = unwrapped(y)
         target, self.target_kind = as_target(y, self.target_kind)
         self.target_is_missing = target is None
         if self.target_kind == "number" and not isinstance(y, bool):

@@ -14,7 +14,7 @@ from scipy import sparse
 from river_cca.common.arrays import Floats, Ints, Rows
 from river_cca.common.limits import LARGEST_VALUE
 from river_cca.input.draft import Draft
-from river_cca.input.values import NotANumberError, as_number
+from river_cca.input.values import NotANumberError, as_number, unwrapped
 from river_cca.kernels import events
 
 CHUNK_VALUES = 2**19  # converted at a time: few enough for the cache, and enough to hide Python
@@ -82,12 +82,25 @@ def refuse_dask(table: Any) -> None:
     if hasattr(type(table), "__dask_graph__"):
         raise NotANumberError(
             f"This is a Dask {type(table).__name__}, which is not in memory. Learn from it with "
-            "river_cca.distributed.fit(model, data), or call its compute() first."
+            "river_cca.distributed.fit(model, data, target), or call its compute() first."
         )
+
+
+def is_record_batch(table: Any) -> bool:
+    pyarrow = nw.dependencies.get_pyarrow()
+    return pyarrow is not None and isinstance(table, pyarrow.RecordBatch)
+
+
+def readable(table: Any) -> Any:
+    """In a form that NumPy or narwhals knows."""
+    if is_record_batch(table):
+        return nw.dependencies.get_pyarrow().Table.from_batches([table])
+    return unwrapped(table)
 
 
 def as_table(X: Any) -> tuple[Any, Sequence[Any]]:
     """A matrix or a narwhals frame, and its columns' names. An array's are their positions."""
+    X = readable(X)
     if is_array(X):
         return _as_matrix(X), range(X.shape[1])
     frame = _as_frame(X)
@@ -99,6 +112,7 @@ def table_values(table: Any, names: Sequence[Hashable]) -> Rows:
 
 
 def read_table(draft: Draft, X: Any, in_target: bool, learning: bool = True) -> Columns:
+    X = readable(X)
     table, names = as_table(X)
     if isinstance(names, range) or names == list(range(len(names))):
         draft.note_width(len(names), in_target, isinstance(X, np.ndarray))
@@ -193,6 +207,9 @@ def as_list(values: Any) -> list[Any]:
 
 def table_like(X: Any, names: Sequence[Hashable], values: Floats) -> Any:
     """For a frame or a series, a frame of the same library with its index. Otherwise an array."""
+    if is_record_batch(X):
+        table = table_like(readable(X), names, values)
+        return X.from_arrays([column.combine_chunks() for column in table], schema=table.schema)
     like = X if is_array(X) else nw.from_native(X, allow_series=True, pass_through=True)
     if isinstance(like, nw.Series):
         like = like.to_frame()

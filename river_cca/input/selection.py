@@ -5,12 +5,16 @@ from __future__ import annotations
 import numbers
 from collections.abc import Callable, Collection, Hashable, Mapping
 from fnmatch import fnmatchcase
+from itertools import islice
 from typing import Any, TypeAlias
 
 from river_cca.common.layout import CONFOUNDER, X, Y
 from river_cca.input.lags import Lagged, Lags
+from river_cca.input.values import is_number
 
 Selector: TypeAlias = str | Collection[Hashable] | Callable[[Any], bool]
+
+MOST_CHECKED = 10_000  # of a selector's names, in advance; the others when an event has them
 
 
 def as_collection(names: Any) -> Any:
@@ -64,7 +68,7 @@ class Selection:
                 if texts.count(selector) > 1 or not set(selector) & set("*?["):
                     self.roles(selector)
             elif isinstance(selector, Collection):
-                for key in selector:
+                for key in islice(selector, MOST_CHECKED):
                     self.roles(key)
 
     def roles(self, key: Hashable) -> tuple[int, ...]:
@@ -107,6 +111,8 @@ def _predicate(name: str, selector: Selector) -> Callable[[Any], bool]:
         return selector
     if isinstance(selector, str):
         return lambda key: _matches(key, selector)
+    if isinstance(selector, range) and selector:
+        return lambda key: _is_in_range(key, selector)
     keys = selector if isinstance(selector, Collection) else [selector]
     for key in keys:
         if isinstance(key, Lagged):
@@ -120,6 +126,11 @@ def _predicate(name: str, selector: Selector) -> Callable[[Any], bool]:
             f"not {selector!r}."
         )
     return frozenset(selector).__contains__
+
+
+def _is_in_range(key: Any, keys: range) -> bool:
+    """`in` would compare anything but an int with each of them."""
+    return is_number(key) and key % 1 == 0 and int(key) in keys
 
 
 def _matches(key: Hashable, glob: str) -> bool:

@@ -17,6 +17,9 @@ from river_cca.kernels.conventions.events import TARGET_KEY
 
 TargetKind: TypeAlias = Literal["dict", "number", "label"]
 
+# What has one of these would lose its names, its classes or its nulls as an array, or is not in memory.
+RICHER_THAN_ARRAYS = ("items", "columns", "categories", "to_list", "to_pylist", "__dask_graph__")
+
 
 def is_number(value: object) -> bool:
     return isinstance(value, numbers.Real | Decimal | np.bool_) and not isinstance(
@@ -45,6 +48,7 @@ def shown(value: object) -> str:
 
 def as_number(key: Hashable, value: Any) -> float:
     """The value as a float, NaN if it is missing."""
+    value = unwrapped(value)
     if is_missing(value):
         return math.nan
     if not is_number(value):
@@ -77,6 +81,7 @@ class NotANumberError(TypeError, ValueError):
 def as_weight(value: Any) -> float:
     if type(value) is float and SMALLEST_WEIGHT <= value <= LARGEST_WEIGHT:
         return value
+    value = unwrapped(value)
     if not is_number(value) or is_missing(value) or not 0 <= _as_float(value) <= LARGEST_WEIGHT:
         raise ValueError(
             f"The weight w is {shown(value)}, but it must be a non-negative number, "
@@ -85,9 +90,19 @@ def as_weight(value: Any) -> float:
     return float(value) if value >= SMALLEST_WEIGHT else 0.0
 
 
+def unwrapped(value: Any) -> Any:
+    """A tensor, or anything else that only NumPy's protocol can read, as an array or a number."""
+    if not hasattr(value, "__array__") or isinstance(value, np.ndarray | np.generic):
+        return value
+    if any(hasattr(value, mark) for mark in RICHER_THAN_ARRAYS):
+        return value
+    return np.asarray(value)[()]
+
+
 def as_dict(event: Any) -> dict[Hashable, Any]:
     if type(event) is dict:
         return event
+    event = unwrapped(event)
     if isinstance(event, np.ndarray):
         if event.ndim != 1:
             raise NotANumberError(
@@ -107,6 +122,7 @@ def as_dict(event: Any) -> dict[Hashable, Any]:
 
 def has_features(y: Any) -> bool:
     """Whether a target is a whole view, rather than one number or class."""
+    y = unwrapped(y)
     return hasattr(y, "items") or (isinstance(y, np.ndarray) and y.ndim > 0)
 
 

@@ -217,7 +217,7 @@ class Snapshot(Value):
         x, y = self.layout.slots[X], (self.layout.members[Y] & self.has_value).nonzero()[0]
         found = self.n_found
         weights, cross = self.weights[x, :found], self.cross[y, :found]
-        ridged = np.eye(found) + linalg.product(weights.T * self.ridge[x], weights)
+        ridged = linalg.product(weights.T, self.own[x, :found] + self.ridge[x, None] * weights)
         slopes = linalg.product(np.linalg.inv(ridged).astype(float), cross.T)
         return y.tolist(), self.mean[y], padded(slopes, self.k, len(y))
 

@@ -1,5 +1,7 @@
 """Too many features, and how state grows with them."""
 
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -71,3 +73,44 @@ def test_wide_estimators_hold_no_square_matrix(make):
     model = fitted(make(), [(dict.fromkeys(x, 1), dict.fromkeys(y, 1)) for x, y in draws])
     shapes = [v.shape for _, v in leaves(model.__getstate__()) if isinstance(v, np.ndarray)]
     assert max(map(np.prod, shapes)) <= 64 * width
+
+
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [
+        (CCA, {"n_components": 10**6}),
+        (WideCCA, {"n_components": 10**6}),
+        (CCA, {"window_size": 10**400}),
+        (MSGCCA, {"rank": 10**30}),
+        (MSGCCA, {"whitening_rank": 10**30}),
+        (WideCCA, {"preconditioner_rank": 10**30}),
+    ],
+)
+def test_an_absurd_size_is_refused_with_the_limit(kind, options):
+    with pytest.raises(ValueError, match=rf"{next(iter(options))} must be .*\d,\d{{3}}, not"):
+        kind(**options)
+
+
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [
+        (CCA, {"window_size": 10**12}),
+        (CCA, {"x_features": range(10**9)}),
+        (CCA, {"x_features": range(10**30)}),
+        (CCA, {"n_nonzero": 10**30}),
+        (MSGCCA, {"rank": 10**9}),
+        (MSGCCA, {"whitening_rank": 10**9}),
+        (WideCCA, {"preconditioner_rank": 10**9}),
+    ],
+    ids=str,
+)
+def test_a_size_that_the_stream_never_reaches_costs_nothing(kind, options):
+    tracemalloc.start()
+    model = kind(**options).clone()
+    for x, y in factorial(20):
+        model.learn_one({0: x["a"], 1: x["b"], "note": 1.0}, y)
+    model.mutate({"l2": 0.0})
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert model.correlations[0] == pytest.approx(0.8, abs=0.05)
+    assert peak < 2**22

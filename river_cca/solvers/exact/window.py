@@ -18,6 +18,7 @@ from river_cca.streaming.settings import Settings
 from river_cca.streaming.stream import Stream
 
 BLOCKS_PER_WINDOW = 8  # each block copies the window, so an event costs this many copies of a row
+SHORT_WINDOW = 2**13  # a longer one gets its full blocks only as it fills
 
 
 class WindowSolver(Solver):
@@ -35,7 +36,9 @@ class WindowSolver(Solver):
         self.rows, self.weights = np.zeros((0, 0)), np.zeros(0)
 
     def block_size(self, memory: float) -> int:
-        return max(SMALLEST_BLOCK, self.size // BLOCKS_PER_WINDOW)
+        return max(
+            SMALLEST_BLOCK, min(self.size, max(SHORT_WINDOW, 2 * int(memory))) // BLOCKS_PER_WINDOW
+        )
 
     def update(self, block: Block) -> None:
         self.rows, self.weights = self._including(block)
