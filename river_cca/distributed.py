@@ -109,9 +109,9 @@ def _arrays(data: Any, target: Any) -> Iterable[tuple[Any, ...]]:
 
 
 def _part(blank: M) -> M:
-    """It leaves the warning of a wild value to the last merge, which runs where the user is."""
+    """It leaves the warnings about values to the last merge, which runs where the user is."""
     model = blank.clone()
-    model._engine.notices.about_data.append(advice.WILD_VALUE)
+    model._engine.notices.about_data += [advice.SPIKE, advice.ABSENT_KEY]
     return model
 
 

@@ -1,18 +1,12 @@
 """All that a solver of your own needs, in one import. The manual's page on river has one."""
 
-from river_cca.compat import former_names
 from river_cca.compat.declarations import Parameter, estimator
-from river_cca.compat.filled_blocks import BlockLearner
+from river_cca.compat.outside_solvers import Block, BlockLearner, Scatter, Solver
 from river_cca.estimators.transformer import Transformer
 from river_cca.kernels.algebra import leading_pairs
-from river_cca.learning.solver import Solver
 from river_cca.results.components import components
 from river_cca.results.snapshot import Snapshot
-from river_cca.streaming.block import Block
-from river_cca.streaming.scatter import Scatter
 from river_cca.streaming.settings import Settings
-
-former_names.install()
 
 __all__ = [
     "Block",

@@ -203,7 +203,7 @@ class IncrementalCCA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         return rows, self._model.inverse_transform_many(y_scores=check_array(y, input_name="y"))
 
     def predict(self, X: Any) -> Floats:
-        """The ridge regression of y on the scores of X. It is NaN for a y that never had a value."""
+        """The ridge regression of y on the scores of X. NaN for a y that never had a value."""
         model, rows = self._model_of_numbers, self._known_rows(X)
         scores = model.transform_many(rows)
         _, means, slopes = model._read().regression

@@ -4,6 +4,8 @@ import os
 import pickle
 import subprocess
 import sys
+import warnings
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -210,3 +212,20 @@ def held_out(model, x, y):
     """Each component's Pearson correlation on these events."""
     u, v = np.hsplit(outputs(model, pairs(x, y)), 2)
     return np.array([np.corrcoef(a, b)[0, 1] for a, b in zip(u.T, v.T, strict=True)])
+
+
+def plain_g(n=4000, seed=0):
+    """Independent Gaussians, ten and six, but that y0 correlates with x0 at 0.85."""
+    rng = np.random.default_rng(seed)
+    x, y = rng.normal(size=(n, 10)), rng.normal(size=(n, 6))
+    y[:, 0] = 0.85 * x[:, 0] + 0.527 * y[:, 0]
+    return x, y
+
+
+@contextmanager
+def warned():
+    """A list that gets the text of each warning, once the block has ended."""
+    messages = []
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        yield messages
+    messages += [str(warning.message) for warning in caught]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, ClassVar, Self, TypeAlias, TypeVar
 
@@ -90,7 +90,7 @@ class Value(Stateful):
         return result
 
 
-def atomically(parts: tuple[Stateful, ...], action: Callable[..., T], *arguments: Any) -> T:
+def atomically(parts: Iterable[Stateful], action: Callable[..., T], *arguments: Any) -> T:
     """Run `action`. If anything at all stops it, Ctrl-C included, the parts are as they were."""
     undo: Undo = []
     for part in parts:

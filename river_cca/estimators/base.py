@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from river import base
 
 from river_cca.common.arrays import Floats
-from river_cca.estimators.engine import Engine
+from river_cca.estimators.engine import Engine, Traits
 from river_cca.estimators.pickling import FORMAT_VERSION, PUBLIC, _blank, upgraded
 from river_cca.input.checks import Check, ridges_by_view
 from river_cca.input.lags import Lags
@@ -38,6 +38,7 @@ class Model(base.Estimator):
     """
 
     _checks: ClassVar[dict[str, Check]] = {}
+    fading_factor: float | None
 
     def __post_init__(self) -> None:
         self._build()
@@ -60,14 +61,21 @@ class Model(base.Estimator):
             max_staleness=given["max_staleness"],
             steady=given.get("steady", False),
         )
-        # Under `lags`, a model that takes a target always reads an event as the next one.
-        takes_target = selection.from_target or isinstance(self, base.MultiTargetRegressor)
-        self._engine = Engine(
-            schema,
-            self._make_learner(settings),
-            replays=not (lags.shared and takes_target),
-            can_screen="max_deviation" in given,
+        self._engine = self._make_engine(schema, settings, self._traits(selection))
+
+    def _traits(self, selection: Selection) -> Traits:
+        """Those of a model that reads every view of an event."""
+        lags = selection.lags
+        return Traits(
+            read_views=range(selection.n_views - selection.from_target),
+            # Under `lags`, a model that takes a target always reads an event as the next one.
+            replays=not (lags.shared and selection.from_target),
+            can_screen="max_deviation" in self._checks,
+            fading=self.fading_factor,
         )
+
+    def _make_engine(self, schema: Schema, settings: Settings, traits: Traits) -> Engine:
+        return Engine(schema, self._make_learner(settings), traits)
 
     @abc.abstractmethod
     def _selection(self, lags: Lags) -> Selection: ...
@@ -88,16 +96,7 @@ class Model(base.Estimator):
 
     @property
     def _supervised(self) -> bool:
-        """A pipeline transforms an event before a supervised step learns it, and after any other
-        does. A transformer with a past needs the first order, as that is the order of prediction.
-        """
-        has_past = self._engine.history is not None
-        return self._engine.schema.from_target or (has_past and isinstance(self, base.Transformer))
-
-    def _unit_test_skips(self) -> set[str]:
-        # Under lags a table's rows are consecutive events, but this check reads each as the next.
-        is_affected = self._engine.history and isinstance(self, base.Transformer)
-        return {"check_transform_many_matches_transform_one"} if is_affected else set()
+        return self._engine.schema.from_target
 
     # Learning
 
@@ -117,8 +116,7 @@ class Model(base.Estimator):
             target, but under lags it becomes the past of the next event.
 
         """
-        if not self._engine.intake(x, y, w):
-            self._engine.learn_one(x, y, w)
+        self._engine.learn_one(x, y, w)
 
     def learn_many(self, X: Any, y: Any = None, w: Any = None) -> None:
         """Learn the rows of a table, as `learn_one` would.
@@ -137,8 +135,7 @@ class Model(base.Estimator):
             One weight for each row, or one for all. Rows are matched by position.
 
         """
-        if not self._engine.table_intake(X, y, w):
-            self._engine.learn_many(X, y, w)
+        self._engine.learn_many(X, y, w)
 
     def end_sequence(self) -> None:
         """Have the next event start a new trial, run or trajectory, with no past.
@@ -196,7 +193,7 @@ class Model(base.Estimator):
         changed.__setstate__(state)
         if changes.keys() & {"l2", "fading_factor", "refine", "n_nonzero"}:
             changed.refresh()
-        changed._engine.notices = self._engine.notices
+        changed._engine.notices.about_calls = self._engine.notices.about_calls
         self.__dict__ = changed.__dict__
 
     def _mutated(self, name: str, value: Any) -> Any:
@@ -256,8 +253,7 @@ class Model(base.Estimator):
         for name in self._checks.keys() - state["attributes"].keys():
             vars(self)[name] = self._default(name)  # the pickle is older than the parameter
         self._build()
-        for name, part in self._engine.parts().items():
-            part.restore(state[name])
+        self._engine.restore(state)
 
     @classmethod
     def _default(cls, name: str) -> Any:

@@ -218,8 +218,8 @@ class CCA(ExactModel, ExplainedTransformer):
         """
         if not self._needs_events(X):
             return super().transform_y_many(y)
-        snapshot, scores = scoring.table_scores(self._engine, X, y)
-        return table_like(y, self._target_keys(snapshot.k), scores[:, snapshot.k :])
+        snapshot, scores = scoring.target_table_scores(self._engine, y, X)
+        return table_like(y, self._target_keys(snapshot.k), scores)
 
     def _needs_events(self, events: Any) -> bool:
         """Whether targets are to be read together with these. It warns if they are lacking."""

@@ -152,7 +152,7 @@ class CCADetector(ExactModel, TwoViewModel, base.AnomalyDetector):
     def score_one(self, x: Event, y: Any = None) -> float:
         """T² for the event."""
         engine = self._engine
-        scores = engine.outlet(x)
+        scores = engine.quick_scores(x)
         if not scores:
             row, snapshot = detection.event_row(engine, x, y), engine.read()
             if not disagreement.is_ready(snapshot):
@@ -161,7 +161,7 @@ class CCADetector(ExactModel, TwoViewModel, base.AnomalyDetector):
             if not (engine.schema.from_target or engine.history):
                 keys = scoring.numbered(2 * snapshot.k)
                 engine.outlet = engine.make_outlet(keys, may_correct=False)
-            if not (scores := engine.outlet(x)):
+            if not (scores := engine.quick_scores(x)):
                 return disagreement.score(snapshot, row[: len(snapshot.mean)])
         return disagreement.score_of_components(engine.learner.snapshot, list(scores.values()))
 

@@ -49,6 +49,7 @@ def _absorb(ours: Engine, theirs: Engine, draft: Draft, keys: Ints) -> None:
     """`keys` has the index here of each of their keys."""
     ours.commit(draft, draft.n_keys)
     schema = ours.schema
+    ours.absences.absorb(theirs.absences, keys, draft.start)
     if theirs.learner.n_samples:
         place = {slot[:3]: i for i, slot in enumerate(schema.layout.as_slots())}
         own = theirs.schema.layout.as_slots()

@@ -8,18 +8,15 @@ from itertools import combinations, permutations
 from typing import Any, ClassVar, cast
 
 import numpy as np
-from river import base
 
 from river_cca.common.arrays import Floats
-from river_cca.estimators import scoring
-from river_cca.estimators.base import Event
 from river_cca.estimators.exact import ExactModel
 from river_cca.estimators.features import means
 from river_cca.estimators.pickling import public
+from river_cca.estimators.projection import Projection
 from river_cca.estimators.scoring import output_keys
 from river_cca.input import checks
 from river_cca.input.checks import Check
-from river_cca.input.frames import table_like
 from river_cca.input.lags import Lags
 from river_cca.input.selection import Selection, Selector, as_collection
 from river_cca.results.oblique import Scores
@@ -47,12 +44,7 @@ VIEWS = Check(
 
 
 @public
-class MultiCCA(
-    ExactModel,
-    base.MiniBatchSupervisedTransformer,  # all three for the reason given in `Transformer`
-    base.MiniBatchTransformer,
-    base.SupervisedTransformer,
-):
+class MultiCCA(ExactModel, Projection):
     """Streaming canonical correlation analysis of two or more views of each event.
 
     Each component is one direction in every view, chosen so that the views' scores agree as much
@@ -200,18 +192,6 @@ class MultiCCA(
     def _make_solver(self, settings: Settings) -> MomentSolver:
         # Two views need only a singular value decomposition of half the size.
         return (MomentSolver if settings.n_views == 2 else MultiViewSolver)(settings.k)
-
-    def transform_one(self, x: Event) -> dict[Any, float]:
-        """The scores of each view, such as `cca_audio0`, `cca_audio1`, …."""
-        return self._engine.outlet(x) or scoring.event_scores(self._engine, x, self._event_keys)
-
-    def transform_many(self, X: Any, y: Any = None) -> Any:
-        """`transform_one` for each row: an array for an array, else a frame of the same library.
-
-        Under `lags` the rows are consecutive events. `y` is not used.
-        """
-        snapshot, scores = scoring.table_scores(self._engine, X, y)
-        return table_like(X, self._event_keys(snapshot.k), scores)
 
     def _event_keys(self, k: int) -> tuple[str, ...]:
         return output_keys(self.prefix, tuple(self.views), k)

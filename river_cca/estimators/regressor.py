@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Hashable
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,13 +12,14 @@ from river import base
 from river_cca.common.layout import X, Y
 from river_cca.estimators import scoring
 from river_cca.estimators.base import Event
+from river_cca.estimators.engine import Traits
 from river_cca.estimators.exact import ExactModel
 from river_cca.estimators.pickling import public
 from river_cca.estimators.two_views import TwoViewModel
 from river_cca.input import checks
 from river_cca.input.checks import Check
 from river_cca.input.frames import table_like
-from river_cca.input.selection import Selector
+from river_cca.input.selection import Selection, Selector
 from river_cca.results.components import canonical
 from river_cca.results.reconstruction import linear_form
 from river_cca.results.snapshot import Snapshot
@@ -136,12 +138,18 @@ class CCARegressor(ExactModel, TwoViewModel, base.MultiTargetRegressor):
 
     learn_one = TwoViewModel.learn_one  # type: ignore[assignment]
 
+    def _traits(self, selection: Selection) -> Traits:
+        lags, traits = selection.lags, super()._traits(selection)
+        return replace(
+            traits, read_views=[X], replays=not lags.shared, watches_delays=lags.longest > 0
+        )
+
     def _make_solver(self, settings: Settings) -> PredictionSolver:
         return PredictionSolver(settings.k, canonical)
 
     def predict_one(self, x: Event) -> dict[Any, Any]:
         """A value for every target that has had one."""
-        scores = self._engine.outlet(x)
+        scores = self._engine.quick_scores(x)
         if not scores:
             self._cover_new_targets()
             scores = scoring.event_scores(self._engine, x, scoring.numbered)
@@ -158,9 +166,9 @@ class CCARegressor(ExactModel, TwoViewModel, base.MultiTargetRegressor):
         array, a target that has never had a value keeps its column, as NaN.
         """
         self._cover_new_targets()
-        snapshot, scores = scoring.table_scores(self._engine, X, y)
+        snapshot, scores = scoring.table_scores(self._engine, X, y, scoring.numbered)
         slots, mean, slopes = snapshot.regression
-        table = table_like(X, self._targets(snapshot), mean + scores[:, : snapshot.k] @ slopes)
+        table = table_like(X, self._targets(snapshot), mean + scores @ slopes)
         if not isinstance(table, np.ndarray):
             return table
         every_target = np.full((len(table), len(snapshot.layout)), np.nan)

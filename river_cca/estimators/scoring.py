@@ -1,4 +1,4 @@
-"""From input to scores, by the careful path. Reading changes nothing that was learned."""
+"""From input to scores, by the checked path. Reading changes nothing that was learned."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from river_cca.common.arrays import Floats
-from river_cca.common.notices import outside_caller
+from river_cca.estimators import advice
 from river_cca.estimators.engine import Engine
 from river_cca.input.batch import Batch, check_order, read_targets
 from river_cca.input.draft import Draft, Entries
@@ -44,11 +44,12 @@ def event_scores(engine: Engine, x: Any, keys: Keys) -> dict[Any, float]:
     snapshot = engine.read()
     names = keys(snapshot.k)
     engine.outlet = engine.make_outlet(names)
-    if scores := engine.outlet(x):
+    if engine.outlet and (scores := engine.outlet.give(x)):
         return scores
     draft = Draft(engine.schema)
     entries = draft.known(draft.entries(x, False))
     engine.warn_of(draft)
+    engine.check_read(entries[0])
     return dict(zip(names, _scores(engine, snapshot, entries, x, has_target=False), strict=False))
 
 
@@ -56,7 +57,8 @@ def target_scores(engine: Engine, y: Any, keys: Keys) -> dict[Any, float]:
     """The second view's scores, of a target or, if that view comes from the event, of an event."""
     schema = engine.schema
     plain = plain_target(y, schema.target_kind) if schema.from_target else y
-    scores = engine.target_outlet(plain) or _target_scores(engine, y, plain, keys)
+    outlet = engine.target_outlet
+    scores = (outlet and outlet.give(plain)) or _target_scores(engine, y, plain, keys)
     scores.pop(None, None)
     return scores
 
@@ -65,12 +67,13 @@ def _target_scores(engine: Engine, y: Any, plain: Any, keys: Keys) -> dict[Any, 
     """With those of the first view under the key None."""
     snapshot, from_target = engine.read(), engine.schema.from_target
     names = (None,) * snapshot.k + keys(snapshot.k)
-    engine.target_outlet = engine.make_outlet(names, in_target=from_target)
-    if scores := engine.target_outlet(plain):
+    engine.target_outlet = engine.make_outlet(names, of_y=True)
+    if engine.target_outlet and (scores := engine.target_outlet.give(plain)):
         return scores
     draft = Draft(engine.schema)
     entries = draft.known(draft.target_entries(y) if from_target else draft.entries(y, False))
     engine.warn_of(draft)
+    engine.check_read(entries[0], of_y=True)
     source = y if has_features(y) else None
     values = _scores(engine, snapshot, entries, source, has_event=not from_target)
     return dict(zip(names, values, strict=True))
@@ -81,6 +84,7 @@ def adjusted_target_scores(engine: Engine, x: Any, y: Any, keys: Keys) -> dict[A
     draft = Draft(engine.schema)
     entries, snapshot = draft.known(draft.event_entries(x, y)), engine.read()
     engine.warn_of(draft)
+    engine.check_read(entries[0], of_y=True)
     scores = _scores(engine, snapshot, entries, x)[snapshot.k :]
     return dict(zip(keys(snapshot.k), scores, strict=True))
 
@@ -119,39 +123,51 @@ def _scores(
 # Tables. Under lags, their rows are consecutive events.
 
 
-def table_scores(engine: Engine, X: Any, y: Any) -> tuple[Snapshot, Floats]:
-    """For each row, the k scores of each view in turn. Without targets, theirs may be left out."""
-    if y is None and (scores := engine.table_outlet(X)) is not None:
-        return engine.learner.snapshot, scores
-    schema = engine.schema
-    needs_targets = schema.from_target and schema.lags.shared
-    if isinstance(X, np.ndarray) and y is None and not needs_targets:
+def table_scores(engine: Engine, X: Any, y: Any, keys: Keys) -> tuple[Snapshot, Floats]:
+    """For each row, the leading scores: k of each view in turn, as far as there are keys."""
+    lacks_targets = y is None and engine.schema.from_target and engine.schema.lags.shared
+    if y is None and isinstance(X, np.ndarray) and not lacks_targets:
+        if engine.outlet and (scores := engine.outlet.give_many(X)) is not None:
+            return engine.learner.snapshot, scores
         snapshot = engine.read()
-        keys = numbered(snapshot.k * (schema.layout.n_views - schema.from_target))
-        engine.table_outlet = engine.make_outlet(keys, is_table=True)
-        if (scores := engine.table_outlet(X)) is not None:
+        engine.outlet = engine.make_outlet(keys(snapshot.k))
+        if engine.outlet and (scores := engine.outlet.give_many(X)) is not None:
             return snapshot, scores
-    draft = Draft(schema)
+    batch = _events_with_targets(engine, X, y)
+    if lacks_targets and batch.size > 1:
+        advice.warn_of_unknown_past_targets(engine.notices, engine.schema.lags.shared)
+    engine.check_read(batch.indices)
+    snapshot, scores = _batch_scores(engine, batch, X, has_target=len(batch.parts) > 1)
+    return snapshot, scores[:, : len(keys(snapshot.k))]
+
+
+def target_table_scores(engine: Engine, y: Any, X: Any = None) -> tuple[Snapshot, Floats]:
+    """For each target, or each event if the second view comes from it, that view's scores.
+
+    `X` has the targets' confounders.
+    """
+    if not engine.schema.from_target:
+        batch, source = _events_with_targets(engine, y, None), y
+    elif X is not None:
+        batch, source = _events_with_targets(engine, X, y), X
+    else:
+        draft = Draft(engine.schema)
+        batch, source = Batch(None, read_targets(draft, y, learning=False), draft.n_keys), y
+        engine.warn_of(draft)
+    engine.check_read(batch.indices, of_y=True)
+    has_event = X is not None or not engine.schema.from_target
+    snapshot, scores = _batch_scores(engine, batch, source, has_event)
+    return snapshot, scores[:, snapshot.k :]
+
+
+def _events_with_targets(engine: Engine, X: Any, y: Any) -> Batch:
+    draft = Draft(engine.schema)
     rows, targets = read_table(draft, X, False, learning=False), None
-    if schema.from_target and y is not None:
+    if engine.schema.from_target and y is not None:
         targets = read_targets(draft, y, learning=False)
         check_order(draft, X=X, y=y)
-    elif needs_targets and len(rows) > 1:
-        _refuse_pipelines(schema.lags.shared)
     engine.warn_of(draft)
-    return _batch_scores(engine, Batch(rows, targets, draft.n_keys), X, has_target=bool(targets))
-
-
-def target_table_scores(engine: Engine, y: Any) -> tuple[Snapshot, Floats]:
-    """For each target, or each event if the second view comes from it, that view's scores."""
-    if engine.schema.from_target:
-        draft = Draft(engine.schema)
-        batch = Batch(None, read_targets(draft, y, learning=False), draft.n_keys)
-        engine.warn_of(draft)
-        snapshot, scores = _batch_scores(engine, batch, y, has_event=False)
-    else:
-        snapshot, scores = table_scores(engine, y, None)
-    return snapshot, scores[:, snapshot.k :]
+    return Batch(rows, targets, draft.n_keys)
 
 
 def _batch_scores(
@@ -172,13 +188,3 @@ def _batch_scores(
             snapshot.corrector(bounds).correct(rows)
         scores[span] = snapshot.scores_many(slots, rows)
     return snapshot, scores
-
-
-def _refuse_pipelines(lags: int) -> None:
-    """Whoever calls directly can choose to leave the targets out. A pipeline always does."""
-    if outside_caller()[0].startswith("river.compose"):
-        raise ValueError(
-            f"With lags={lags}, each row needs the targets of the rows before it, and a pipeline "
-            "passes no targets when it reads a table. Use its learn_one and predict_one, or call "
-            "this model directly with y, or use x_lags, which need no targets."
-        )

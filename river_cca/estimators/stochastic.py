@@ -14,8 +14,8 @@ from river_cca.estimators.pickling import public
 from river_cca.input import checks
 from river_cca.input.checks import Check
 from river_cca.input.selection import Selector
-from river_cca.learning.block_learner import BlockLearner
 from river_cca.learning.learner import Learner
+from river_cca.learning.staged import StagedLearner
 from river_cca.results.report import Report
 from river_cca.results.summary import summary
 from river_cca.solvers.stochastic.averaging import SPARE_RANK
@@ -148,7 +148,10 @@ class StochasticModel(ExplainedTransformer):
 
         It comes from scoring events before they are learned, so it costs no solve.
         """
-        learner, snapshot = cast("BlockLearner[StochasticSolver[Any]]", self._learner), self._read()
+        learner, snapshot = (
+            cast("StagedLearner[StochasticSolver[Any]]", self._learner),
+            self._read(),
+        )
         return learner.solver.held_out(learner.peek(), snapshot).tolist()
 
     def summary(self, top: int = 5) -> Report:
@@ -195,7 +198,7 @@ class StochasticModel(ExplainedTransformer):
             if self.whitening_rank
             else FullSolver(options, self._make_stepper())
         )
-        return BlockLearner(settings, solver)
+        return StagedLearner(settings, solver)
 
     def _feature_limit(self) -> tuple[int, str]:
         if self.whitening_rank and self.rank:

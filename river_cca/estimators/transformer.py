@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from typing import Any, ClassVar
 
-from river import base
-
 from river_cca.estimators import scoring
-from river_cca.estimators.base import Event
+from river_cca.estimators.projection import Projection
 from river_cca.estimators.scoring import output_keys
 from river_cca.estimators.two_views import TwoViewModel
 from river_cca.input import checks
@@ -16,14 +14,7 @@ from river_cca.input.frames import table_like
 from river_cca.input.selection import Selector
 
 
-class Transformer(
-    TwoViewModel,
-    # river routes by class, and no one of these is enough. A pipeline transforms a frame only with
-    # the second; a union passes y on only to the first (frames) and to the third (dicts).
-    base.MiniBatchSupervisedTransformer,
-    base.MiniBatchTransformer,
-    base.SupervisedTransformer,
-):
+class Transformer(TwoViewModel, Projection):
     """A transformer of two views. A subclass only has to provide `_make_learner`.
 
     Parameters
@@ -112,25 +103,9 @@ class Transformer(
             return limit, way_out
         return limit, f"{way_out}, or use WideCCA"
 
-    def transform_one(self, x: Event) -> dict[Any, float]:
-        """The scores of each view that comes from the event, such as `cca_x0`, `cca_x1`, …."""
-        return self._engine.outlet(x) or scoring.event_scores(self._engine, x, self._event_keys)
-
     def transform_y_one(self, y: Any) -> dict[Any, float]:
         """The scores `cca_y0`, `cca_y1`, … of a target or, with `y_features`, of an event."""
         return scoring.target_scores(self._engine, y, self._target_keys)
-
-    def transform_many(self, X: Any, y: Any = None) -> Any:
-        """`transform_one` for each row: an array for an array, else a frame of the same library.
-
-        Under any lags the rows are consecutive events. Under `lags`, if the second view is the
-        target, pass it as `y`, or the targets of earlier rows count as missing.
-        """
-        if y is None and (scores := self._engine.table_outlet(X)) is not None:
-            return scores
-        snapshot, scores = scoring.table_scores(self._engine, X, y)
-        keys = self._event_keys(snapshot.k)
-        return table_like(X, keys, scores[:, : len(keys)])
 
     def transform_y_many(self, y: Any) -> Any:
         """`transform_y_one` for each row of a table, a series or a list.

@@ -15,7 +15,7 @@ from river_cca.common.state import Stateful, Undo, atomically
 from river_cca.estimators.engine import Engine
 from river_cca.input.selection import key_order
 from river_cca.kernels.conventions.events import plain_target
-from river_cca.learning.learner import Intake, closed
+from river_cca.learning.learner import Intake
 from river_cca.solvers.wide.sparse.learner import SparseLearner
 
 
@@ -29,12 +29,12 @@ class Vocabulary(Stateful):
         """Learn the event and be True, or change nothing and be False. The outlets stay open."""
         engine, schema = self.engine, self.schema
         names, slots = self._new_keys(x, y)
-        if engine.intake is closed or not 0 < len(names) <= schema.limit.most - len(schema.names):
+        if engine.intake is None or not 0 < len(names) <= schema.limit.most - len(schema.names):
             return False
-        engine.intake = closed
+        engine.intake = None
         parts = self, self.learner.pending
         engine.intake = atomically(parts, self._add_and_take, names, slots, x, y, w)
-        return engine.intake is not closed
+        return engine.intake is not None
 
     def _new_keys(self, x: Any, y: Any) -> tuple[list[Hashable], list[Slot]]:
         """As a `Draft` would place them. There are none if any needs a closer look."""
@@ -57,15 +57,15 @@ class Vocabulary(Stateful):
 
     def _add_and_take(
         self, names: list[Hashable], slots: list[Slot], x: Any, y: Any, w: Any
-    ) -> Intake:
+    ) -> Intake | None:
         before = self.schema.layout
         self.schema.add(names, slots)
         self.learner.grow(self.schema.layout)
-        intake = self.learner.intake(self.engine.source)
-        if intake(x, y, w):
+        intake = self.learner.intake(self.engine._intake_source())
+        if intake.take(x, y, w):
             return intake
         self._go_back_to(before)
-        return closed
+        return None
 
     def checkpoint(self, undo: Undo) -> None:
         undo.append(partial(self._go_back_to, self.schema.layout))

@@ -150,11 +150,11 @@ class WideCCA(Transformer):
 
     def learn_one(self, x: Event, y: Any = None, w: float = 1.0) -> None:
         engine = self._engine
-        if engine.intake(x, y, w):
+        if engine.intake is not None and engine.intake.take(x, y, w):
             return
         phase = cast("WideLearner", engine.learner).phase
         if not (type(phase) is SparseLearner and Vocabulary(engine, phase).take(x, y, w)):
-            engine.learn_one(x, y, w)
+            engine.learn_checked(x, y, w, Draft(engine.schema))
 
     def learn_many(self, X: Any, y: Any = None, w: Any = None) -> None:
         """Learn the rows of a table, as `learn_one` would.
@@ -183,7 +183,7 @@ class WideCCA(Transformer):
         engine.warn_of(checked)
         # Some things only the table knew, such as that its numbers are classes.
         for event in islice(events, 1):
-            engine.learn_one(*event, draft=checked.without_keys())
+            engine.learn_checked(*event, draft=checked.without_keys())
         for event in events:
             self.learn_one(*event)
 

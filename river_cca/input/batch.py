@@ -11,7 +11,7 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 
-from river_cca.common.arrays import Flags, Floats
+from river_cca.common.arrays import Flags, Floats, Ints
 from river_cca.common.limits import LARGEST_WEIGHT, SMALLEST_WEIGHT
 from river_cca.input.draft import Draft
 from river_cca.input.frames import (
@@ -49,6 +49,11 @@ class Batch:
         check_lengths(self.size, len(self.parts[-1]), self.size)
         for part in self.parts:
             part.check()
+
+    @property
+    def indices(self) -> Ints:
+        """Of the keys that have a column."""
+        return np.concatenate([part.indices for part in self.parts])
 
     def rows(self, blank: Floats, span: slice) -> Floats:
         """Dense rows as wide as `blank`, which fills in for the keys without a column."""

@@ -256,6 +256,12 @@ class Draft:
             or self.array_widths != schema.array_widths
         )
 
+    @property
+    def may_add_readings(self) -> bool:
+        """Whether a new key is neither a class nor one more word of a sparse stream."""
+        is_open = self.is_sparse[False], self.is_sparse[True] or self.target_kind == "label"
+        return not all(is_open[key.in_target] for key in self.new)
+
     def commit(self, n_keys: int) -> None:
         """Bring the schema up to `n_keys` keys. A table may do that in several steps."""
         schema, first = self.schema, len(self.schema.names)

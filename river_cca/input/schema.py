@@ -91,6 +91,15 @@ class Schema(Stateful):
     def index(self, in_target: bool) -> dict[Hashable, int]:
         return self.readers[in_target][0]
 
+    def reader(self, in_target: bool, required: Ints) -> Reader:
+        """For a shortcut, which declines an event that lacks any `required` key of its side."""
+        if not len(required):
+            return self.readers[in_target]
+        names = [
+            self.names[key] for key in required[self.in_target[required] == in_target].tolist()
+        ]
+        return self.index(in_target), []
+
     def n_keys(self, in_target: bool) -> int:
         return len(self.index(in_target)) - (0 if in_target else len(self._ignored))
 

@@ -17,7 +17,7 @@ from river_cca.kernels.conventions.events import TARGET_KEY
 
 TargetKind: TypeAlias = Literal["dict", "number", "label"]
 
-# What has one of these would lose its names, its classes or its nulls as an array, or is not in memory.
+# What has one of these would lose its names, classes or nulls as an array, or is not in memory.
 RICHER_THAN_ARRAYS = ("items", "columns", "categories", "to_list", "to_pylist", "__dask_graph__")
 
 
@@ -88,6 +88,11 @@ def as_weight(value: Any) -> float:
             f"at most {LARGEST_WEIGHT:g}."
         )
     return float(value) if value >= SMALLEST_WEIGHT else 0.0
+
+
+def is_tiny_weight(w: Any) -> bool:
+    """Whether any of these accepted weights, which all count as 0, is above it."""
+    return w is not None and bool(np.any(np.asarray(w, float)))
 
 
 def unwrapped(value: Any) -> Any:

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from functools import partial
-from typing import Any, Generic, TypeVar
+from collections.abc import Hashable
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from river_cca.common.arrays import Floats
 from river_cca.common.layout import Layout
-from river_cca.common.state import Stateful, atomically
 from river_cca.kernels import events, moments
 from river_cca.kernels.conventions.events import Source
 from river_cca.learning import scale
-from river_cca.learning.learner import NO_BOUNDS, Intake, Learner, Outlet, closed
+from river_cca.learning.learner import NO_BOUNDS, Intake, Learner, Outlet
 from river_cca.learning.pending import Pending
 from river_cca.learning.solver import Solver
 from river_cca.results.snapshot import Snapshot
@@ -43,6 +42,7 @@ class BlockLearner(Learner, Generic[S]):
         "control_limits",
         "n_done",
         "unseen_offset",
+        "n_idle",
     )
 
     def __init__(self, settings: Settings, solver: S) -> None:
@@ -52,6 +52,7 @@ class BlockLearner(Learner, Generic[S]):
         self.control_limits = NO_BOUNDS  # as in `scale.Findings`
         self.n_done = 0  # the events that are not pending
         self.unseen_offset = 0.0  # `unseen`, less the pending weight
+        self.n_idle = 0  # the events up to the one at which a constant view began to vary
 
     @property
     def n_samples(self) -> int:
@@ -69,20 +70,27 @@ class BlockLearner(Learner, Generic[S]):
         while done < len(rows):
             count, n_pending = self._n_in_whole_blocks(rows[done:]), len(self.pending)
             learn = self._learn if count and not n_pending else self._hold
-            count = count or (1 if self.solver.is_busy else self.block_size - n_pending)
+            count = count or self._n_to_hold
             learn(np.ascontiguousarray(rows[done : done + count]), weights[done : done + count])
             done += count
+
+    @property
+    def _n_to_hold(self) -> int:
+        """The most rows that `_hold` takes at once."""
+        return self.block_size - len(self.pending)
 
     def _hold(self, rows: Floats, weights: Floats) -> None:
         """Add rows to the pending block. They may end it, but none belongs to the next."""
         self.pending.extend(rows, weights, self.block_size)
         if len(self.pending) >= self.block_size and self._can_end_block():
             self.settle()
-            return
-        if self.solver.is_busy:
-            self.solver.work()
+        else:
+            self._within_block(rows, weights)
+
+    def _within_block(self, rows: Floats, weights: Floats) -> None:
+        """After rows that did not end their block."""
         if events.is_out_of_control(rows, weights, self.control_limits):
-            self._inspect(self.peek(), self.stream.marginals)
+            self._inspect(self.peek(), self.stream.marginals, self.n_samples - len(rows))
 
     def _n_in_whole_blocks(self, rows: Floats) -> int:
         """How many of the rows can be learned as one block, to the same effect as several."""
@@ -119,10 +127,10 @@ class BlockLearner(Learner, Generic[S]):
         before, self.pending = self.stream.marginals, Pending(len(self.layout))
         self.unseen_offset += moments.total(weights)
         self.stream, block = self._digest(rows, weights)
-        self.n_done += len(rows)
         if len(block.values):
             self.solver.update(block)
-            self._inspect(block, before)
+            self._inspect(block, before, self.n_done)
+        self.n_done += len(rows)
         self.block_size = self._block_size(block.count)
 
     def _digest(self, rows: Floats, weights: Floats, is_kept: bool = True) -> tuple[Stream, Block]:
@@ -143,12 +151,15 @@ class BlockLearner(Learner, Generic[S]):
             return min(max(size, SMALLEST_BLOCK_WITH_GAPS), LARGEST_SCREENED_BLOCK)
         return size
 
-    def _inspect(self, block: Block, before: Marginals) -> None:
+    def _inspect(self, block: Block, before: Marginals, n_unremarkable: int) -> None:
+        """Look for changes of scale, which came after `n_unremarkable` events of the stream."""
         findings = scale.inspect(block, before, self.snapshot)
         self.control_limits = findings.control_limits
         self.snapshot_is_outdated |= findings.has_outgrown
         if self.swamped < 0 and not self.settings.max_deviation:
             self.swamped = findings.swamped
+        if findings.has_woken and self.n_idle <= self.n_done:
+            self.n_idle, self.snapshot_is_outdated = n_unremarkable + 1, True
 
     @property
     def n_effective(self) -> float:
@@ -159,16 +170,16 @@ class BlockLearner(Learner, Generic[S]):
     def unseen(self) -> float:
         return self.unseen_offset + self.pending.weight
 
-    def _room(self, n: float, unseen: float) -> float:
-        """A solve that would add to the pause at a block's end, or in the work after it, comes just
-        before. That is no use unless its snapshot would outlast them.
-        """
-        room, n_busy = super()._room(n, unseen), self.solver.longest_backlog
-        if n_busy and super()._room(n, 0.0) > 1 + n_busy:
-            n_quiet = self.block_size - len(self.pending) - 1
-            if n_quiet < room <= n_quiet + 1 + n_busy:
-                return n_quiet
-        return room
+    @property
+    def marginals(self) -> Marginals:
+        return self.stream.marginals
+
+    @property
+    def _n_informative(self) -> float:
+        if not self.n_idle:
+            return self.n_effective
+        remembered = self.marginals.n_distinct + len(self.pending)
+        return self.n_effective * min(1.0, (self.n_samples - self.n_idle + 1) / remembered)
 
     def mark_seen(self) -> None:
         self.unseen_offset = -self.pending.weight
@@ -186,33 +197,15 @@ class BlockLearner(Learner, Generic[S]):
         deviation, stream = self.settings.max_deviation, self.stream
         return stream.screen.reading_bounds(deviation, stream.marginals) if deviation else NO_BOUNDS
 
-    def intake(self, source: Source) -> Intake:
+    def intake(self, source: Source) -> Intake | None:
         if not self.n_samples:
-            return closed
+            return None
         pending = self.pending
         pending.reserve(self.block_size)
         stores = pending.row_store, pending.weight_store, pending.tally
-        intake = events.Intake(source, self.control_limits, *stores, self.block_size - 1)
-        if source.is_table:
-            return closed if self.solver.is_busy else intake.take_many
-        if self.solver.is_busy:
-            return partial(self._take_and_work, intake.take, source)
-        return intake.take
+        return events.Intake(source, self.control_limits, *stores, self.block_size - 1)
 
-    def _take_and_work(self, take: Intake, source: Source, x: Any, y: Any, w: Any) -> bool:
-        """The shortcut while the solver has work left: the event and one piece, or neither."""
-        if not self.solver.is_busy:
-            return take(x, y, w)
-        parts: tuple[Stateful, ...] = self.pending, self.solver, *source.changes
-        return atomically(parts, self._take_then_work, take, x, y, w)
-
-    def _take_then_work(self, take: Intake, x: Any, y: Any, w: Any) -> bool:
-        if is_taken := take(x, y, w):
-            self.solver.work()
-        return is_taken
-
-    def outlet(self, source: Source, keys: tuple[str, ...]) -> Outlet:
+    def outlet(self, source: Source, keys: tuple[Hashable, ...]) -> Outlet:
         corrector = self.snapshot.corrector(self.bounds)
         until = self.pending.weight + self.shelf_life
-        outlet = events.Outlet(source, corrector, keys, self.pending.tally, until)
-        return outlet.give_many if source.is_table else outlet.give
+        return events.Outlet(source, corrector, keys, self.pending.tally, until)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any, ClassVar, TypeAlias
+from collections.abc import Hashable
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from river_cca.common.state import Stateful
 from river_cca.kernels import events
 from river_cca.kernels.conventions.events import Source
 from river_cca.results.snapshot import Snapshot
+from river_cca.streaming.marginals import Marginals
 from river_cca.streaming.settings import Settings
 
 # A solver's slow choices last for one renewal per this many events learned, within these bounds.
@@ -24,13 +25,28 @@ from river_cca.streaming.settings import Settings
 EVENTS_PER_RENEWAL, FEWEST_RENEWALS, MOST_RENEWALS = 25, 8, 42
 NO_BOUNDS = np.zeros((2, 0))
 
-Intake: TypeAlias = Callable[[Any, Any, Any], bool]
-Outlet: TypeAlias = Callable[[Any], Any]
+
+class Intake(Protocol):
+    """A shortcut that learns ordinary input and is True, or changes nothing and is False.
+
+    It is `kernels.events.Intake`, or `kernels.sparse.Intake` for text. MSG and MEG wrap the first
+    in a `WorkingIntake`, and the monitor in a `JudgingIntake`.
+    """
+
+    def take(self, x: Any, y: Any, w: Any) -> bool: ...
+
+    def take_many(self, X: Any, y: Any, w: Any) -> bool: ...
 
 
-def closed(*_: Any) -> Any:
-    """The intake or outlet that leaves every event to the careful path."""
-    return None
+class Outlet(Protocol):
+    """A shortcut that gives the scores of ordinary input, or None.
+
+    It is `kernels.events.Outlet`, or `kernels.sparse.Outlet` for text.
+    """
+
+    def give(self, x: Any) -> dict[Any, float] | None: ...
+
+    def give_many(self, X: Any) -> Floats | None: ...
 
 
 class Learner(Stateful, ABC):
@@ -87,7 +103,12 @@ class Learner(Stateful, ABC):
     @property
     @abstractmethod
     def n_effective(self) -> float:
-        """The effective number of samples."""
+        """The effective number of samples, if a weight of w counts as w repeats."""
+
+    @property
+    @abstractmethod
+    def marginals(self) -> Marginals:
+        """Of the events that are not pending."""
 
     @property
     @abstractmethod
@@ -113,7 +134,14 @@ class Learner(Stateful, ABC):
 
         It is stale once the share `max_staleness` of the remembered events is newer than it.
         """
-        return self._room(self.n_effective, self.unseen)
+        n = self._n_informative
+        room = self._room(n, self.unseen)
+        return room if self.snapshot.n_found else min(room, n)  # so that the engine gets to look
+
+    @property
+    def _n_informative(self) -> float:
+        """The remembered events from which there was anything to learn."""
+        return self.n_effective
 
     def _room(self, n: float, unseen: float) -> float:
         staleness = self.settings.max_staleness * (1 - SUM_ERROR)
@@ -123,7 +151,7 @@ class Learner(Stateful, ABC):
 
     def read(self) -> Snapshot:
         """The snapshot, renewed first if it is stale."""
-        n, unseen = self.n_effective, self.unseen
+        n, unseen = self._n_informative, self.unseen
         if n and (self.snapshot_is_outdated or (unseen and self._room(n, unseen) <= 0)):
             self.renew(self._next_choice_age(unseen / n))
         return self.snapshot
@@ -151,10 +179,9 @@ class Learner(Stateful, ABC):
 
     # Shortcuts for ordinary events. Each holds until the learner is next changed by another route.
 
-    def intake(self, source: Source) -> Intake:
-        """A function that learns (x, y, w) and is True, or changes nothing and is False."""
-        return closed
+    def intake(self, source: Source) -> Intake | None:
+        return None
 
-    def outlet(self, source: Source, keys: tuple[str, ...]) -> Outlet:
-        """A function that gives an event's scores under `keys`, a table's in an array, or None."""
-        return closed
+    def outlet(self, source: Source, keys: tuple[Hashable, ...]) -> Outlet | None:
+        """An event's scores are given under `keys`, and a table's in as many columns."""
+        return None

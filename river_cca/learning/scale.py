@@ -21,6 +21,7 @@ class Findings(NamedTuple):
     # event beyond that is inspected at once, and not when its block ends.
     control_limits: Floats
     has_outgrown: bool  # the snapshot
+    has_woken: bool  # whether a view that had long been constant has begun to vary
     swamped: int  # the slot of a feature that one value has come to dominate, or −1
 
 
@@ -36,4 +37,12 @@ def inspect(block: Block, before: Marginals, snapshot: Snapshot) -> Findings:
     if has_grown:  # most often a constant has varied for the first time, which can wait
         grown = after.variance[: len(known)] > GREAT_CHANGE * known
         has_grown = bool((grown & ((known > 0) | ~snapshot.has_value)).any())
-    return Findings(control_limits, has_grown, min(culprits, default=-1))
+    has_woken = before.count >= FEWEST_VALUES and _has_woken(block, before)
+    return Findings(control_limits, has_grown, has_woken, min(culprits, default=-1))
+
+
+def _has_woken(block: Block, before: Marginals) -> bool:
+    if before.variance.all() and len(before.variance) == len(block.layout):
+        return False
+    was_live = moments.where_positive(before.grown(block.layout).variance, block.layout.slots)
+    return all(map(len, block.live)) and not all(map(len, was_live))

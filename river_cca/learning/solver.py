@@ -41,19 +41,6 @@ class Solver(Stateful, ABC):
         """The scatter of every block given so far, if it is kept. Gaps are filled from it."""
         return None
 
-    @property
-    def is_busy(self) -> bool:
-        """Whether `update` has left work for later, so that no one event bears all of it."""
-        return False
-
-    @property
-    def longest_backlog(self) -> int:
-        """About the most pieces that the next update will leave."""
-        return 0
-
-    def work(self) -> None:
-        """Do the next piece of that work. It is called once an event, unless a block ends there."""
-
 
 def stepping_block_size(memory: float, largest: int) -> int:
     """Blocks for a method that steps once a block."""

@@ -69,10 +69,10 @@ class Scatter(Value):
     def as_covariance(self, block: Update) -> Scatter:
         """`covariance`, for a scatter that already has the block."""
         marginals = block.marginals
-        return Scatter(moments.scaled(self.packed, 1 / marginals.weight, marginals.nugget))
+        return type(self)(moments.scaled(self.packed, 1 / marginals.weight, marginals.nugget))
 
     def with_rows(self, rows: Floats, decay: float = 1.0) -> Scatter:
-        return Scatter(moments.add_gram(self.packed, rows, decay))
+        return type(self)(moments.add_gram(self.packed, rows, decay))
 
     def __add__(self, other: Scatter) -> Scatter:
         return Scatter.total([self, other])
@@ -81,10 +81,10 @@ class Scatter(Value):
     def total(parts: list[Scatter]) -> Scatter:
         if len(parts) == 1:
             return parts[0]
-        return Scatter(moments.summed([part.packed for part in parts]))
+        return type(parts[0])(moments.summed([part.packed for part in parts]))
 
     def __mul__(self, factor: float) -> Scatter:
-        return self if factor == 1 else Scatter(moments.scaled(self.packed, factor, NO_ENTRIES))
+        return self if factor == 1 else type(self)(moments.scaled(self.packed, factor, NO_ENTRIES))
 
     def part(self, rows: Ints, columns: Ints) -> Floats:
         """These rows and columns, as a new dense matrix."""
@@ -96,7 +96,7 @@ class Scatter(Value):
 
     def moved(self, sources: Ints) -> Scatter:
         """With feature i taken from `sources[i]`."""
-        return Scatter(packed(self.part(sources, sources)))
+        return type(self)(packed(self.part(sources, sources)))
 
     def diagonal(self, slots: Ints) -> Floats:
         places = slots * (slots + 3) // 2

@@ -99,6 +99,9 @@ class Segments(Value):
         """Of all the segments together."""
         return pooled(self.parts).scatter if self.parts else Scatter()
 
+    def dense(self, size: int) -> Floats:
+        return self.scatter.dense(size)
+
     def caught_up(self, block: Block) -> Segments:
         """Faded by the block, and with its features, but without its events."""
         parts, blank = self.parts, block.layout.blank

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -162,11 +163,12 @@ def test_the_very_dict_that_was_learned_is_read_with_its_own_past(unused_target)
 
 
 @pytest.mark.parametrize("make", [CCA, CCARegressor])
-def test_a_pipeline_cannot_read_a_table_whose_rows_need_past_targets(make):
+def test_a_table_whose_rows_need_past_targets_gets_a_warning(make):
     (x, y), pipeline = gaussian(50), compose.Select("x0") | make(lags=1)
-    with pytest.raises(ValueError, match=r"lags=1.*targets.*x_lags"):
+    with pytest.warns(UserWarning, match=r"lags=1.*targets.*pipeline.*x_lags"):
         (pipeline.predict_many if make is CCARegressor else pipeline.transform_many)(frame(x, "x"))
-    assert len(by_frames(CCA(lags=1), x, y).transform_many(frame(x, "x"))) == 50
+    with warnings.catch_warnings(action="error"):
+        by_frames(CCA(lags=1), x, y).transform_many(frame(x, "x"), frame(y, "y"))
 
 
 @pytest.mark.slow

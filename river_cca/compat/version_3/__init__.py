@@ -5,10 +5,11 @@ from __future__ import annotations
 import copy
 from typing import Any
 
-from river_cca.compat.version_3 import snapshots
+from river_cca.compat.version_3 import learners, snapshots
 
 
 def migrated(state: dict[str, Any]) -> dict[str, Any]:
     state = copy.deepcopy(state)
     snapshots.migrate(state["learner"])
+    learners.migrate(state)
     return state

@@ -40,7 +40,6 @@ class Source(NamedTuple):
     array_width: int  # of the arrays that it may take; 0 for none
     blank: Callable[[], Floats]  # for each key, its value when absent; made only if needed
     past: Past | None
-    is_table: bool = False
     # For an intake:
     target_reader: Reader | None = None
     target_width: int = 0

@@ -44,10 +44,7 @@ class MomentSolver(Solver):
 
     @property
     def covariances(self) -> Covariances:
-        return self
-
-    def dense(self, size: int) -> Floats:
-        return self.scatter.dense(size)
+        return self.joint_scatter if self.joint_scatter.size else self.segments
 
     def block_size(self, memory: float) -> int:
         parts, size = self.segments.parts, SMALLEST_BLOCK

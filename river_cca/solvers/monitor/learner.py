@@ -10,7 +10,6 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,7 @@ from river_cca.common.state import atomically
 from river_cca.kernels import events
 from river_cca.kernels.conventions.events import Source
 from river_cca.learning.block_learner import BlockLearner
-from river_cca.learning.learner import NO_BOUNDS, Intake, closed
+from river_cca.learning.learner import NO_BOUNDS, Intake
 from river_cca.results.chi_squared import ENOUGH_PER_FEATURE, FEWEST_PER_FEATURE
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.monitor import distance
@@ -108,20 +107,8 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
         super().grow(layout)
         self.run = self.run.widened(layout.blank)
 
-    def intake(self, source: Source) -> Intake:
-        """The shortcut only reads the event. It is then judged like any other."""
-        if source.is_table or not self.is_ready:
-            return closed
-        row, weight, tally = np.empty((1, len(self.layout))), np.empty(1), np.zeros(2)
-        read = events.Intake(source, NO_BOUNDS, row, weight, tally, 1).take
-
-        def learn(x: Any, y: Any, w: Any) -> bool:
-            tally.fill(0)
-            if is_ordinary := read(x, y, w):
-                self.push_many(row, weight)
-            return is_ordinary
-
-        return partial(atomically, (self, *source.changes), learn)
+    def intake(self, source: Source) -> Intake | None:
+        return JudgingIntake(self, source) if self.is_ready else None
 
     def push_many(self, rows: Floats, weights: Floats) -> None:
         for row, weight in zip(rows, weights.tolist(), strict=True):
@@ -203,3 +190,25 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
         self.stream = self.stream.discounted(keep)
         self.solver.scatter *= keep
         self.snapshot_is_outdated = True
+
+
+class JudgingIntake:
+    """The kernel only reads the event into a row, which is then judged like any other."""
+
+    def __init__(self, learner: MonitorLearner, source: Source) -> None:
+        self.learner, self.parts = learner, (learner, *source.changes)
+        self.row, self.weight = np.empty((1, len(learner.layout))), np.empty(1)
+        self.tally = np.zeros(2)
+        self.intake = events.Intake(source, NO_BOUNDS, self.row, self.weight, self.tally, 1)
+
+    def take(self, x: Any, y: Any, w: Any) -> bool:
+        return atomically(self.parts, self._read_and_judge, x, y, w)
+
+    def _read_and_judge(self, x: Any, y: Any, w: Any) -> bool:
+        self.tally.fill(0)
+        if is_ordinary := self.intake.take(x, y, w):
+            self.learner.push_many(self.row, self.weight)
+        return is_ordinary
+
+    def take_many(self, X: Any, y: Any, w: Any) -> bool:
+        return False

@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from river_cca.common.arrays import Floats, padded
+from river_cca.common.arrays import Floats, inverse_or_zero, padded
 from river_cca.common.layout import X, Y
 from river_cca.results.snapshot import Snapshot
-from river_cca.solvers.stochastic.backlog import Stage
+from river_cca.solvers.stochastic.backlog import Stages
 from river_cca.solvers.stochastic.held_out import Trial
 from river_cca.solvers.stochastic.loop import Options, StochasticSolver
 from river_cca.solvers.stochastic.partial_ridge import PartialRidge, RidgeChoice
@@ -40,18 +40,21 @@ class FullSolver(StochasticSolver[FullWhitener]):
     @property
     def covariances(self) -> Scatter:
         """Of every block so far, even if the last has not reached its first stage."""
-        if self.backlog.block and self.backlog.next_stage == 0:
+        if self.backlog.block and "scatter" in self.backlog.stages:
             return self.scatter.updated(self.backlog.block)
         return self.scatter
 
     # Learning
 
-    def stages(self) -> list[Stage]:
-        stages = [self._update_scatter, *super().stages()]
-        if self.backlog.refits:
-            stages += [partial(self._factorise_rival, view) for view in (X, Y)]
-            stages += [self._refit_rival]
-        return stages
+    def stages(self) -> Stages:
+        return {"scatter": self._update_scatter} | super().stages()
+
+    def refit_stages(self) -> Stages:
+        return super().refit_stages() | {
+            "factorise x": partial(self._factorise_rival, X),
+            "factorise y": partial(self._factorise_rival, Y),
+            "refit partial": self._refit_rival,
+        }
 
     def _update_scatter(self, block: Block) -> None:
         self.scatter = self.scatter.updated(block)
@@ -69,7 +72,7 @@ class FullSolver(StochasticSolver[FullWhitener]):
 
     def _factorise_rival(self, view: int, block: Block) -> None:
         if PartialRidge.is_possible(block) and not self.rival.factorise(self.scatter, block, view):
-            self.backlog.repeat_stage()
+            self.backlog.stages = [f"factorise {'xy'[view]}", *self.backlog.stages]  # next panel
 
     def _refit_rival(self, block: Block) -> None:
         choice = self.rival.choice(block) if PartialRidge.is_possible(block) else None
@@ -101,9 +104,10 @@ class FullSolver(StochasticSolver[FullWhitener]):
         k, choice = self.options.k, self._choice(pending)
         scatter = RidgedScatter(self.covariances, pending, choice.ridges)
         if self.options.refines:
-            x, y = refined(
-                self._start(choice.trial), k, scatter, choice.preconditioners, most_steps
-            )
+            start = self._start(choice.trial)
+            if not len(start[X]) and pending.count > self.options.warm_up:
+                start = _latest_events(pending, start_size(k))  # a view has only just begun to vary
+            x, y = refined(start, k, scatter, choice.preconditioners, most_steps)
         else:
             x, y = scatter.best_pairs(self._weights(self._rounded(pending)), k)
         return scatter.components(k, x, y).but(ridge=choice.ridges, l2=choice.l2)
@@ -132,6 +136,11 @@ class FullSolver(StochasticSolver[FullWhitener]):
 
     def _trial_in_use(self, pending: Block) -> Trial:
         return self._choice(pending).trial
+
+
+def _latest_events(block: Block, count: int) -> list[Floats]:
+    """For each view, as rows of weights."""
+    return [view.rows[-count:] * inverse_or_zero(view.variance) for view in block.views]
 
 
 def _stacked(first: Sequence[Floats], second: Sequence[Floats]) -> list[Floats]:

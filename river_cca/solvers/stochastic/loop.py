@@ -15,10 +15,11 @@ import numpy as np
 from river_cca.common.arrays import Floats, Ints
 from river_cca.common.layout import X, Y
 from river_cca.learning.solver import stepping_block_size
+from river_cca.learning.staged import StagedSolver
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.stochastic import batching
 from river_cca.solvers.stochastic.averaging import Average
-from river_cca.solvers.stochastic.backlog import Backlog, Stage, StagedSolver
+from river_cca.solvers.stochastic.backlog import Backlog, Stages
 from river_cca.solvers.stochastic.held_out import Trial, has_gaps
 from river_cca.solvers.stochastic.rounding import round_randomly, round_top
 from river_cca.solvers.stochastic.step_sizes import StepSizes
@@ -52,7 +53,7 @@ class StochasticSolver(StagedSolver, Generic[W]):
     """Subclasses differ in how they whiten, and so in what they know of the scores."""
 
     saved: ClassVar[tuple[str, ...]] = (
-        *StagedSolver.saved,
+        "backlog",
         "x_whitener",
         "y_whitener",
         "stepper",
@@ -62,8 +63,7 @@ class StochasticSolver(StagedSolver, Generic[W]):
     )
 
     def __init__(self, options: Options, stepper: Stepper, whitener: Callable[[], W]) -> None:
-        super().__init__()
-        self.options = options
+        self.options, self.backlog = options, Backlog()
         self.x_whitener, self.y_whitener = whitener(), whitener()
         self.stepper = stepper
         self.step_sizes = StepSizes(options.schedule, stepper.gain, stepper.rescales)
@@ -91,23 +91,40 @@ class StochasticSolver(StagedSolver, Generic[W]):
         return 0 if self._n_features <= batching.FEW_FEATURES else USUAL_BACKLOG
 
     def update(self, block: Block) -> None:
-        self.catch_up()
-        self.backlog = Backlog(block, refits=self.trial.is_over(block))
+        self._catch_up()
+        stages = self.stages() | (self.refit_stages() if self.trial.is_over(block) else {})
+        self.backlog = Backlog(block, list(stages))
         is_narrow = len(block.layout) <= batching.FEW_FEATURES
-        if is_narrow or len(block.rows) <= len(self.stages()) or has_gaps(block):
-            self.catch_up()
+        if is_narrow or len(block.rows) <= len(stages) or has_gaps(block):
+            self._catch_up()
+
+    @property
+    def is_busy(self) -> bool:
+        return self.backlog.block is not None
+
+    def work(self) -> None:
+        backlog = self.backlog
+        assert backlog.block is not None
+        name, *backlog.stages = backlog.stages
+        (self.stages().get(name) or self.refit_stages()[name])(backlog.block)
+        if not backlog.stages:
+            self.backlog = Backlog()
+
+    def _catch_up(self) -> None:
+        while self.is_busy:
+            self.work()
 
     # The body of the loop
 
-    def stages(self) -> list[Stage]:
-        stages: list[Stage] = [
-            self._whiten_x,
-            self._whiten_y,
-            self._step,
-            self._average,
-            self._test,
-        ]
-        return [*stages, self._refit] if self.backlog.refits else stages
+    def stages(self) -> Stages:
+        """What is done with each block."""
+        return {
+            "whiten x": self._whiten_x,
+            "whiten y": self._whiten_y,
+            "step": self._step,
+            "average": self._average,
+            "test": self._test,
+        }
 
     def _whiten_x(self, block: Block) -> None:
         """Line 3, and the factor Wx x of line 5."""
@@ -153,6 +170,10 @@ class StochasticSolver(StagedSolver, Generic[W]):
         )
 
     # The held-out figure, which is not in the paper
+
+    def refit_stages(self) -> Stages:
+        """What follows for a block that ends a trial."""
+        return {"refit": self._refit}
 
     def _test(self, block: Block) -> None:
         self.trial = self.trial.tested(block)

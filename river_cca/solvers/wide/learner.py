@@ -100,6 +100,10 @@ class WideLearner(Learner):
         return self.phase.n_effective
 
     @property
+    def marginals(self) -> Any:
+        return self.phase.marginals
+
+    @property
     def unseen(self) -> float:
         return self.phase.unseen
 

@@ -55,7 +55,7 @@ def test_a_table_and_reads_leave_the_same_solver_as_rows_do(make):
 def test_a_pickle_in_the_middle_of_a_refit_resumes_to_the_same_state():
     stream, model, copies = pairs(*gaussian(600, sizes=(PANEL + 9, 4))), MSGCCA(), []
     fitted(model, stream[:300])
-    while not model._learner.solver.backlog.refits:
+    while "refit" not in model._learner.solver.backlog.stages:
         model.learn_one(*stream[model.n_samples])
     while model._learner.solver.is_busy:
         copies.append(pickle.loads(pickle.dumps(model)))

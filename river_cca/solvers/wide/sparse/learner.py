@@ -9,7 +9,7 @@ import numpy as np
 from river_cca.common.arrays import Flags, Floats, Ints
 from river_cca.kernels import sparse
 from river_cca.kernels.conventions.events import Source
-from river_cca.learning.learner import Intake, Learner, Outlet, closed
+from river_cca.learning.learner import Intake, Learner, Outlet
 from river_cca.learning.solver import stepping_block_size
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.wide.sparse.block import SparseBlock, l2_in_use
@@ -42,6 +42,8 @@ class SparseLearner(Learner):
         "n_done",
         "unseen_offset",
     )
+
+    marginals = Marginals()
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
@@ -151,8 +153,6 @@ class SparseLearner(Learner):
     # Shortcuts
 
     def intake(self, source: Source) -> Intake:
-        if source.is_table:
-            return closed
         pending, table = self.pending, self.solver.table.rows
         slots, values, ends, weights = pending.stores
         stores, room = (slots[:MOST_ENTRIES], values, ends, weights), self.block_size - 1
@@ -165,13 +165,11 @@ class SparseLearner(Learner):
             stores,
             pending.tally,
             room,
-        ).take
+        )
 
     def outlet(self, source: Source, keys: tuple[str, ...]) -> Outlet:
-        if source.is_table:
-            return closed
         until, scores = self.pending.weight + self.shelf_life, self.snapshot.projector.scores
-        return sparse.Outlet(source.reader, scores, keys, self.pending.tally, until).give
+        return sparse.Outlet(source.reader, scores, keys, self.pending.tally, until)
 
     def restore(self, state: dict[str, Any]) -> None:
         if "table" in state["snapshot"]:
