@@ -17,9 +17,12 @@ from river_cca.streaming.settings import Settings
 PSEUDO_COUNTS = 3.0
 
 
-def l2_in_use(settings: Settings, evidence: float) -> float:
+def l2_in_use(settings: Settings, evidence: float) -> tuple[float, ...]:
+    """For each view."""
     l2 = settings.ridge.l2
-    return PSEUDO_COUNTS / (evidence or 1.0) if l2 is None else l2
+    if l2 is None:
+        l2 = PSEUDO_COUNTS / (evidence or 1.0)
+    return l2 if isinstance(l2, tuple) else (l2, l2)
 
 
 class SparseBlock:

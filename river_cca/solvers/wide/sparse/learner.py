@@ -148,7 +148,7 @@ class SparseLearner(Learner):
 
     def _is_of_last_step(self, snapshot: Snapshot) -> bool:
         is_current = isinstance(snapshot, SparseSnapshot) and snapshot.now == self.solver.now
-        return is_current and snapshot.l2[0] == l2_in_use(self.settings, snapshot.n)
+        return is_current and tuple(snapshot.l2) == l2_in_use(self.settings, snapshot.n)
 
     # Shortcuts
 
@@ -178,10 +178,11 @@ class SparseLearner(Learner):
 
 
 def _weights_at(snapshot: Snapshot, slots: Ints) -> Floats:
-    """A feature that is newer than the snapshot has zeros."""
-    weights, known = np.zeros((len(slots), snapshot.k)), slots < len(snapshot.layout)
+    """For the components that were found. A feature that is newer than the snapshot has zeros."""
+    found = snapshot.n_found
+    weights, known = np.zeros((len(slots), found)), slots < len(snapshot.layout)
     if isinstance(snapshot, SparseSnapshot):
         weights[known] = snapshot.weights_at(slots[known])
     else:
-        weights[known] = snapshot.weights[slots[known]]
+        weights[known] = snapshot.weights[slots[known], :found]
     return weights

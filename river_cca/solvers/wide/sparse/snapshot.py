@@ -13,6 +13,7 @@ from river_cca.kernels import finishing, linalg, sparse
 from river_cca.kernels.algebra import SINGULAR_RIDGE
 from river_cca.kernels.conventions.sparse import MEAN, SQUARES, TOTAL, WEIGHTS, Clocks
 from river_cca.results.alignment import nearest_rotation
+from river_cca.results.components import in_order
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.wide.iteration import independent_mixes
 from river_cca.solvers.wide.sparse.solver import SparseSolver
@@ -34,6 +35,7 @@ class SparseSnapshot(Snapshot):
         "layout",
         "correlations",
         "baseline",
+        "between",
         "rotation",
         "l2",
         "n",
@@ -50,19 +52,22 @@ class SparseSnapshot(Snapshot):
         return self
 
     @classmethod
-    def of(cls, solver: SparseSolver, k: int, layout: Layout, l2: float, n: float) -> Self:
+    def of(
+        cls, solver: SparseSolver, k: int, layout: Layout, l2: tuple[float, ...], n: float
+    ) -> Self:
         """The last snapshot of this solver is spoiled, since the two share a table."""
         self = cls()
         self.table, self.now = solver.table.publish(), solver.now
-        size, self.l2, self.n = len(self.table), np.full(2, l2), n
+        size, self.l2, self.n = len(self.table), np.array(l2), n
         self.layout = layout.but(
             key=layout.key[:size],
             lag=layout.lag[:size],
             view=layout.view[:size],
             zero_filled=layout.zero_filled[:size],
         )
-        self.mixes, self.correlations = _components(solver.moments[0], solver.moments[1], k)
-        self.rotation = np.eye(k)
+        mixes, self.between = _components(solver.moments[0], solver.moments[1], k)
+        self.mixes, self.rotation = padded(mixes, 2, solver.size, k), np.eye(len(self.between))
+        self.correlations = padded(np.minimum(self.between.diagonal(), 1.0), k)
         common = self.table[solver.common]
         means = common[:, MEAN] * (layout.view[solver.common] == [[X], [Y]])
         sums = solver.rare_sums + means @ common[:, WEIGHTS:]
@@ -86,17 +91,19 @@ class SparseSnapshot(Snapshot):
         return sparse.catch_up(self.table.take(slots, 0), self.layout.zero_filled[slots], self.now)
 
     def weights_at(self, slots: Ints) -> Floats:
+        """With a column for each component that was found."""
         return self._weights(self._rows(slots), slots)
 
     def _weights(self, rows: Floats, slots: Ints) -> Floats:
         averaged = _averaged(rows[:, WEIGHTS:])
         in_y = self.layout.view[slots, None] == Y
-        as_x, as_y = (linalg.product(averaged, mix) for mix in self.mixes)
+        as_x, as_y = (linalg.product(averaged, mix) for mix in self.mixes[..., : self.n_found])
         return np.where(in_y, as_y, as_x) + 0.0  # −0.0 becomes 0.0
 
     @cached_property
     def weights(self) -> Floats:  # type: ignore[override]
-        return self.weights_at(np.arange(len(self.table)))
+        size = len(self.table)
+        return padded(self.weights_at(np.arange(size)), size, self.k)
 
     @cached_property
     def mean(self) -> Floats:  # type: ignore[override]
@@ -108,6 +115,7 @@ class SparseSnapshot(Snapshot):
         return Snapshot.empty(self.k, self.layout).but(
             correlations=self.correlations,
             baseline=self.baseline,
+            between=self.between,
             rotation=self.rotation,
             l2=self.l2,
             n=self.n,
@@ -119,24 +127,28 @@ class SparseSnapshot(Snapshot):
 
     def following(self, slots: Ints, old_weights: Floats, steady: bool) -> Self:
         """Like `aligned`, judged by the weights that some recent features used to have."""
+        if not (found := self.n_found):
+            return self
         rows = self._rows(slots)
         spreads = np.sqrt(rows[:, SQUARES, None] / self.now[0])
         old, new = old_weights * spreads, self._weights(rows, slots) * spreads
         old[np.abs(old).max(axis=1, initial=0.0) > LARGEST_STANDARDISED] = 0.0
         # If the new components are a rotation of the old, a regression on any features finds it.
         gram = linalg.product(old.T, old)
-        gram += (SINGULAR_RIDGE * gram.trace() or 1.0) * np.eye(self.k)
+        gram += (SINGULAR_RIDGE * gram.trace() or 1.0) * np.eye(len(gram))
         agreements = np.linalg.solve(gram, linalg.product(old.T, new)).astype(float)
+        agreements = padded(agreements[:found], found, found)
         signs = finishing.steady_signs(agreements.diagonal(), new[self.layout.view[slots] == X])
-        rotation = np.diag(signs)
-        correlations = self.correlations
+        result = self.but(rotation=np.diag(signs))
         if steady:
-            rotation = nearest_rotation(agreements, rotation, int(np.count_nonzero(correlations)))
-            correlations = correlations @ rotation**2
-        mixes, baseline = self.mixes @ rotation, self.baseline @ rotation + 0.0
-        return self.but(
-            correlations=correlations, rotation=rotation, mixes=mixes, baseline=baseline
-        )
+            result.rotation = nearest_rotation(agreements, result.rotation, found)
+            result.correlations = padded(
+                np.minimum(result.rotated_between().diagonal(), 1.0), self.k
+            )
+        turn = padded(result.rotation, found, self.k)
+        result.mixes = self.mixes[..., :found] @ turn
+        result.baseline = self.baseline[:, :found] @ turn + 0.0
+        return result
 
 
 def _averaged(weights: Floats) -> Floats:
@@ -145,15 +157,22 @@ def _averaged(weights: Floats) -> Floats:
 
 
 def _components(covariance: Floats, penalty: Floats, k: int) -> tuple[Floats, Floats]:
-    """A ridge CCA of the scores picks k pairs, and a plain one gives them unit variance."""
+    """A ridge CCA of the scores picks up to k pairs, which are made uncorrelated in their order.
+
+    Returns each view's mixes, with a column for each pair, and `between`.
+    """
     size, ridged = len(covariance) // 2, covariance + penalty
-    mixes = [independent_mixes(ridged[:size, :size]), independent_mixes(ridged[size:, size:])]
-    for moments in (ridged, covariance):
-        if not all(mix.size for mix in mixes):
-            return np.zeros((2, size, k)), np.zeros(k)
-        split = mixes[X].shape[1]
-        joint = padded(mixes[X], 2 * size, split + mixes[Y].shape[1])
-        joint[size:, split:] = mixes[Y]
-        *pairs, correlations = linalg.canonical_pairs(joint.T @ moments @ joint, split)
-        mixes = [mix @ pair[:, :k] for mix, pair in zip(mixes, pairs, strict=True)]
-    return np.array([padded(mix, size, k) for mix in mixes]), padded(correlations[:k], k)
+    x, y = independent_mixes(ridged[:size, :size]), independent_mixes(ridged[size:, size:])
+    if not (x.size and y.size):
+        return np.zeros((2, size, 0)), np.zeros((0, 0))
+    x_pairs, y_pairs, _ = linalg.canonical_pairs(_mixed(ridged, x, y), x.shape[1])
+    x, y = x @ x_pairs[:, :k], y @ y_pairs[:, :k]
+    x_mix, y_mix, between = in_order(_mixed(covariance, x, y), x.shape[1])
+    return np.array([x @ x_mix, y @ y_mix]), between
+
+
+def _mixed(moments: Floats, x: Floats, y: Floats) -> Floats:
+    """From the moments of both views' scores, those of the mixes in the columns of x and of y."""
+    joint = padded(x, len(moments), x.shape[1] + y.shape[1])
+    joint[len(x) :, x.shape[1] :] = y
+    return joint.T @ moments @ joint

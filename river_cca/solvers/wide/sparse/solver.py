@@ -18,7 +18,6 @@ from river_cca.common.arrays import Floats, Ints, identity
 from river_cca.common.layout import X, Y
 from river_cca.common.limits import NEGLIGIBLE
 from river_cca.common.state import Stateful
-from river_cca.kernels import sparse
 from river_cca.kernels.conventions.sparse import Clocks
 from river_cca.solvers.wide import iteration
 from river_cca.solvers.wide.sparse.block import SparseBlock
@@ -77,7 +76,7 @@ class SparseSolver(Stateful):
     def update(self, block: SparseBlock, fullness: float) -> list[ActiveView]:
         """Learn a block that is this share of a full one. Returns what it made of each view."""
         self.table.grow(len(block.layout))
-        views = [self._active_view(block, which) for which in (X, Y)]
+        views = [ActiveView(block, v, self.common, self.table.rows, self.now) for v in (X, Y)]
         absent_sums = self.rare_sums - [rare_sums(view.rows) for view in views]
         absent_sums *= block.decay * block.past.weight / block.marginals.weight
         kept = self._advance(block)
@@ -103,12 +102,6 @@ class SparseSolver(Stateful):
         for view in views:
             self.table.write(view.slots, view.stored, view.rows)
         return views
-
-    def _active_view(self, block: SparseBlock, which: int) -> ActiveView:
-        view = block.layout.view
-        common = self.common[view.take(self.common) == which]
-        slots, columns = sparse.by_column(*block.entries, view, which, common)
-        return ActiveView(block, slots, columns, self.table.rows, self.now)
 
     def _advance(self, block: SparseBlock) -> float:
         """Move the clocks past the block. Returns the share of the average that it keeps."""

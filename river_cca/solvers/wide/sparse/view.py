@@ -16,7 +16,6 @@ from river_cca.kernels.conventions.sparse import (
     SQUARES,
     WEIGHTS,
     Clocks,
-    Columns,
     weight_lengths,
 )
 from river_cca.learning.scale import GREAT_CHANGE
@@ -47,11 +46,16 @@ class ActiveView:
     """Works on a copy of the features' rows, which the solver then writes back."""
 
     def __init__(
-        self, block: SparseBlock, slots: Ints, columns: Columns, table: Floats, past: Clocks
+        self, block: SparseBlock, which: int, common: Ints, table: Floats, past: Clocks
     ) -> None:
-        self.block, self.slots, self.columns = block, slots, columns
-        self.zero_filled = block.layout.zero_filled.take(slots)
-        self.stored = table.take(slots, axis=0)
+        """The view's features among the `common` slots take part even if they have no entry."""
+        view = block.layout.view
+        self.block, self.l2 = block, block.l2[which]
+        self.slots, self.columns = sparse.by_column(
+            *block.entries, view, which, common[view.take(common) == which]
+        )
+        self.zero_filled = block.layout.zero_filled.take(self.slots)
+        self.stored = table.take(self.slots, axis=0)
         self.rows = sparse.catch_up(self.stored, self.zero_filled, past)
         self.shifts = np.zeros(0)
         self.has_rescaled, self.swamped = False, -1
@@ -107,7 +111,7 @@ class ActiveView:
         if block.ridge.l2 is None:
             unit = unit + rows[:, MAGNITUDE]
         share = rows[:, BLOCK_SQUARES] * inverse_or_zero(rows[:, SQUARES])
-        return block.l2 * block.n * share * unit
+        return self.l2 * block.n * share * unit
 
     def penalties(self, ridges: Floats) -> Floats:
         """The ridge's counterpart of scoresᵀ scores."""
