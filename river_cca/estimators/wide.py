@@ -33,9 +33,10 @@ class WideCCA(Transformer):
     """Streaming CCA for text, tags, and anything else too wide for a d × d matrix.
 
     Each block of events takes one implicit step of alternating least squares. Memory is O(dK),
-    where K is `n_components` plus a constant. On sparse events, learning and transforming take
-    O(K) for each non-zero value, however many features there are. On dense events they take O(dK),
-    and K includes `preconditioner_rank`. The model tells the two kinds of stream apart by itself.
+    where K is a constant plus `n_components`, or plus the smaller view's width if that is less. On
+    sparse events, learning and transforming take O(K) for each non-zero value, however many
+    features there are. On dense events they take O(dK), and K includes `preconditioner_rank`. The
+    model tells the two kinds of stream apart by itself.
 
     The correlations, and the unit variance of the outputs, are estimates. Where `CCA` fits in
     memory, it is more accurate.
@@ -47,7 +48,9 @@ class WideCCA(Transformer):
     Parameters
     ----------
     n_components
-        The number of components, k. Each is one direction in each view.
+        The number of components, k. Each is one direction in each view. `None` is as many as the
+        smaller view has features, as suits class labels. It refuses an event that would give both
+        views more than 256.
     x_features
         The keys of the first view: a collection of names, a glob such as `"audio_*"`, or a
         predicate. `None` takes every key that nothing else does.
@@ -56,7 +59,8 @@ class WideCCA(Transformer):
     l2
         The ridge, which guards against chance correlations. `None` is d/n for a view of d features
         after n events, and more for a rare feature; on sparse events it is three pseudo-counts. A
-        float is constant, and 0 is classical CCA. It can be changed later.
+        float is constant, and 0 is classical CCA. A pair, or a dict like `ridge`, gives each view
+        its own. It can be changed later.
     scale
         Whether the ridge is relative to each feature's variance, so that units never matter.
         Without it, one feature or spike with a million times the others' spread hides them.
@@ -98,7 +102,7 @@ class WideCCA(Transformer):
     """
 
     _checks: ClassVar[dict[str, Check]] = {
-        "n_components": checks.integer(1),
+        "n_components": checks.integer(1, or_none=True),
         "x_features": checks.SELECTOR,
         "y_features": checks.SELECTOR,
         "l2": checks.L2_BY_VIEW,
@@ -114,7 +118,7 @@ class WideCCA(Transformer):
 
     def __init__(
         self,
-        n_components: int = 2,
+        n_components: int | None = 2,
         x_features: Selector | None = None,
         y_features: Selector | None = None,
         l2: checks.Ridges | None = None,

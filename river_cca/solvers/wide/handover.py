@@ -32,7 +32,7 @@ def to_sparse(dense: DenseLearner) -> SparseLearner:
     result.marginals = marginals.but(stats=np.zeros((stat.N_STATS, 0)))
     result.choose_block_size()
 
-    solver.table.grow(len(layout))
+    solver.grow(len(layout), dense.solver.size)
     rows = solver.table.rows
     _fill_table(rows, marginals, layout.zero_filled)
     for which, (directions, slots) in enumerate(zip(dense.solver.views, layout.slots, strict=True)):
@@ -63,7 +63,7 @@ def to_dense(learner: SparseLearner, sketch_rank: int) -> DenseLearner:
     _carry_over(learner, result)
     if isinstance(learner.snapshot, SparseSnapshot):
         result.snapshot = learner.snapshot.spelled_out()
-    solver.table.grow(len(layout))
+    solver.grow(len(layout), solver.size)
     rows = sparse.catch_up(solver.table.rows, layout.zero_filled, solver.now)
     marginals = learner.marginals.but(stats=_stats_of_table(rows))
     result.stream = result.stream.but(marginals=marginals)

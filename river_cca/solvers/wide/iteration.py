@@ -9,9 +9,11 @@ step's length: its errors slow the steps, but do not move their fixed point.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from river_cca.common.arrays import Floats
+from river_cca.common.arrays import Floats, padded
 from river_cca.streaming.marginals import Marginals, effective_samples
 
 # Beyond k. More would converge faster where correlations are close, and make each step dearer.
@@ -22,6 +24,31 @@ AVERAGING_POWER = 3
 # A combination of directions with less than this share of the largest variance is dropped. A lower
 # share would keep weaker components, and with them the noise that averaging leaves.
 SMALLEST_SHARE = 0.02
+# The most components that `n_components=None` stands for. Two vocabularies would otherwise ask for
+# memory that grows with their product, and for steps that grow with the cube of the smaller.
+LARGEST_FULL_RANK = 256
+
+
+def n_directions(k: int | None, widths: Sequence[int]) -> int:
+    """How many to carry. There are never more components than the smaller view has features."""
+    rank = min(widths)
+    return min(k or rank, rank) + SPARE_DIRECTIONS
+
+
+def check_full_rank(widths: Sequence[int]) -> None:
+    if min(widths) > LARGEST_FULL_RANK:
+        raise ValueError(
+            "n_components=None asks for as many components as the smaller view has features, which "
+            f"WideCCA allows up to {LARGEST_FULL_RANK}, but this input would give the views "
+            f"{widths[0]:,} and {widths[1]:,}. Make a model with a number for n_components."
+        )
+
+
+def widened_moments(moments: Floats, size: int) -> Floats:
+    """Second moments of both views' scores, with zeros for new directions, up to `size` in each."""
+    *stack, old = moments.shape[:-1]
+    by_view = moments.reshape(*stack, 2, old // 2, 2, old // 2)
+    return padded(by_view, *stack, 2, size, 2, size).reshape(*stack, 2 * size, 2 * size)
 
 
 def random_targets(n_past: int, n_events: int, size: int) -> Floats:
@@ -39,7 +66,7 @@ def deflation(cross: Floats, own: Floats, root: Floats) -> Floats:
 def independent_mixes(covariance: Floats) -> Floats:
     """Combinations of one view's directions, as columns, without those that nearly cancel."""
     values, vectors = np.linalg.eigh(covariance)
-    return vectors[:, values > SMALLEST_SHARE * max(values[-1], 0.0)]
+    return vectors[:, values > SMALLEST_SHARE * values.max(initial=0.0)]
 
 
 def iterate_mass(n_events: int, stream_weight: float) -> float:

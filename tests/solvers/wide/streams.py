@@ -1,8 +1,11 @@
 """Sparse streams with a known structure, and ways to judge a model on them."""
 
 import numpy as np
+import pytest
 
 from river_cca import WideCCA
+
+BOTH_STEPS = pytest.mark.parametrize("sparse", [False, True], ids=["dense", "sparse"])
 
 
 def translations(n, words=600, seed=0, dictionary=0):
@@ -15,6 +18,20 @@ def translations(n, words=600, seed=0, dictionary=0):
         drawn = np.hstack([own, rng.integers(words, size=(n, 3))])
         views.append([{f"w{i}": 1.0 for i in row} for row in order[drawn].tolist()])
     return list(zip(*views, strict=True))
+
+
+def labelled(n, count, sparse, seed=0):
+    """Events in the first `count` of 14 classes: sets of words, or else 40 readings."""
+    rng = np.random.default_rng(seed)
+    labels = rng.integers(count, size=n)
+    if sparse:
+        own = 14 * (rng.zipf(1.5, (n, 4)) % 50) + labels[:, None]
+        words = np.hstack([own, rng.integers(3000, size=(n, 6))])
+        events = [{f"w{i}": 1.0 for i in row} for row in words.tolist()]
+    else:
+        rows = 2 * np.random.default_rng(0).normal(size=(14, 40))[labels] + rng.normal(size=(n, 40))
+        events = [{f"x{i}": value for i, value in enumerate(row)} for row in rows.tolist()]
+    return [(x, f"class {label}") for x, label in zip(events, labels, strict=True)]
 
 
 def with_readings(stream, seed=0, correlation=0.98):

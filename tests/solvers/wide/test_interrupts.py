@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from river_cca import WideCCA
-from tests.solvers.wide.streams import is_sparse, scores, translations
+from tests.solvers.wide.streams import is_sparse, labelled, scores, translations
 from tests.support import fitted, frozen
 
 STREAM = [(x | {f"new{t}": 1.0}, y) for t, (x, y) in enumerate(translations(80))]
@@ -56,6 +56,12 @@ def a_sparse_block():
     return pickle.dumps(learn(WideCCA(1, fading_factor=0.01), STREAM[:60])), STREAM[60:69]
 
 
+def more_directions(sparse):
+    model = WideCCA(None, fading_factor=0.02, preconditioner_rank=2)
+    events = labelled(8 if sparse else 4, 14, sparse, seed=1)
+    return pickle.dumps(learn(model, labelled(60, 2, sparse))), events
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:One value")
 @pytest.mark.parametrize(
@@ -64,8 +70,10 @@ def a_sparse_block():
         a_sparse_block,
         lambda: just_before_a_change(STREAM, True, 0),
         lambda: just_before_a_change(STREAM[:40] + FULL, False, 40),
+        lambda: more_directions(True),
+        lambda: more_directions(False),
     ],
-    ids=["sparse", "to sparse", "to dense"],
+    ids=["sparse", "to sparse", "to dense", "more sparse directions", "more dense directions"],
 )
 def test_learning(scene):
     saved, events = scene()

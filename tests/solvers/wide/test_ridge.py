@@ -8,10 +8,8 @@ from numpy.testing import assert_allclose
 
 from river_cca import WideCCA
 from tests.results.test_components import factors, likeness, textbook
-from tests.solvers.wide.streams import is_sparse, scores
+from tests.solvers.wide.streams import BOTH_STEPS, is_sparse, scores
 from tests.support import fitted, pairs
-
-BOTH_STEPS = pytest.mark.parametrize("sparse", [False, True], ids=["dense", "sparse"])
 
 
 def events(x, y, sparse):

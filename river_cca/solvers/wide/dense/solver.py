@@ -31,10 +31,10 @@ TIE_BREAK = 1e-3
 class DenseSolver(Solver):
     saved = ("x", "y", "quotient", "mass", "scores")
 
-    def __init__(self, k: int, sketch_rank: int) -> None:
-        self.k, self.size = k, k + iteration.SPARE_DIRECTIONS
-        self.x, self.y = (ViewDirections(self.size, sketch_rank) for _ in "xy")
-        self.quotient = np.zeros((2, self.size, self.size))  # recent sums for WᵀAW and WᵀBW
+    def __init__(self, k: int | None, sketch_rank: int) -> None:
+        self.k = k
+        self.x, self.y = (ViewDirections(sketch_rank) for _ in "xy")
+        self.quotient = np.zeros((2, 0, 0))  # recent sums for WᵀAW and WᵀBW
         self.mass = 0.0  # of the average
         self.scores = ScoreMoments()
 
@@ -42,10 +42,16 @@ class DenseSolver(Solver):
     def views(self) -> tuple[ViewDirections, ViewDirections]:
         return self.x, self.y
 
+    @property
+    def size(self) -> int:
+        """The number of directions, K."""
+        return len(self.x.current)
+
     def block_size(self, memory: float) -> int:
         return stepping_block_size(memory, LARGEST_BLOCK)
 
     def update(self, block: Block) -> None:
+        self._grow([len(view.slots) for view in block.views])
         previous_weight = self.x.sketch.weight
         rows = [own.observe(view, block) for own, view in zip(self.views, block.views, strict=True)]
         self._step(rows, block)
@@ -57,6 +63,14 @@ class DenseSolver(Solver):
             view.average = view.average + (view.current - view.average) * (mass / self.mass)
         scores = [linalg.product(r, v.average.T) for v, r in zip(self.views, rows, strict=True)]
         self.scores.add(np.hstack(scores), block.decay, block.weight, previous_weight)
+
+    def _grow(self, widths: list[int]) -> None:
+        size = max(self.size, iteration.n_directions(self.k, widths))
+        if size > self.size:
+            self.quotient = padded(self.quotient, 2, size, size)
+            self.scores.sums = iteration.widened_moments(self.scores.sums, size)
+        for view, width in zip(self.views, widths, strict=True):
+            view.grow(size, width)
 
     def _step(self, rows: list[Floats], block: Block) -> None:
         # Steps go by relative weights, so that their common scale does not matter.
@@ -107,23 +121,24 @@ class DenseSolver(Solver):
 
     def resume(self, mass: float, covariance: Floats, weight: float) -> None:
         """Take over an average of this mass, whose scores have this covariance."""
-        self.mass = mass
+        self.mass, self.quotient = mass, np.zeros((2, self.size, self.size))
         self.scores.mass = weight**2 / 2  # what it would have summed to
         self.scores.sums = covariance * self.scores.mass
 
     def solve(self, pending: Block) -> Snapshot:
         """A small ridge CCA of the scores picks k pairs from the averaged directions."""
+        k = self.k or min(len(view.slots) for view in pending.views)
         mixes = [view.independent_mixes() for view in self.views]
         if not all(mix.size for mix in mixes):
-            return Snapshot.without_components(self.k, pending)
+            return Snapshot.without_components(k, pending)
         joint = block_diag(*mixes)
         ridged = joint.T @ self.score_moments().sum(axis=0) @ joint
         pairs = linalg.canonical_pairs(ridged, mixes[0].shape[1])[:2]
-        k = min(self.k, *(view.sketch.most_components for view in self.views))
-        x_mix, y_mix = (mix @ pair[:, :k] for mix, pair in zip(mixes, pairs, strict=True))
+        most = min(k, *(view.sketch.most_components for view in self.views))
+        x_mix, y_mix = (mix @ pair[:, :most] for mix, pair in zip(mixes, pairs, strict=True))
         return components(
             pending,
-            self.k,
+            k,
             (self.x.basis(x_mix, pending.views[0]), self.y.basis(y_mix, pending.views[1])),
             lambda columns: sketched_product([self.x.sketch, self.y.sketch], pending, columns),
             self.scores.covariance(block_diag(x_mix, y_mix)),

@@ -27,15 +27,16 @@ class ViewDirections(Stateful):
 
     saved = ("sketch", "current", "average")
 
-    def __init__(self, size: int, sketch_rank: int) -> None:
+    def __init__(self, sketch_rank: int) -> None:
         self.sketch = LowRankWhitener(sketch_rank)
-        self.current = np.zeros((size, 0))
-        self.average = np.zeros((size, 0))
+        self.current = self.average = np.zeros((0, 0))
+
+    def grow(self, size: int, width: int) -> None:
+        """New directions and new features have weights of 0."""
+        self.current, self.average = (padded(w, size, width) for w in (self.current, self.average))
 
     def observe(self, view: View, block: Block) -> Floats:
         """Update the sketch, and return the scaled rows."""
-        shape = len(self.current), len(view.slots)
-        self.current, self.average = padded(self.current, *shape), padded(self.average, *shape)
         rows = self.sketch.learn(view, block.decay, block.weight)
         if not self.sketch.rest:  # no step would hold back a part outside the covariance's range
             self.current, self.average = (

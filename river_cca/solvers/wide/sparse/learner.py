@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from river_cca.common.arrays import Flags, Floats, Ints
+from river_cca.common.layout import Layout
 from river_cca.kernels import sparse
 from river_cca.kernels.conventions.events import Source
 from river_cca.learning.learner import Intake, Learner, Outlet
 from river_cca.learning.solver import stepping_block_size
 from river_cca.results.snapshot import Snapshot
+from river_cca.solvers.wide import iteration
 from river_cca.solvers.wide.sparse.block import SparseBlock, l2_in_use
 from river_cca.solvers.wide.sparse.pending import SparsePending
 from river_cca.solvers.wide.sparse.snapshot import SparseSnapshot
@@ -48,18 +50,23 @@ class SparseLearner(Learner):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self.marginals = Marginals()  # of no features: it only weighs and counts the events
-        self.pending, self.solver = SparsePending(LARGEST_BLOCK), SparseSolver(settings.k or 0)
+        self.pending, self.solver = SparsePending(LARGEST_BLOCK), SparseSolver()
         self.block_size = SMALLEST_BLOCK
         self.dense_run = 0  # the events in the latest unbroken run of dense blocks
         self.n_done = 0  # the events that are not pending
         self.unseen_offset = 0.0  # `unseen`, less the pending weight
-        self._zero_filled = 0, np.zeros(2, np.intp)  # the cache of `_count_zero_filled`
+        self._counted = np.zeros((2, 2), np.intp)  # `_count_features`, as of the last block
 
     # Learning
 
     @property
     def n_samples(self) -> int:
         return self.n_done + len(self.pending)
+
+    def grow(self, layout: Layout) -> None:
+        super().grow(layout)
+        if self.settings.k is None:
+            iteration.check_full_rank(self.widths)
 
     def skip(self, count: int) -> None:
         self.n_done += count
@@ -84,11 +91,12 @@ class SparseLearner(Learner):
         self.unseen_offset += pending.weight
         is_dense = pending.n_entries > DENSE_ABOVE * len(pending) * len(self.layout)
         self.dense_run = self.dense_run + len(pending) if is_dense else 0
-        entries = pending.entries
+        entries, self._counted = pending.entries, self._count_features()
         weights = pending.weights * self._relate_views(*entries)
         if weights.any():
             block = SparseBlock(entries, weights, self.marginals, self.layout, self.settings)
-            for view in self.solver.update(block, len(pending) / self.block_size):
+            size = iteration.n_directions(self.settings.k, self.widths)
+            for view in self.solver.update(block, len(pending) / self.block_size, size):
                 self.snapshot_is_outdated |= view.has_rescaled
                 self.swamped = view.swamped if self.swamped < 0 else self.swamped
             self.marginals = block.marginals
@@ -102,7 +110,7 @@ class SparseLearner(Learner):
 
     def _relate_views(self, slots: Ints, values: Floats, ends: Ints) -> Flags | bool:
         """An event with values in one view alone says nothing of how the views move together."""
-        layout, zeros, gaps = self.layout, self._count_zero_filled(), np.isnan(values)
+        layout, zeros, gaps = self.layout, self._counted[:, 1], np.isnan(values)
         if zeros.all() and not gaps.any():
             return True
         # A view's values are its zero-filled features that are not missing, and its other entries.
@@ -111,12 +119,18 @@ class SparseLearner(Learner):
         np.add.at(counts, (events, layout.view[slots]), 1 - layout.zero_filled[slots] - gaps)
         return np.all(counts > 0, axis=1)
 
-    def _count_zero_filled(self) -> Ints:
-        """For each view. Only the slots that are new since the last call are looked at."""
-        layout, (start, counts) = self.layout, self._zero_filled
-        counts = counts + np.bincount(layout.view[start:][layout.zero_filled[start:]], minlength=2)
-        self._zero_filled = len(layout), counts
-        return counts
+    def _count_features(self) -> Ints:
+        """For each view, those that are not zero-filled and those that are.
+
+        Only the slots that are new since the last block are looked at.
+        """
+        layout, start = self.layout, self._counted.sum()
+        kinds = 2 * layout.view[start:] + layout.zero_filled[start:]
+        return self._counted + np.bincount(kinds, minlength=4).reshape(2, 2)
+
+    @property
+    def widths(self) -> list[int]:
+        return self._count_features().sum(axis=1).tolist()
 
     # Reading
 
@@ -131,10 +145,14 @@ class SparseLearner(Learner):
     def mark_seen(self) -> None:
         self.unseen_offset = -self.pending.weight
 
+    @property
+    def n_components(self) -> int:
+        return self.settings.k or min(self.widths)
+
     def solve(self, previous: Snapshot | None) -> SparseSnapshot:
         n = self.marginals.evidence(self.settings.fading)
         l2 = l2_in_use(self.settings, n)
-        return SparseSnapshot.of(self.solver, self.settings.k or 0, self.layout, l2, n)
+        return SparseSnapshot.of(self.solver, self.n_components, self.widths, self.layout, l2, n)
 
     def renew(self, choice_age: float = 0.0) -> None:
         previous, slots = self.snapshot, self.solver.latest
@@ -148,7 +166,10 @@ class SparseLearner(Learner):
 
     def _is_of_last_step(self, snapshot: Snapshot) -> bool:
         is_current = isinstance(snapshot, SparseSnapshot) and snapshot.now == self.solver.now
-        return is_current and tuple(snapshot.l2) == l2_in_use(self.settings, snapshot.n)
+        is_whole = snapshot.k == self.n_components
+        return (
+            is_current and is_whole and tuple(snapshot.l2) == l2_in_use(self.settings, snapshot.n)
+        )
 
     # Shortcuts
 

@@ -53,7 +53,13 @@ class SparseSnapshot(Snapshot):
 
     @classmethod
     def of(
-        cls, solver: SparseSolver, k: int, layout: Layout, l2: tuple[float, ...], n: float
+        cls,
+        solver: SparseSolver,
+        k: int,
+        widths: list[int],
+        layout: Layout,
+        l2: tuple[float, ...],
+        n: float,
     ) -> Self:
         """The last snapshot of this solver is spoiled, since the two share a table."""
         self = cls()
@@ -65,7 +71,8 @@ class SparseSnapshot(Snapshot):
             view=layout.view[:size],
             zero_filled=layout.zero_filled[:size],
         )
-        mixes, self.between = _components(solver.moments[0], solver.moments[1], k)
+        most = min(k, *widths)  # scores along moving directions can seem to have a higher rank
+        mixes, self.between = _components(solver.moments[0], solver.moments[1], most)
         self.mixes, self.rotation = padded(mixes, 2, solver.size, k), np.eye(len(self.between))
         self.correlations = padded(np.minimum(self.between.diagonal(), 1.0), k)
         common = self.table[solver.common]

@@ -14,14 +14,14 @@ import math
 
 import numpy as np
 
-from river_cca.common.arrays import Floats, Ints, identity
+from river_cca.common.arrays import Floats, Ints, identity, padded
 from river_cca.common.layout import X, Y
 from river_cca.common.limits import NEGLIGIBLE
 from river_cca.common.state import Stateful
 from river_cca.kernels.conventions.sparse import Clocks
 from river_cca.solvers.wide import iteration
 from river_cca.solvers.wide.sparse.block import SparseBlock
-from river_cca.solvers.wide.sparse.table import Table
+from river_cca.solvers.wide.sparse.table import Table, widened_weights
 from river_cca.solvers.wide.sparse.view import ActiveView, common_slots, rare_sums
 
 # What a full block leaves of the sums that estimate ρ. Less would make the estimate noisy. The
@@ -42,6 +42,9 @@ SCORE_POWER = 2
 # The size of the random targets, which every block gets. Fainter ones would be slow to start a
 # direction, and stronger ones would be noise in the rest.
 START_SIZE = 1e-3
+# Their size for a direction that joins later, in its first block: that of the others' targets. A
+# fainter start would keep a burst of new labels waiting for several blocks more.
+LATE_START_SIZE = 1.0
 # The features of each view by which a snapshot is aligned with the last. More would be surer, and
 # make each snapshot dearer. The lowest slots came first, and so tend to be the commonest.
 N_LATEST = 128
@@ -61,21 +64,38 @@ class SparseSolver(Stateful):
         "moments_mass",
     )
 
-    def __init__(self, k: int) -> None:
-        self.size = size = k + iteration.SPARE_DIRECTIONS
-        self.table = Table(size)
+    def __init__(self) -> None:
+        self.table = Table()
         self.now: Clocks = [0.0, 0.0, 0.0]
-        self.rare_sums = np.zeros((2, 2 * size))  # for each view
+        self.rare_sums = np.zeros((2, 0))  # for each view
         self.common: Ints = np.zeros(0, np.intp)
         self.latest: Ints = np.zeros(0, np.intp)  # some features of the last block
-        self.quotient, self.quotient_mass = np.zeros((2, size, size)), 0.0  # WᵀAW and WᵀBW
+        self.quotient, self.quotient_mass = np.zeros((2, 0, 0)), 0.0  # WᵀAW and WᵀBW
         self.mass = 0.0  # of the average
         # The covariance of both views' averaged scores, and the ridge's part beside it.
-        self.moments, self.moments_mass = np.zeros((2, 2 * size, 2 * size)), 0.0
+        self.moments, self.moments_mass = np.zeros((2, 0, 0)), 0.0
 
-    def update(self, block: SparseBlock, fullness: float) -> list[ActiveView]:
-        """Learn a block that is this share of a full one. Returns what it made of each view."""
-        self.table.grow(len(block.layout))
+    @property
+    def size(self) -> int:
+        """The number of directions, K."""
+        return self.table.size
+
+    def grow(self, width: int, size: int) -> None:
+        """Make room for this many features, and for at least this many directions."""
+        if size > self.size:
+            self.table.widen(size)
+            self.rare_sums = widened_weights(self.rare_sums, size)
+            self.quotient = padded(self.quotient, 2, size, size)
+            self.moments = iteration.widened_moments(self.moments, size)
+        self.table.grow(width)
+
+    def update(self, block: SparseBlock, fullness: float, size: int) -> list[ActiveView]:
+        """Learn a block that is this share of a full one, with at least `size` directions.
+
+        Returns what it made of each view.
+        """
+        n_started = self.size or size
+        self.grow(len(block.layout), size)
         views = [ActiveView(block, v, self.common, self.table.rows, self.now) for v in (X, Y)]
         absent_sums = self.rare_sums - [rare_sums(view.rows) for view in views]
         absent_sums *= block.decay * block.past.weight / block.marginals.weight
@@ -89,7 +109,7 @@ class SparseSolver(Stateful):
         self._add_moments(block, scores, penalties)
         rotation = self._towards_average(block, scores)
         scores = [both[:, : self.size] for both in scores]
-        started = scores[X] + self._starts(block), scores[Y]
+        started = scores[X] + self._starts(block, n_started), scores[Y]
         mix = self._deflation(block, *started, penalties[X] + penalties[Y], fullness) @ rotation
         targets = (started[X] + started[Y]) @ mix
         for view, own, ridge in zip(views, scores, ridges, strict=True):
@@ -134,9 +154,10 @@ class SparseSolver(Stateful):
         unit = identity(size)
         return np.linalg.solve(unit - half, unit + half).astype(float)  # Cayley's transform
 
-    def _starts(self, block: SparseBlock) -> Floats:
+    def _starts(self, block: SparseBlock, n_started: int) -> Floats:
         noise = iteration.random_targets(block.past.count, len(block.roots), self.size)
-        return START_SIZE * noise * block.roots[:, None]
+        sizes = np.where(np.arange(self.size) < n_started, START_SIZE, LATE_START_SIZE)
+        return sizes * noise * block.roots[:, None]
 
     def _deflation(
         self, block: SparseBlock, x: Floats, y: Floats, penalty: Floats, fullness: float
