@@ -82,7 +82,11 @@ class LowRankWhitener(Stateful):
 
 def ridge_scale(view: View) -> Floats:
     """The scale on which each feature's ridge is `l2`."""
-    return np.sqrt(view.unit + view.fixed_ridge / (view.l2 or 1.0))
+    return np.sqrt(squared_ridge_scale(view))
+
+
+def squared_ridge_scale(view: View) -> Floats:
+    return view.unit + view.fixed_ridge / (view.l2 or 1.0)
 
 
 def _principal_directions(rows: Floats, most: int) -> tuple[Floats, Floats]:

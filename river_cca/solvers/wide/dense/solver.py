@@ -14,6 +14,7 @@ from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.low_rank.covariance import sketched_product
 from river_cca.solvers.low_rank.scores import ScoreMoments
 from river_cca.solvers.wide import iteration
+from river_cca.solvers.wide.dense.preconditioner import variance_shares
 from river_cca.solvers.wide.dense.view import ViewDirections
 from river_cca.streaming.block import Block
 
@@ -80,8 +81,8 @@ class DenseSolver(Solver):
         scores = [linalg.product(r, v.current.T) for v, r in zip(self.views, rows, strict=True)]
         deflate = self._deflation(scores, n_block)
         targets = (scores[0] + scores[1]) @ deflate + self._starts(block)
-        for view, r in zip(self.views, rows, strict=True):
-            view.regress(r, targets, deflate, n, n_block)
+        for own, view, r in zip(self.views, block.views, rows, strict=True):
+            own.regress(r, variance_shares(view, block.ridge.scale), targets, deflate, n, n_block)
 
     def _deflation(self, scores: list[Floats], n_block: float) -> Floats:
         cross = scores[0].T @ scores[1]

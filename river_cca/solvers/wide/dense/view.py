@@ -12,14 +12,12 @@ from river_cca.kernels import linalg
 from river_cca.learning.scale import GREAT_CHANGE
 from river_cca.solvers.low_rank.covariance import LowRankWhitener, ridge_scale
 from river_cca.solvers.wide import iteration
+from river_cca.solvers.wide.dense.preconditioner import Preconditioner
 from river_cca.streaming.block import Block, View
 
 # The step size is STEP / n^STEP_POWER. Polyak averaging needs a power between 1/2 and 1. Longer
 # steps would converge sooner, and leave more noise to average away.
 STEP, STEP_POWER = 2.0, 0.75
-# The preconditioner gains DAMPING·d/n. Less would trust a young sketch, which is mostly noise; more
-# would slow the steps along the weak directions.
-DAMPING = 8.0
 
 
 class ViewDirections(Stateful):
@@ -45,21 +43,26 @@ class ViewDirections(Stateful):
         return rows
 
     def regress(
-        self, rows: Floats, targets: Floats, deflate: Floats, n: float, n_block: float
+        self,
+        rows: Floats,
+        shares: Floats,
+        targets: Floats,
+        deflate: Floats,
+        n: float,
+        n_block: float,
     ) -> None:
         """Minimise the block's squared error, plus the preconditioned length of the step.
 
-        The block is worth `n_block` of the stream's `n` events.
+        The block is worth `n_block` of the stream's `n` events. `shares` are the `variance_shares`.
         """
         sketch, step_size = self.sketch, STEP / n**STEP_POWER
-        typical = sketch.rest or sketch.values.min(initial=sketch.values.sum())
-        damping = DAMPING * typical * sketch.degrees_of_freedom() / n
+        preconditioner = Preconditioner(sketch, shares, n)
         # The ridge acts as rows of its own, whose target is `deflate` times the direction.
         shrinkage = step_size * n_block * sketch.ridge
         excess = self.current - linalg.product(deflate.T, self.current)
-        current = self.current - shrinkage * sketch.power(excess, -1, damping + shrinkage)
+        current = self.current - shrinkage * preconditioner.solve(excess, shrinkage)
         # By Woodbury's identity, the step needs a solve only as large as the block.
-        preconditioned = sketch.power(rows, -1, damping)
+        preconditioned = preconditioner.solve(rows)
         system = linalg.product(preconditioned, rows.T) + np.eye(len(rows)) / step_size
         errors = targets - linalg.product(rows, current.T)
         self.current = current + linalg.product(np.linalg.solve(system, errors).T, preconditioned)
