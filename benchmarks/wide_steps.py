@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import time
+from typing import Any
 from unittest import mock
 
 import numpy as np
 
 from river_cca import WideCCA
-from river_cca.solvers.wide import learner
+from river_cca.solvers.wide import handover
 
 from . import data, measure
 
@@ -36,9 +37,9 @@ def run(pair: data.Pair, seed: int) -> tuple[float, float]:
     return measure.held_out(*measure.weights(model, pair), (x[n:], y[n:])), cost
 
 
-def always_sparse(self: learner.WideLearner) -> None:
-    if isinstance(self.phase, learner.DenseLearner):
-        self.phase = learner.handover.to_sparse(self.phase)  # the first block is one event
+def always_sparse(learner: Any, sketch_rank: int) -> Any:
+    """The first block is one event."""
+    return handover.to_sparse(learner) if isinstance(learner, handover.DenseLearner) else learner
 
 
 def main() -> None:
@@ -51,7 +52,7 @@ def main() -> None:
     measure.header("", "dense step", "µs", "sparse step", "µs")
     for name, pair in sets.items():
         dense = np.mean([run(pair, seed) for seed in range(args.seeds)], axis=0)
-        with mock.patch.object(learner.WideLearner, "_choose_phase", always_sparse):
+        with mock.patch.object(handover, "after_block", always_sparse):
             sparse = np.mean([run(pair, seed) for seed in range(args.seeds)], axis=0)
         cells = f"{dense[0]:.2f}", round(dense[1]), f"{sparse[0]:.2f}", round(sparse[1])
         measure.row([name, *cells])

@@ -244,8 +244,7 @@ class Model(base.Estimator):
 
     def __getstate__(self) -> dict[str, Any]:
         attributes = {name: value for name, value in vars(self).items() if name != "_engine"}
-        parts = {name: part.state() for name, part in self._engine.parts().items()}
-        return {"format_version": FORMAT_VERSION, "attributes": attributes} | parts
+        return {"format_version": FORMAT_VERSION, "attributes": attributes} | self._engine.state()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = upgraded(state, type(self).__name__)

@@ -39,7 +39,7 @@ class Traits:
     watches_delays: bool = False  # a detector has a check of its own for a past that stands still
 
 
-class Engine:
+class Engine(Stateful):
     """A `Schema` turns input into rows, a `History` adds their lags, and a `Learner` learns them.
 
     There are two ways in. Ordinary input takes the `intake`, a compiled shortcut to the learner's
@@ -58,14 +58,17 @@ class Engine:
         self.outlet: Outlet | None = None
         self.target_outlet: Outlet | None = None
 
-    def parts(self) -> dict[str, Stateful]:
+    def _parts(self) -> dict[str, Stateful]:
         """What a pickle holds, under its names there."""
         parts: dict[str, Stateful] = {"schema": self.schema, "learner": self.learner}
         parts |= {"notices": self.notices, "absences": self.absences}
         return parts | {"history": self.history} if self.history else parts
 
+    def state(self) -> dict[str, Any]:
+        return {name: part.state() for name, part in self._parts().items()}
+
     def restore(self, state: dict[str, Any]) -> None:
-        for name, part in self.parts().items():
+        for name, part in self._parts().items():
             part.restore(state[name])
 
     # An event
@@ -115,6 +118,10 @@ class Engine:
         self.read_unlearned = 0
         if was_read and not n_before:
             advice.check_warm_start(self.notices, self.learner.n_samples)
+
+    def goes_by_events(self, *tables: Any) -> bool:
+        """Whether these are to be read a row at a time, and never made dense."""
+        return False
 
     def _learn_table(self, X: Any, y: Any, w: Any) -> None:
         draft = Draft(self.schema)
@@ -204,7 +211,7 @@ class Engine:
         return result
 
     def _changing(self, draft: Draft) -> list[Stateful]:
-        parts: list[Stateful] = [self.learner, self.absences]
+        parts: list[Stateful] = [self, self.learner, self.absences]
         parts += [self.schema] if draft.changes_schema else []
         return [*parts, self.history] if self.history else parts
 

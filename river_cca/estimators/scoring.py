@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from functools import lru_cache
 from typing import Any, TypeAlias
 
@@ -15,6 +15,7 @@ from river_cca.input.batch import Batch, check_order, read_targets
 from river_cca.input.draft import Draft, Entries
 from river_cca.input.frames import read_table
 from river_cca.input.history import lagged
+from river_cca.input.sparse import read_rows, read_target_rows
 from river_cca.input.values import has_features
 from river_cca.kernels import events
 from river_cca.kernels.conventions.events import plain_target
@@ -125,6 +126,9 @@ def _scores(
 
 def table_scores(engine: Engine, X: Any, y: Any, keys: Keys) -> tuple[Snapshot, Floats]:
     """For each row, the leading scores: k of each view in turn, as far as there are keys."""
+    if engine.goes_by_events(X):
+        snapshot, scores = _scores_by_events(engine, X, of_y=False)
+        return snapshot, scores[:, : len(keys(snapshot.k))]
     lacks_targets = y is None and engine.schema.from_target and engine.schema.lags.shared
     if y is None and isinstance(X, np.ndarray) and not lacks_targets:
         if engine.outlet and (scores := engine.outlet.give_many(X)) is not None:
@@ -146,6 +150,9 @@ def target_table_scores(engine: Engine, y: Any, X: Any = None) -> tuple[Snapshot
 
     `X` has the targets' confounders.
     """
+    if engine.goes_by_events(y):
+        snapshot, scores = _scores_by_events(engine, y, of_y=True)
+        return snapshot, scores[:, snapshot.k :]
     if not engine.schema.from_target:
         batch, source = _events_with_targets(engine, y, None), y
     elif X is not None:
@@ -158,6 +165,21 @@ def target_table_scores(engine: Engine, y: Any, X: Any = None) -> tuple[Snapshot
     has_event = X is not None or not engine.schema.from_target
     snapshot, scores = _batch_scores(engine, batch, source, has_event)
     return snapshot, scores[:, snapshot.k :]
+
+
+def _scores_by_events(engine: Engine, table: Any, of_y: bool) -> tuple[Snapshot, Floats]:
+    draft = Draft(engine.schema)
+    entries: Iterable[Entries]
+    if of_y:
+        entries = read_target_rows(draft, table)
+    else:
+        entries = read_rows(draft, table, False, learning=False).entries()
+    engine.warn_of(draft)
+    snapshot, scores = engine.read(), []
+    for indices, values in entries:
+        engine.check_read(indices, of_y)
+        scores.append(snapshot.scores(indices, values))
+    return snapshot, np.reshape(scores, (len(scores), snapshot.baseline.size))
 
 
 def _events_with_targets(engine: Engine, X: Any, y: Any) -> Batch:

@@ -2,27 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from itertools import islice
-from typing import Any, ClassVar, cast
+from typing import ClassVar
 
-import numpy as np
-
-from river_cca.common.arrays import Floats
-from river_cca.estimators.base import Event
+from river_cca.estimators.engine import Traits
 from river_cca.estimators.pickling import public
 from river_cca.estimators.transformer import Transformer
-from river_cca.estimators.vocabulary import Vocabulary
+from river_cca.estimators.wide_engine import WideEngine
 from river_cca.input import checks
-from river_cca.input.batch import check_order
 from river_cca.input.checks import Check
-from river_cca.input.draft import Draft, Entries
-from river_cca.input.frames import table_like
+from river_cca.input.schema import Schema
 from river_cca.input.selection import Selector
-from river_cca.input.sparse import is_sparse, read_events, read_rows, read_target_rows
-from river_cca.results.snapshot import Snapshot
-from river_cca.solvers.wide.learner import WideLearner
-from river_cca.solvers.wide.sparse.learner import SparseLearner
+from river_cca.solvers.wide.dense.learner import DenseLearner
 from river_cca.streaming.settings import Settings
 
 WIDE_LIMIT = 5_000_000  # about 3 GB with four components, counting the keys
@@ -37,6 +27,9 @@ class WideCCA(Transformer):
     sparse events, learning and transforming take O(K) for each non-zero value, however many
     features there are. On dense events they take O(dK), and K includes `preconditioner_rank`. The
     model tells the two kinds of stream apart by itself.
+
+    A table may be a SciPy sparse matrix, or have pandas' sparse columns. These are never made
+    dense: a cell that is not stored is an absent key.
 
     The correlations, and the unit variance of the outputs, are estimates. Where `CCA` fits in
     memory, it is more accurate.
@@ -102,7 +95,7 @@ class WideCCA(Transformer):
     """
 
     _checks: ClassVar[dict[str, Check]] = {
-        "n_components": checks.integer(1, or_none=True),
+        "n_components": checks.N_COMPONENTS_OR_NONE,
         "x_features": checks.SELECTOR,
         "y_features": checks.SELECTOR,
         "l2": checks.L2_BY_VIEW,
@@ -111,7 +104,7 @@ class WideCCA(Transformer):
         "fading_factor": checks.FADING_FACTOR,
         "max_staleness": checks.MAX_STALENESS,
         "max_features": checks.integer(2, or_none=True, mutable=True),
-        "preconditioner_rank": checks.integer(1),
+        "preconditioner_rank": checks.integer(1, checks.LARGEST_RANK),
         "prefix": checks.PREFIX,
         "steady": checks.flag(mutable=True),
     }
@@ -146,83 +139,11 @@ class WideCCA(Transformer):
         self.steady = steady
         self.__post_init__()
 
-    def _make_learner(self, settings: Settings) -> WideLearner:
-        return WideLearner(settings, self.preconditioner_rank)
+    def _make_learner(self, settings: Settings) -> DenseLearner:
+        return DenseLearner(settings, self.preconditioner_rank)
+
+    def _make_engine(self, schema: Schema, settings: Settings, traits: Traits) -> WideEngine:
+        return WideEngine(schema, self._make_learner(settings), traits)
 
     def _feature_limit(self) -> tuple[int, str]:
         return WIDE_LIMIT, ", or hash the keys with river.preprocessing.FeatureHasher"
-
-    def learn_one(self, x: Event, y: Any = None, w: float = 1.0) -> None:
-        engine = self._engine
-        if engine.intake is not None and engine.intake.take(x, y, w):
-            return
-        phase = cast("WideLearner", engine.learner).phase
-        if not (type(phase) is SparseLearner and Vocabulary(engine, phase).take(x, y, w)):
-            engine.learn_checked(x, y, w, Draft(engine.schema))
-
-    def learn_many(self, X: Any, y: Any = None, w: Any = None) -> None:
-        """Learn the rows of a table, as `learn_one` would.
-
-        A bad value refuses the whole table. After an interrupt, `n_samples` tells how many rows
-        went in.
-
-        Parameters
-        ----------
-        X
-            A pandas, polars or PyArrow frame, a 2-D array or a SciPy sparse matrix. The columns of
-            the last two are named 0, 1, …. Sparse matrices and pandas' sparse columns are never
-            made dense: a cell that is not stored is an absent key.
-        y
-            The second view, unless that comes from `X`: a table, a series or a list.
-        w
-            One weight for each row, or one for all. Rows are matched by position.
-
-        """
-        if not self._goes_by_events(X, y):
-            super().learn_many(X, y, w)
-            return
-        engine, checked = self._engine, Draft(self._engine.schema)
-        events = read_events(checked, X, y, w)
-        check_order(checked, X=X, y=y, w=w)
-        engine.warn_of(checked)
-        # Some things only the table knew, such as that its numbers are classes.
-        for event in islice(events, 1):
-            engine.learn_checked(*event, draft=checked.without_keys())
-        for event in events:
-            self.learn_one(*event)
-
-    def transform_many(self, X: Any, y: Any = None) -> Any:
-        """`transform_one` for each row: an array for an array or a sparse matrix, else a frame.
-
-        Sparse input is never made dense. `y` is not used.
-        """
-        if not self._goes_by_events(X):
-            return super().transform_many(X)
-        draft = Draft(self._engine.schema)
-        rows = read_rows(draft, X, False, learning=False)
-        self._engine.warn_of(draft)
-        snapshot, scores = self._scores(rows.entries())
-        keys = self._event_keys(snapshot.k)
-        return table_like(X, keys, scores[:, : len(keys)])
-
-    def transform_y_many(self, y: Any) -> Any:
-        """`transform_y_one` for each row of a table, a series or a list.
-
-        Sparse input is never made dense.
-        """
-        if not self._goes_by_events(y):
-            return super().transform_y_many(y)
-        draft = Draft(self._engine.schema)
-        entries = read_target_rows(draft, y)
-        self._engine.warn_of(draft)
-        snapshot, scores = self._scores(entries)
-        return table_like(y, self._target_keys(snapshot.k), scores[:, snapshot.k :])
-
-    def _goes_by_events(self, *tables: Any) -> bool:
-        """A dense row would take time and memory for every feature that the model has."""
-        return cast("WideLearner", self._learner).is_sparse or any(map(is_sparse, tables))
-
-    def _scores(self, events: Iterable[Entries]) -> tuple[Snapshot, Floats]:
-        snapshot = self._engine.read()
-        scores = [snapshot.scores(*entries) for entries in events]
-        return snapshot, np.reshape(scores, (len(scores), 2 * snapshot.k))

@@ -41,7 +41,7 @@ class Absences(Stateful):
 
     def note_keys(self, indices: Ints) -> None:
         """Of an event or a table that is learned."""
-        if self.culprit < 0 and len(self.readings):
+        if self.culprit < 0:
             self.culprit = first_lacking(self.readings, indices)
 
     def note_rows(self, rows: Floats, zero_filled: Flags) -> None:
@@ -103,7 +103,7 @@ class Absences(Stateful):
 
 def first_lacking(keys: Ints, indices: Ints) -> int:
     """The first of `keys` that is not among `indices`, or −1."""
-    return min(set(keys.tolist()).difference(indices.tolist()), default=-1)
+    return min(set(keys.tolist()).difference(indices.tolist()), default=-1) if len(keys) else -1
 
 
 def _kinds(table: Floats, is_sparse: bool) -> tuple[Flags, Flags]:

@@ -17,7 +17,7 @@ from river_cca.learning.pending import Pending
 from river_cca.learning.solver import Solver
 from river_cca.results.snapshot import Snapshot
 from river_cca.streaming.block import Block
-from river_cca.streaming.marginals import Marginals, effective_samples
+from river_cca.streaming.marginals import Marginals
 from river_cca.streaming.outliers import RECENT
 from river_cca.streaming.settings import Settings
 from river_cca.streaming.stream import Stream
@@ -40,30 +40,20 @@ class BlockLearner(Learner, Generic[S]):
         "solver",
         "block_size",
         "control_limits",
-        "n_done",
-        "unseen_offset",
         "n_idle",
     )
+    pending: Pending
 
     def __init__(self, settings: Settings, solver: S) -> None:
         super().__init__(settings)
         self.stream, self.pending, self.solver = Stream(), Pending(), solver
         self.block_size = self._block_size(0)
         self.control_limits = NO_BOUNDS  # as in `scale.Findings`
-        self.n_done = 0  # the events that are not pending
-        self.unseen_offset = 0.0  # `unseen`, less the pending weight
         self.n_idle = 0  # the events up to the one at which a constant view began to vary
-
-    @property
-    def n_samples(self) -> int:
-        return self.n_done + len(self.pending)
 
     def grow(self, layout: Layout) -> None:
         super().grow(layout)
         self.pending.widen(layout.blank)
-
-    def skip(self, count: int) -> None:
-        self.n_done += count
 
     def push_many(self, rows: Floats, weights: Floats) -> None:
         done = 0
@@ -162,15 +152,6 @@ class BlockLearner(Learner, Generic[S]):
             self.n_idle, self.snapshot_is_outdated = n_unremarkable + 1, True
 
     @property
-    def n_effective(self) -> float:
-        past = self.stream.marginals
-        return effective_samples(past.weight, self.settings.fading, self.pending.weight)
-
-    @property
-    def unseen(self) -> float:
-        return self.unseen_offset + self.pending.weight
-
-    @property
     def marginals(self) -> Marginals:
         return self.stream.marginals
 
@@ -180,9 +161,6 @@ class BlockLearner(Learner, Generic[S]):
             return self.n_effective
         remembered = self.marginals.n_distinct + len(self.pending)
         return self.n_effective * min(1.0, (self.n_samples - self.n_idle + 1) / remembered)
-
-    def mark_seen(self) -> None:
-        self.unseen_offset = -self.pending.weight
 
     def solve(self, previous: Snapshot | None) -> Snapshot:
         pending = self.peek()

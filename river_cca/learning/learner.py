@@ -14,8 +14,9 @@ from river_cca.common.limits import SUM_ERROR
 from river_cca.common.state import Stateful
 from river_cca.kernels import events
 from river_cca.kernels.conventions.events import Source
+from river_cca.learning.pending import Waiting
 from river_cca.results.snapshot import Snapshot
-from river_cca.streaming.marginals import Marginals
+from river_cca.streaming.marginals import Marginals, effective_samples
 from river_cca.streaming.settings import Settings
 
 # A solver's slow choices last for one renewal per this many events learned, within these bounds.
@@ -58,7 +59,10 @@ class Learner(Stateful, ABC):
         "snapshot_choice_age",
         "snapshot_is_outdated",
         "swamped",
+        "n_done",
+        "unseen_offset",
     )
+    pending: Waiting
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
@@ -68,12 +72,14 @@ class Learner(Stateful, ABC):
         self.snapshot_choice_age = 0.0
         self.snapshot_is_outdated = False  # whether the snapshot is stale, however recent
         self.swamped = -1  # the slot of the first feature that one value came to dominate
+        self.n_done = 0  # the events that are not pending
+        self.unseen_offset = 0.0  # `unseen`, less the pending weight
 
     # Learning
 
     @property
-    @abstractmethod
-    def n_samples(self) -> int: ...
+    def n_samples(self) -> int:
+        return self.n_done + len(self.pending)
 
     def grow(self, layout: Layout) -> None:
         """Add features, as if they had been absent from every event so far."""
@@ -91,19 +97,20 @@ class Learner(Stateful, ABC):
     def push_many(self, rows: Floats, weights: Floats) -> None:
         """Learn dense rows of positive weight. NaN marks a missing value."""
 
-    @abstractmethod
     def skip(self, count: int) -> None:
         """Count events whose target is missing, and learn nothing from them."""
+        self.n_done += count
 
+    @abstractmethod
     def settle(self) -> None:
         """Finish learning the events so far, because the settings are about to change."""
 
     # Reading
 
     @property
-    @abstractmethod
     def n_effective(self) -> float:
         """The effective number of samples, if a weight of w counts as w repeats."""
+        return effective_samples(self.marginals.weight, self.settings.fading, self.pending.weight)
 
     @property
     @abstractmethod
@@ -111,17 +118,17 @@ class Learner(Stateful, ABC):
         """Of the events that are not pending."""
 
     @property
-    @abstractmethod
     def unseen(self) -> float:
         """The weight learned since the snapshot."""
+        return self.unseen_offset + self.pending.weight
 
     @abstractmethod
     def solve(self, previous: Snapshot | None) -> Snapshot:
         """The current answer, with arbitrary signs. It may reuse the choices of `previous`."""
 
-    @abstractmethod
     def mark_seen(self) -> None:
         """Set `unseen` to 0."""
+        self.unseen_offset = -self.pending.weight
 
     @property
     def bounds(self) -> Floats:

@@ -188,7 +188,7 @@ def test_reading_never_changes_what_is_learned(make):
 @each(MAIN)
 def test_only_a_stale_read_solves(make, monkeypatch):
     model, solves = make(max_staleness=0.1), []
-    learner = model._learner.phase if isinstance(model, WideCCA) else model._learner
+    learner = model._learner
     solve = learner.solve
     monkeypatch.setattr(
         learner, "solve", lambda last: solves.append(model.n_samples) or solve(last)

@@ -23,7 +23,10 @@ def migrate(state: dict[str, Any]) -> None:
         "culprit": -1,
         "sample": {"values": masked(no_rows), "is_absent": no_rows > 0},
     }
-    learner["n_idle"] = 0
+    if learner.get("is_sparse"):
+        learner["totals"] = learner.pop("marginals")
+    else:
+        learner["n_idle"] = 0
     if {"backlog", "x_whitener", "trial"} <= learner["solver"].keys():
         _name_stages(learner["solver"])
 

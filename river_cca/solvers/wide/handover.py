@@ -1,4 +1,7 @@
-"""From one step's state to the other's, in O(dK). The directions and their average carry over."""
+"""When the dense and the sparse step take over from each other, and how, in O(dK).
+
+The directions and their average carry over.
+"""
 
 from __future__ import annotations
 
@@ -11,16 +14,39 @@ from river_cca.kernels.conventions import moments as stat
 from river_cca.kernels.conventions import sparse as column
 from river_cca.learning.learner import Learner
 from river_cca.solvers.wide.dense.learner import DenseLearner
-from river_cca.solvers.wide.sparse.learner import SparseLearner
+from river_cca.solvers.wide.sparse.learner import DENSE_ABOVE, MOST_ENTRIES, SMALLEST_BLOCK, SparseLearner
 from river_cca.solvers.wide.sparse.snapshot import SparseSnapshot
 from river_cca.solvers.wide.sparse.solver import N_LATEST, SCORE_POWER
 from river_cca.solvers.wide.sparse.view import common_slots, rare_sums
 from river_cca.streaming.marginals import Marginals
 
+# Up to this many features, the dense step is kept however few of them occur. It is the more
+# accurate, and its cost grows with the width.
+NARROW = 256
+# The gap between the two shares of non-zeros keeps an even stream from changing to and fro.
+SPARSE_BELOW = DENSE_ABOVE / 3
+
+
+def at_start(learner: DenseLearner | SparseLearner) -> DenseLearner | SparseLearner:
+    """A stream that is very wide from its first event must show that it is dense."""
+    is_vast = len(learner.layout) > MOST_ENTRIES and not learner.n_samples
+    return to_sparse(learner) if is_vast and isinstance(learner, DenseLearner) else learner
+
+
+def after_block(
+    learner: DenseLearner | SparseLearner, sketch_rank: int
+) -> DenseLearner | SparseLearner:
+    """The learner that is to go on, if a block has just ended."""
+    if len(learner.pending) or len(learner.layout) <= NARROW:
+        return learner
+    if isinstance(learner, SparseLearner):
+        return to_dense(learner, sketch_rank) if learner.dense_run >= SMALLEST_BLOCK else learner
+    return to_sparse(learner) if learner.density < SPARSE_BELOW and learner.n_effective else learner
+
 
 def _carry_over(old: Learner, new: Learner) -> None:
     """The layout, the snapshot and the counts of events, which both learners keep alike."""
-    for name in (*Learner.saved, "n_done", "unseen_offset"):
+    for name in Learner.saved:
         setattr(new, name, getattr(old, name))
 
 
@@ -29,7 +55,7 @@ def to_sparse(dense: DenseLearner) -> SparseLearner:
     result, layout = SparseLearner(dense.settings), dense.layout
     _carry_over(dense, result)
     marginals, solver = dense.stream.marginals.grown(layout), result.solver
-    result.marginals = marginals.but(stats=np.zeros((stat.N_STATS, 0)))
+    result.totals = marginals.but(stats=np.zeros((stat.N_STATS, 0)))
     result.choose_block_size()
 
     solver.grow(len(layout), dense.solver.size)

@@ -15,6 +15,7 @@ from river_cca.streaming.settings import Settings
 class DenseLearner(BlockLearner[DenseSolver]):
     def __init__(self, settings: Settings, sketch_rank: int) -> None:
         super().__init__(settings, DenseSolver(settings.k, sketch_rank))
+        self.sketch_rank = sketch_rank
         self.density = 1.0  # the share of the last block's cells that differed from absence
 
     def grow(self, layout: Layout) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from river_cca.solvers.wide.sparse.block import SparseBlock, l2_in_use
 from river_cca.solvers.wide.sparse.pending import SparsePending
 from river_cca.solvers.wide.sparse.snapshot import SparseSnapshot
 from river_cca.solvers.wide.sparse.solver import SparseSolver
-from river_cca.streaming.marginals import Marginals, effective_samples
+from river_cca.streaming.marginals import Marginals
 from river_cca.streaming.settings import Settings
 
 SMALLEST_BLOCK = 8  # smaller ones would start sooner, and say too little of the scores' covariance
@@ -36,40 +37,29 @@ class SparseLearner(Learner):
 
     saved = (
         *Learner.saved,
-        "marginals",
+        "totals",
         "pending",
         "solver",
         "block_size",
         "dense_run",
-        "n_done",
-        "unseen_offset",
     )
 
-    marginals = Marginals()
+    pending: SparsePending
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self.marginals = Marginals()  # of no features: it only weighs and counts the events
+        self.totals = Marginals()  # of no features: it only weighs and counts the events
         self.pending, self.solver = SparsePending(LARGEST_BLOCK), SparseSolver()
         self.block_size = SMALLEST_BLOCK
         self.dense_run = 0  # the events in the latest unbroken run of dense blocks
-        self.n_done = 0  # the events that are not pending
-        self.unseen_offset = 0.0  # `unseen`, less the pending weight
         self._counted = np.zeros((2, 2), np.intp)  # `_count_features`, as of the last block
 
     # Learning
-
-    @property
-    def n_samples(self) -> int:
-        return self.n_done + len(self.pending)
 
     def grow(self, layout: Layout) -> None:
         super().grow(layout)
         if self.settings.k is None:
             iteration.check_full_rank(self.widths)
-
-    def skip(self, count: int) -> None:
-        self.n_done += count
 
     def push(self, slots: Ints, values: Floats, weight: float) -> None:
         """An outlier ends the block at once, so that a change of scale soon reaches the outputs."""
@@ -99,7 +89,7 @@ class SparseLearner(Learner):
             for view in self.solver.update(block, len(pending) / self.block_size, size):
                 self.snapshot_is_outdated |= view.has_rescaled
                 self.swamped = view.swamped if self.swamped < 0 else self.swamped
-            self.marginals = block.marginals
+            self.totals = block.marginals
             self.choose_block_size()
 
     def choose_block_size(self) -> None:
@@ -135,15 +125,8 @@ class SparseLearner(Learner):
     # Reading
 
     @property
-    def n_effective(self) -> float:
-        return effective_samples(self.marginals.weight, self.settings.fading, self.pending.weight)
-
-    @property
-    def unseen(self) -> float:
-        return self.unseen_offset + self.pending.weight
-
-    def mark_seen(self) -> None:
-        self.unseen_offset = -self.pending.weight
+    def marginals(self) -> Marginals:
+        return self.totals
 
     @property
     def n_components(self) -> int:
@@ -188,7 +171,7 @@ class SparseLearner(Learner):
             room,
         )
 
-    def outlet(self, source: Source, keys: tuple[str, ...]) -> Outlet:
+    def outlet(self, source: Source, keys: tuple[Hashable, ...]) -> Outlet:
         until, scores = self.pending.weight + self.shelf_life, self.snapshot.projector.scores
         return sparse.Outlet(source.reader, scores, keys, self.pending.tally, until)
 
