@@ -3,7 +3,6 @@
 from scipy.linalg.cython_blas cimport dgemm
 
 include "matrices.pxi"
-include "tiles.pxi"
 
 # OpenBLAS keeps a product of up to 64³ terms on one thread. Below a few milliseconds of work,
 # waking another costs more than it saves, and stalls for far longer when the machine is busy.
@@ -31,69 +30,11 @@ cdef inline Py_ssize_t tile_side(Py_ssize_t size) noexcept nogil:
 
 
 cdef inline void gemm(double sign, Matrix a, Matrix b, double keep, Matrix out) noexcept nogil:
-    """out ← keep·out + sign·a b, where the rows of `out` are contiguous.
-
-    With AVX2, BLAS first copies both operands, which for these sizes is much of its time: see
-    benchmarks/gram.py. With AVX-512 it does not.
-    """
-    cdef Py_ssize_t n_terms = out.height * out.width * a.width
-    if n_terms < WORTH_SETTING_OUT:
+    """out ← keep·out + sign·a b, where the rows of `out` are contiguous."""
+    if out.height * out.width * a.width < WORTH_SETTING_OUT:
         small_gemm(sign, a, b, keep, out)
-    elif n_terms >= WORTH_THREADS or not has_tiles() or has_wider_vectors():
-        gemm_by_blas(sign, a, b, keep, out)
-    elif b.column_step != 1 and a.height < b.width:  # the less there is to transpose, the better
-        gemm_by_tiles(sign, transposed(b), transposed(a), keep, transposed(out))
     else:
-        gemm_by_tiles(sign, a, b, keep, out)
-
-
-cdef void gemm_by_tiles(double sign, Matrix a, Matrix b, double keep, Matrix out) noexcept nogil:
-    cdef double[DEPTH * PANEL + LINE] room
-    cdef double* panel = first_line(room)
-    cdef Py_ssize_t i, top, left, inner = 0
-    cdef bint is_near = b.row_step <= 2 * PANEL or out.height <= 2 * STRIP  # so not worth a copy
-    cdef Tile t
-    t.sign, t.keep, t.a_step = sign, keep, a.column_step
-    t.out_step, t.growth, t.out_across = out.row_step, 0, out.column_step
-    while inner < a.width:
-        t.depth, left = min(DEPTH, a.width - inner), 0
-        while left < out.width:
-            t.width = min(PANEL, out.width - left)
-            t.b, t.b_step = entry(b, inner, left), b.row_step
-            if not (is_near and b.column_step == 1 and t.width % 4 == 0):
-                copy_to_panel(part(b, inner, left, t.depth, t.width), panel)
-                t.b, t.b_step = panel, PANEL
-            top = 0
-            while top < out.height:
-                t.height, t.out = min(STRIP, out.height - top), entry(out, top, left)
-                for i in range(STRIP):
-                    t.rows[i] = entry(a, min(top + i, out.height - 1), inner)
-                multiply(&t)
-                top += STRIP
-            left += PANEL
-        t.keep, inner = 1.0, inner + DEPTH
-
-
-cdef VECTORISED copy_to_panel(Matrix b, Unshared panel) noexcept nogil:
-    cdef Py_ssize_t i, j
-    if b.column_step == 1 and b.width == PANEL:
-        for i in range(b.height):
-            for j in range(PANEL):
-                panel[i * PANEL + j] = b.data[i * b.row_step + j]
-        return
-    for j in range(0, b.width, 4):
-        copy_four_columns(b, j, panel + j)
-
-
-cdef inline void copy_four_columns(Matrix b, Py_ssize_t left, Unshared panel) noexcept nogil:
-    """The last column of `b` stands in for any that lie beyond it."""
-    cdef double* columns[4]
-    cdef Py_ssize_t i, j
-    for j in range(4):
-        columns[j] = entry(b, 0, min(left + j, b.width - 1))
-    for i in range(b.height):
-        for j in range(4):
-            panel[i * PANEL + j] = columns[j][i * b.row_step]
+        gemm_by_blas(sign, a, b, keep, out)
 
 
 cdef void gemm_by_blas(double sign, Matrix a, Matrix b, double keep, Matrix out) noexcept nogil:
@@ -140,7 +81,7 @@ cdef inline cnp.ndarray symmetric_product(Matrix a, Matrix b):
     cdef Py_ssize_t width, end, left = 0
     with nogil:
         while left < out.width:
-            width = min(2 * PANEL, out.width - left)
+            width = min(24, out.width - left)
             end = left + width
             gemm(
                 1.0, part(a, 0, 0, end, a.width), part(b, 0, left, b.height, width), 0.0,

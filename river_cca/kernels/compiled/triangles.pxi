@@ -3,7 +3,9 @@
 # BLAS would start threads, which stall when the machine is busy.
 
 cdef enum:
-    BAND = 2 * PANEL  # columns: whole groups and whole tiles, which a product reads where they are
+    BAND = 24  # columns, in whole groups
+    STRIP = 4
+    PANEL = 12
 
 
 def solve(cnp.ndarray factor not None, cnp.ndarray rows not None, bint transpose):
