@@ -45,19 +45,9 @@ def inverse_roots() -> None:
         measure.row([size, *microseconds(*calls)])
 
 
-def singular_pairs() -> None:
-    measure.header("rows, close to diagonal", "our SVD and whitening, µs", "`dgesvd` alone")
-    for size in (4, 8, 16, 64):
-        noise = np.random.default_rng(0).normal(scale=0.005, size=(size, size))
-        cross, root = np.diag(np.linspace(0.9, 0.1, size)) + noise, np.eye(size)
-        calls = partial(linalg.whitened_svd, root, cross, root, 0.0), partial(lapack.dgesvd, cross)
-        measure.row([size, *microseconds(*calls)])
-
-
 def main() -> None:
     eigenpairs()
     inverse_roots()
-    singular_pairs()
 
 
 if __name__ == "__main__":

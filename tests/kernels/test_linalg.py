@@ -258,6 +258,13 @@ def test_whitened_svd_keeps_the_order_of_equal_values(kernels):
 
 
 @both
+def test_a_matrix_with_a_nan_has_no_singular_pairs(kernels, capfd):
+    x, y, values = kernels.whitened_svd(np.eye(3), np.diag([0.5, np.nan, 0.2]), np.eye(3), 0.0)
+    assert (x.shape, y.shape, values.shape) == ((3, 0), (3, 0), (0,))
+    assert capfd.readouterr() == ("", "")
+
+
+@both
 def test_empty_input_gives_empty_output_and_prints_nothing(kernels, capfd):
     nothing = np.zeros((0, 0))
     for height, depth, width in product((0, 3), repeat=3):

@@ -6,9 +6,9 @@ include "pointers.pxi"
 include "products.pxi"
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, isfinite
 from libc.string cimport memcpy, memset
-from scipy.linalg.cython_lapack cimport dpotrf, dpstrf, dtrtri
+from scipy.linalg.cython_lapack cimport dgesvd, dpotrf, dpstrf, dtrtri
 
 from river_cca.kernels.conventions import linalg as conventions
 
@@ -22,7 +22,6 @@ cdef double TIE_BREAK = conventions.TIE_BREAK
 
 include "eigenpairs.pxi"
 include "singular.pxi"
-include "jacobi.pxi"
 
 cdef enum:
     LARGEST_WHOLE_CHOLESKY = 16  # above it, products of halves beat a row at a time

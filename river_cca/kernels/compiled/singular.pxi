@@ -204,3 +204,67 @@ def whitened_pairs(
         new_product(matrix_of(x_root), transposed(matrix_of(left))),
         new_product(matrix_of(y_root), transposed(matrix_of(right))),
     )
+
+
+def canonical_pairs(cnp.ndarray covariance not None, Py_ssize_t size):
+    covariance = square(covariance)
+    cdef Py_ssize_t rest = len(covariance) - size
+    if min(size, rest) < 0:
+        raise ValueError("the shapes do not match")
+    x_root = in_rows(inverse_root_of(covariance, 0, size)[0])
+    y_root = in_rows(inverse_root_of(covariance, size, rest)[0])
+    cdef Matrix cross = part(matrix_of(covariance), 0, size, size, rest)
+    return all_pairs(x_root, cross, y_root, SMALLEST_CORRELATION)
+
+
+def whitened_svd(x_root, cross, y_root, double smallest):
+    cross = in_rows(cross)
+    return all_pairs(in_rows(x_root), matrix_of(cross), in_rows(y_root), smallest)
+
+
+cdef tuple all_pairs(cnp.ndarray x_root, Matrix cross, cnp.ndarray y_root, double smallest):
+    cdef cnp.ndarray whitened = between(x_root, cross, y_root)
+    cdef Matrix exact = matrix_of(whitened)
+    cdef cnp.ndarray room = new_matrix(exact.height, exact.width)
+    cdef Matrix nudged = matrix_of(room)
+    cdef Py_ssize_t i, j, kept = 0
+    cdef double correlation, ceiling = 1.0, total = 0.0
+    for i in range(exact.height):
+        for j in range(exact.width):
+            entry(nudged, i, j)[0] = entry(exact, i, j)[0] * (1 - TIE_BREAK * j)
+            total += entry(exact, i, j)[0]
+    if not (size_of(whitened) and isfinite(total)):
+        return x_root[:, :0], y_root[:, :0], new_vector(0)
+    left, values, right = gesvd(nudged)
+    cdef Matrix u = matrix_of(left), v = matrix_of(right)
+    cdef double* value = doubles(values, v.height)
+    while kept < v.height and value[kept] > smallest:
+        correlation = 0.0
+        for i in range(exact.height):
+            correlation += entry(u, i, kept)[0] * dot(entry(exact, i, 0), entry(v, kept, 0), v.width)
+        ceiling = value[kept] = min(correlation, ceiling)
+        kept += 1
+    u.width = v.height = kept
+    return (
+        new_product(matrix_of(x_root), u),
+        new_product(matrix_of(y_root), transposed(v)),
+        leading(values, kept),
+    )
+
+
+cdef tuple gesvd(Matrix a):
+    """U, s and Vᵀ of a matrix that is finite and not empty, which is used up."""
+    cdef Py_ssize_t size = min(a.height, a.width)
+    cdef int height = a.height, width = a.width, step = a.row_step, rank = size, info
+    cdef int n_work = as_int(LAPACK_ROOM * (a.height + a.width))
+    cdef cnp.ndarray left = new_matrix(a.height, size), right = new_matrix(size, a.width)
+    cdef cnp.ndarray values = new_vector(size), work = new_vector(n_work)
+    with nogil:
+        dgesvd(
+            b"S", b"S", &width, &height, a.data, &step, <double*> values.data,
+            <double*> right.data, &width, <double*> left.data, &rank, <double*> work.data, &n_work,
+            &info,
+        )
+    if info:
+        raise np.linalg.LinAlgError("SVD did not converge")
+    return left, values, right

@@ -152,9 +152,11 @@ def whitened_svd(
 ) -> tuple[Floats, Floats, Floats]:
     """The singular pairs of x_rootᵀ cross y_root above `smallest`, mapped back through the roots as
     columns, and their values, capped at 1. Pairs of equal value keep the order that they came in.
+
+    A matrix that is not finite has no pairs.
     """
     whitened = x_root.T @ cross @ y_root
-    if not whitened.size:
+    if not (whitened.size and np.isfinite(whitened).all()):
         return x_root[:, :0], y_root[:, :0], np.zeros(0)
     nudge = 1 - TIE_BREAK * np.arange(whitened.shape[1])
     left, values, right = svd(whitened * nudge, full_matrices=False, lapack_driver="gesvd")
