@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING, Literal
 
 TOPICS = (
     "conditioning",
-    "constraints",
     "events",
     "finishing",
     "linalg",
@@ -45,7 +44,6 @@ _FOLDER = _choose_folder()
 
 if TYPE_CHECKING:
     from river_cca.kernels.twins import conditioning as conditioning
-    from river_cca.kernels.twins import constraints as constraints
     from river_cca.kernels.twins import events as events
     from river_cca.kernels.twins import finishing as finishing
     from river_cca.kernels.twins import linalg as linalg

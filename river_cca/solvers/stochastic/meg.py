@@ -4,8 +4,8 @@
 
 The iterate is held as its logarithm. Algorithm 2's trace-1 iterate is M / k. Twice M's
 off-diagonal block has the same objective and is feasible for Problem 5, so that is what a step
-returns, and MEG shares its averaging and rounding with MSG. The projection is spelled out in
-`kernels/twins/constraints.py`.
+returns, and MEG shares its averaging and rounding with MSG. The projection acts on the eigenvalues
+alone: it is `entropic_cap`.
 """
 
 from __future__ import annotations
@@ -13,7 +13,6 @@ from __future__ import annotations
 import numpy as np
 
 from river_cca.common.arrays import Floats
-from river_cca.kernels import constraints
 from river_cca.solvers.stochastic.factors import Factors
 from river_cca.solvers.stochastic.stepper import Stepper
 
@@ -28,6 +27,20 @@ def dilation(matrix: Floats) -> Floats:
     result = np.zeros((height + width, height + width))
     result[:height, height:], result[height:, :height] = matrix, matrix.T
     return result
+
+
+def entropic_cap(logs: Floats, k: int, n_zeros: int = 0) -> float:
+    """The level c at which the weights exp(min(logs, c) − c) sum to k.
+
+    Those weights are the relative-entropy projection of exp(logs) onto {0 ≤ w ≤ 1, Σ w = k}:
+    eq. 12's set, in eigenvalues (Warmuth and Kuzmin 2008, Algorithm 4). `n_zeros` more logs equal
+    0 and are too small to be capped. Only logarithms are handled, so nothing overflows.
+    """
+    ascending = np.sort(logs)
+    rest = np.log(n_zeros) if n_zeros else -np.inf
+    # tails[i]: the log of the total mass, leaving out the i largest.
+    tails = np.logaddexp.accumulate(np.concatenate([[rest], ascending]))[::-1][:k]
+    return float((tails - np.log(k - np.arange(len(tails)))).min())
 
 
 class MEG(Stepper):
@@ -52,7 +65,7 @@ class MEG(Stepper):
         moved = keep * self._grown(x_size, y_size) + dilation(gradient)  # log M + ηC (eq. 13)
         logs, vectors = np.linalg.eigh(moved)
         # Dividing by the trace is a shift of the logarithms, and the projection P caps them.
-        cap = constraints.entropic_cap(logs, min(self.k, x_size, y_size))
+        cap = entropic_cap(logs, min(self.k, x_size, y_size))
         logs = np.minimum(logs - cap, 0.0)
         self.log_iterate, self.x_size = (vectors * logs) @ vectors.T, x_size
         self.untouched_log = min(keep * self.untouched_log - cap, 0.0)
@@ -90,7 +103,7 @@ class CappedMEG(Stepper):
         logs = moved.values  # of log M + ηC (eq. 13), less the multiple of I
         untouched = x_size + y_size - 2 * len(logs)
         mirrors, k = -logs, min(self.k, x_size, y_size)
-        cap = constraints.entropic_cap(np.concatenate([logs, mirrors]), k, untouched)
+        cap = entropic_cap(np.concatenate([logs, mirrors]), k, untouched)
         capped = np.minimum(logs, cap)  # the projection P
         self.exponent = moved.with_values(capped)
         return moved.with_values(np.exp(capped - cap) - np.exp(mirrors - cap))

@@ -2,15 +2,16 @@
 
 maximise ⟨M, Cx^-½ Cxy Cy^-½⟩  subject to  ‖M‖₂ ≤ 1, ‖M‖* ≤ k  (eq. 5), rank M ≤ K  (eq. 10)
 
-The projection onto that set is spelled out in `kernels/twins/constraints.py`.
+The projection onto that set acts on the singular values alone: it is `shift_and_clip`.
 """
 
 from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from river_cca.common.arrays import Floats
-from river_cca.kernels import constraints
 from river_cca.solvers.stochastic.factors import Factors
 from river_cca.solvers.stochastic.stepper import Stepper
 
@@ -36,5 +37,21 @@ class MSG(Stepper):
     ) -> Factors:
         # Line 5: ∂ = whitened_x whitened_yᵀ (eq. 6). Line 6: M + η∂, then the projection (eq. 7).
         moved = self.iterate.plus((whitened_x, step_sizes, whitened_y), self.rank, keep)
-        self.iterate = moved.with_values(constraints.shift_and_clip(moved.values, self.k))
+        self.iterate = moved.with_values(shift_and_clip(moved.values, self.k))
         return self.iterate
+
+
+def shift_and_clip(values: Floats, k: int) -> Floats:
+    """The Euclidean projection onto {0 ≤ s ≤ 1, Σ s ≤ k}: Problem 5's set, in singular values.
+
+    It is clip(values − shift, 0, 1) for the least shift ≥ 0 that brings the sum down to k (Arora,
+    Cotter and Srebro 2013). The sum is piecewise linear in the shift, with known corners.
+    """
+    clipped = np.minimum(values, 1.0)
+    if clipped.sum() <= k:
+        return clipped
+    # The shift lies within 1 below the k-th largest value. Measuring from there loses no digits.
+    values = (values - np.sort(values)[-k]).clip(-2.0, 2.0)
+    corners = np.sort(np.concatenate([values, values - 1]))[::-1]
+    sums = (values - corners[:, None]).clip(0.0, 1.0).sum(axis=1)
+    return (values - np.interp(k, sums, corners)).clip(0.0, 1.0)

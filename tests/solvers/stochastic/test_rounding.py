@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from river_cca.kernels.twins.constraints import shift_and_clip
+from river_cca.solvers.stochastic.msg import shift_and_clip
 from river_cca.solvers.stochastic.rounding import corners, round_randomly
-from tests.kernels.test_constraints import spectra
+from tests.solvers.stochastic.test_projections import spectra
 
 
 @given(spectra(0, 2), st.integers(1, 4))
