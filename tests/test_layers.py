@@ -22,7 +22,7 @@ def imports(folder):
     """Each file below the folder, with each dotted name that it takes from the package."""
     found = []
     for path in sorted((PACKAGE / folder).rglob("*")):
-        if path.suffix in (".py", ".pyx", ".pxi"):
+        if path.suffix in (".py", ".pyx", ".pxd"):
             for module, names, whole in IMPORT.findall(path.read_text(encoding="utf-8")):
                 assert not module.startswith("."), f"{path} has a relative import"
                 for name in [f"{module}.{name}" for name in re.findall(r"\w+", names)] or [whole]:

@@ -1,8 +1,10 @@
 """The hot loops: compiled where the build found a compiler, else their NumPy twins.
 
-Each topic is a module in `compiled` and one of the same name in `twins`, which documents it.
+Each topic is a module in `twins`, which documents it, and has the same name in `compiled`.
 Setting RIVER_CCA_KERNELS=numpy before import selects the twins.
 """
+
+# ruff: noqa: F401
 
 from __future__ import annotations
 
@@ -25,37 +27,59 @@ TOPICS = (
 )
 
 
-def _choose_folder() -> str:
+def is_built() -> bool:
+    """A module that was built but is broken should be heard about, so only absence is forgiven."""
+    names = [f"{__name__}.compiled.{topic}" for topic in TOPICS]
+    try:
+        return all(find_spec(name) and import_module(name) for name in names)
+    except ModuleNotFoundError as error:  # of a file in a topic's folder, or one that it needs
+        if str(error.name).startswith(f"{__name__}.compiled."):
+            return False
+        raise
+
+
+def _chooses_twins() -> bool:
     if os.environ.get("RIVER_CCA_KERNELS") == "numpy":
-        return "twins"
-    # A module that was built but is broken should be heard about, so only absence is forgiven.
-    if all(find_spec(f"{__name__}.compiled.{topic}") for topic in TOPICS):
-        return "compiled"
+        return True
+    if is_built():
+        return False
     warnings.warn(
         "river_cca's compiled kernels were not built, so it runs on NumPy, several times slower. "
         "Install it again with a C compiler (in a checkout: pip install -e .), or set "
         "RIVER_CCA_KERNELS=numpy to choose NumPy without this warning.",
         stacklevel=2,
     )
-    return "twins"
+    return True
 
 
-_FOLDER = _choose_folder()
+_USES_TWINS = _chooses_twins()
 
-if TYPE_CHECKING:
-    from river_cca.kernels.twins import conditioning as conditioning
-    from river_cca.kernels.twins import events as events
-    from river_cca.kernels.twins import finishing as finishing
-    from river_cca.kernels.twins import linalg as linalg
-    from river_cca.kernels.twins import moments as moments
-    from river_cca.kernels.twins import pursuit as pursuit
-    from river_cca.kernels.twins import refinement as refinement
-    from river_cca.kernels.twins import sparse as sparse
-    from river_cca.kernels.twins import whitening as whitening
+if TYPE_CHECKING or _USES_TWINS:
+    from river_cca.kernels.twins import (
+        conditioning,
+        events,
+        finishing,
+        linalg,
+        moments,
+        pursuit,
+        refinement,
+        sparse,
+        whitening,
+    )
 else:
-    globals().update({topic: import_module(f"{__name__}.{_FOLDER}.{topic}") for topic in TOPICS})
+    from river_cca.kernels.compiled import (
+        conditioning,
+        events,
+        finishing,
+        linalg,
+        moments,
+        pursuit,
+        refinement,
+        sparse,
+        whitening,
+    )
 
 
 def backend() -> Literal["compiled", "numpy"]:
     """Which kernels are in use: `"compiled"`, or `"numpy"` for their slower twins."""
-    return "numpy" if _FOLDER == "twins" else "compiled"
+    return "numpy" if _USES_TWINS else "compiled"

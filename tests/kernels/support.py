@@ -1,14 +1,14 @@
 """Both versions of a topic's kernels, and the inputs that their tests share."""
 
 from importlib import import_module
-from importlib.util import find_spec
 
 import numpy as np
 import pytest
 from hypothesis import strategies as st
 
-is_built = find_spec("river_cca.kernels.compiled.events") is not None
-needs_compiler = pytest.mark.skipif(not is_built, reason="the kernels were not built")
+from river_cca.kernels import is_built
+
+needs_compiler = pytest.mark.skipif(not is_built(), reason="the kernels were not built")
 generators = st.integers(0, 2**32).map(np.random.default_rng)
 sizes = st.integers(1, 12) | st.integers(60, 140)
 
@@ -16,6 +16,6 @@ sizes = st.integers(1, 12) | st.integers(60, 140)
 def topic(name):
     """The twins, the compiled module, and a mark that runs a test with each as `kernels`."""
     twins = import_module(f"river_cca.kernels.twins.{name}")
-    compiled = import_module(f"river_cca.kernels.compiled.{name}") if is_built else None
+    compiled = import_module(f"river_cca.kernels.compiled.{name}") if is_built() else None
     versions = [twins, pytest.param(compiled, marks=needs_compiler)]
     return twins, compiled, pytest.mark.parametrize("kernels", versions, ids=["twin", "compiled"])

@@ -1,13 +1,20 @@
-# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
 """The last passes over the features in a solve."""
 
-include "shared.pxi"
-include "pointers.pxi"
-include "products.pxi"
+cimport numpy as cnp
+from libc.math cimport fabs
 
+from river_cca.kernels.compiled.arrays cimport (
+    Matrix, doubles, entry, flags, in_rows, in_rows_or_columns, integers, matrix_of, new_vector,
+    part, rows_at, slots_within, zero_matrix,
+)
+from river_cca.kernels.compiled.blas cimport gemm
+from river_cca.kernels.compiled.vectors cimport add_scaled
 from river_cca.kernels.conventions import finishing as conventions
 
-cdef double NO_AGREEMENT = conventions.NO_AGREEMENT, LARGE_WEIGHT = conventions.LARGE_WEIGHT
+cnp.import_array()
+
+cdef double LARGE_WEIGHT = conventions.LARGE_WEIGHT
+cdef double NO_AGREEMENT = conventions.NO_AGREEMENT
 
 
 def mixed(
@@ -22,13 +29,13 @@ def mixed(
     cdef Py_ssize_t i, j, size = b.height, found = min(k, x.width, y.width)
     if c.height != size or not b.width == c.width == x.height + y.height:
         raise ValueError("the shapes do not match")
-    results = matrix(size, k, True), matrix(size, k, True), matrix(size, k, True), matrix(2, k, True)
+    results = zero_matrix(size, k), zero_matrix(size, k), zero_matrix(size, k), zero_matrix(2, k)
     cdef Matrix weights = part(matrix_of(results[0]), 0, 0, size, found)
     cdef Matrix own = part(matrix_of(results[1]), 0, 0, size, found)
     cdef Matrix cross = part(matrix_of(results[2]), 0, 0, size, found)
     cdef double* baseline = doubles(results[3], 2 * k)
     cdef double* centre = doubles(mean, size)
-    cdef cnp.npy_bool* is_zero = <cnp.npy_bool*> data(zero_filled, cnp.NPY_BOOL, size)
+    cdef cnp.npy_bool* is_zero = flags(zero_filled, size)
     cdef cnp.npy_intp* side = integers(view, size)
     cdef double absent
     x.width = y.width = found
@@ -50,7 +57,7 @@ def joint_basis(
 ):
     cdef cnp.ndarray x_columns = in_rows_or_columns(u), y_columns = in_rows_or_columns(v)
     cdef Matrix x = matrix_of(x_columns), y = matrix_of(y_columns)
-    result = matrix(size, x.width + y.width, True)
+    result = zero_matrix(size, x.width + y.width)
     cdef Matrix out = rows_at(doubles(result, 0), size, x.width + y.width)
     place_rows(x, x_slots, out)
     place_rows(y, y_slots, part(out, 0, x.width, size, y.width))
@@ -72,7 +79,7 @@ def clear_signs(cnp.ndarray earlier not None, cnp.ndarray own not None, double l
     cdef Py_ssize_t i, c, k = b.width
     if a.width < k or a.height > b.height:
         return None
-    result, sums = matrix(k, k, True), matrix(1, k, True)
+    result, sums = zero_matrix(k, k), zero_matrix(1, k)
     cdef double *signs = doubles(result, 0)
     cdef double *agreements = doubles(sums, 0)
     for i in range(a.height):
@@ -124,7 +131,7 @@ def rotated(cnp.ndarray rotation not None, *matrices):
         given = matrix_of(columns)
         if given.width != by.height:
             raise ValueError("the shapes do not match")
-        result = matrix(given.height, by.width, True)
+        result = zero_matrix(given.height, by.width)
         if n_off_diagonal:
             gemm(1.0, given, by, 1.0, matrix_of(result))
         else:  # most often, only signs change

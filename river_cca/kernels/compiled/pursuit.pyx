@@ -1,12 +1,16 @@
-# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
 """Regression on a few features, chosen one at a time."""
 
-include "shared.pxi"
-include "pointers.pxi"
-
+cimport numpy as cnp
+from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy
 
+import numpy as np
+
+from river_cca.kernels.compiled.arrays cimport doubles, integers, new_array, new_matrix
+from river_cca.kernels.compiled.vectors cimport VECTORISED, add_scaled
 from river_cca.kernels.conventions import pursuit as conventions
+
+cnp.import_array()
 
 cdef double COLLINEARITY_TOLERANCE = conventions.COLLINEARITY_TOLERANCE
 cdef double SMALLEST_GAIN = conventions.SMALLEST_GAIN
@@ -46,8 +50,8 @@ cdef VECTORISED eliminate(
 def forward_selection(cnp.ndarray gram, cnp.ndarray target, Py_ssize_t most):
     cdef Py_ssize_t i, j, best, count = 0, size = target.shape[0]
     most = min(most, size)
-    cdef cnp.ndarray scratch = matrix(most + 5, size, False), weights = np.zeros(size)
-    cdef cnp.ndarray positions = vector(size, cnp.NPY_INTP)
+    cdef cnp.ndarray scratch = new_matrix(most + 5, size), weights = np.zeros(size)
+    cdef cnp.ndarray positions = new_array(size, cnp.NPY_INTP)
     cdef double* entries = doubles(gram, size * size)
     cdef double* given = doubles(target, size)
     cdef double* out = doubles(weights, 0)

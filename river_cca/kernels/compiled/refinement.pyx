@@ -1,15 +1,19 @@
-# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
 """The steps of a refinement, on tables of directions and their products with the scatter."""
 
-include "shared.pxi"
-include "pointers.pxi"
-include "products.pxi"
-
+cimport numpy as cnp
 from libc.float cimport DBL_MIN
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy, memset
 
-from river_cca.kernels.compiled.linalg import canonical_mixes
+from river_cca.kernels.compiled.arrays cimport (
+    LINE, Matrix, aligned, doubles, entry, in_rows, matrix_of, new_matrix, new_vector, part,
+    side_of, size_of, slots_within, transposed, triangle, zero_matrix,
+)
+from river_cca.kernels.compiled.blas cimport gemm, new_product, symmetric_product
+from river_cca.kernels.compiled.vectors cimport GROUP, VECTORISED, Unshared, add_group
+from river_cca.kernels.compiled.linalg.singular import canonical_mixes
+
+cnp.import_array()
 
 
 # A direction of x and one of y have no feature in common, so they share a column. Each array has
@@ -127,7 +131,7 @@ def view_products(
     cnp.ndarray diagonal not None, cnp.ndarray spreads not None, tuple slots, tuple directions,
 ):
     cdef Py_ssize_t dx = len(slots[0]), dy = len(slots[1]), size = dx + dy
-    cdef Py_ssize_t j, first = 0, height = side(len(packed))
+    cdef Py_ssize_t j, first = 0, height = side_of(len(packed))
     x_rows, y_rows = in_rows(directions[0]), in_rows(directions[1])
     x_pending, y_pending = in_rows(rows[0]), in_rows(rows[1])
     cdef Matrix x = matrix_of(x_rows), y = matrix_of(y_rows)
@@ -233,7 +237,7 @@ def residuals(x_table, cnp.ndarray correlations not None, y_table):
 def joint_columns(tuple tables, tuple slots, double weight, cnp.ndarray ridges not None):
     cdef Py_ssize_t view, c, j, width, first = 0, size = len(slots[0]) + len(slots[1])
     cdef Py_ssize_t count = len(tables[0]) + len(tables[1])
-    basis, covariances = matrix(size, count, True), matrix(size, count, True)
+    basis, covariances = zero_matrix(size, count), zero_matrix(size, count)
     cdef double *weights = doubles(basis, 0)
     cdef double *products = doubles(covariances, 0)
     cdef double *ridge = doubles(ridges, size)

@@ -1,21 +1,62 @@
-# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
-"""A view's triangular factor: making it, updating it, solving with it, and its ridge's upkeep."""
+"""A view's triangular factor R: making it, updating it, solving with it, and its ridge's upkeep.
 
-include "shared.pxi"
-include "pointers.pxi"
-include "products.pxi"
+Samples are folded in by fast Givens rotations (Gentleman 1973). A rotation takes half the usual
+multiplications, because R's row is held times its pivot, and the sample divided by the cosines that
+it has met. A few rows of R meet every sample before the next few meet any. The result is that of
+one sample at a time, but R stays in registers.
+"""
 
+cimport numpy as cnp
+from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy, memset
 
+import numpy as np
+
+from river_cca.kernels.compiled.arrays cimport (
+    LINE, Matrix, aligned, copy_matrix, doubles, entry, in_lines, in_rows, matrix_of, new_matrix,
+    new_vector, part, rows_at, side_of, size_of, slots_within, transposed, triangle, zero_matrix,
+)
+from river_cca.kernels.compiled.blas cimport gemm
+from river_cca.kernels.compiled.vectors cimport (
+    GROUP, VECTORISED, Unshared, add_group, copy_group, scale_group,
+)
+from river_cca.common import limits
 from river_cca.kernels.conventions import whitening as conventions
 
+cnp.import_array()
+
+cdef double NEGLIGIBLE = limits.NEGLIGIBLE
 cdef double LARGEST_SHORTFALL = conventions.LARGEST_SHORTFALL
 cdef double CLOSE_ENOUGH = conventions.CLOSE_ENOUGH
 cdef Py_ssize_t ROUTINE_TOP_UPS = conventions.ROUTINE_TOP_UPS
 cdef Py_ssize_t LATE_PER_EVENT = conventions.LATE_PER_EVENT
 
-include "rotations.pxi"
-include "triangles.pxi"
+cdef enum:
+    PIVOTS = 4  # the rows of R that share a pass over the samples
+    MOST_SAMPLES = 72  # at a time; more would not stay in the cache
+
+cdef double SMALLEST_COSINE_SQUARED = 1e-2  # a steeper rotation does not defer its cosine
+cdef double SMALLEST_SCALE_SQUARED = 1e-8  # nor does one whose sample has put off this much already
+
+
+# Those from `first` to `end` are in use. The earlier ones are still 0 at the present pivots.
+cdef struct Samples:
+    double* values  # a GROUP of columns for each sample in turn, then the next GROUP
+    Py_ssize_t first, end
+    Py_ssize_t start[MOST_SAMPLES]  # each one's first column that is not 0, descending
+    double sign[MOST_SAMPLES]  # −1 takes a sample out
+    double deferred[MOST_SAMPLES]  # the product of its squared cosines that were put off
+    double applied[MOST_SAMPLES]  # and that of its other cosines
+
+
+# Of one row of R with each sample: row += gain·sample, and sample = keep·sample + loss·row.
+cdef struct Rotations:
+    double gain[MOST_SAMPLES]
+    double loss[MOST_SAMPLES]
+    double keep[MOST_SAMPLES]
+    double whitened[MOST_SAMPLES]
+    double square  # of the new pivot
+    bint is_steep  # whether any `keep` is other than 1
 
 
 cdef cnp.ndarray checked_factor(cnp.ndarray factor, Py_ssize_t size):
@@ -70,6 +111,149 @@ cdef inline void copy_sample(Samples* s, Py_ssize_t t, double* row, Py_ssize_t s
     memcpy(sample_at(s, t, whole), row + whole, 8 * (size - whole))
 
 
+cdef inline double* sample_at(Samples* s, Py_ssize_t t, Py_ssize_t column) noexcept nogil:
+    return s.values + (column // GROUP * s.end + t) * GROUP + column % GROUP
+
+
+cdef VECTORISED plan(
+    Unshared column, Py_ssize_t first, Py_ssize_t end, Unshared sign, Unshared deferred,
+    Unshared applied, double square, Rotations* by,
+) noexcept nogil:
+    """The rotations that take a column of the samples into a pivot of this square.
+
+    The loops have choices of values and no branches, so that all but the running sum are vectorised.
+    """
+    cdef double[MOST_SAMPLES] x
+    # Before each sample, and at the end: the pivot's square, and its inverse.
+    cdef double[MOST_SAMPLES + 1] squares, inverses
+    cdef double value, before, after, put_off, keep, least = NEGLIGIBLE * NEGLIGIBLE
+    cdef double steepest = SMALLEST_COSINE_SQUARED, most_deferred = SMALLEST_SCALE_SQUARED
+    cdef Py_ssize_t t, n_steep = 0
+    for t in range(first, end):
+        x[t] = column[t * GROUP]
+    for t in range(first, end):
+        value = x[t]
+        x[t] = value = value if deferred[t] * value * value >= least else 0.0
+        by.gain[t] = sign[t] * deferred[t] * value
+    squares[first] = square
+    for t in range(first, end):
+        squares[t + 1] = square = max(square + by.gain[t] * x[t], square / 4)
+    for t in range(first, end + 1):
+        inverses[t] = 1 / sqrt(squares[t]) if squares[t] else 0.0
+    for t in range(first, end):
+        value, before, after = x[t], inverses[t], inverses[t + 1]
+        keep = squares[t] * before * after  # the cosine
+        put_off = keep * keep if keep * keep > steepest else 0.0
+        put_off = put_off if deferred[t] > most_deferred else 0.0
+        put_off = put_off if value else 1.0
+        by.keep[t] = keep = 1.0 if put_off else keep
+        by.loss[t] = -value * before * (before if put_off else after)
+        by.whitened[t] = by.gain[t] * applied[t] * after
+        deferred[t] *= put_off if put_off else 1.0
+        applied[t] *= keep
+        n_steep += keep != 1
+    by.square, by.is_steep = square, n_steep > 0
+
+
+cdef VECTORISED rotate_one(
+    Unshared upper, Unshared values, Py_ssize_t first, Py_ssize_t end, Rotations* by
+) noexcept nogil:
+    """A GROUP of columns of one row of R, with those of the samples."""
+    cdef double[GROUP] row, new
+    cdef Py_ssize_t t
+    copy_group(row, upper)
+    for t in range(first, end):
+        scale_group(new, by.keep[t], values + t * GROUP)
+        add_group(new, by.loss[t], row)
+        add_group(row, by.gain[t], values + t * GROUP)
+        copy_group(values + t * GROUP, new)
+    copy_group(upper, row)
+
+
+cdef inline void rotate(double* row, double* sample, Rotations* by, Py_ssize_t t) noexcept nogil:
+    cdef double[GROUP] old
+    copy_group(old, sample)
+    add_group(sample, by.loss[t], row)
+    add_group(row, by.gain[t], old)
+
+
+cdef VECTORISED rotate_four(
+    Unshared upper, Py_ssize_t step, Unshared values, Py_ssize_t first, Py_ssize_t end, Rotations* by
+) noexcept nogil:
+    """`rotate_one` for PIVOTS rows, `step` apart, none of whose rotations is steep."""
+    cdef double[GROUP] a, b, c, d, sample
+    cdef Py_ssize_t t
+    copy_group(a, upper)
+    copy_group(b, upper + step)
+    copy_group(c, upper + 2 * step)
+    copy_group(d, upper + 3 * step)
+    for t in range(first, end):
+        copy_group(sample, values + t * GROUP)
+        rotate(a, sample, by, t)
+        rotate(b, sample, by + 1, t)
+        rotate(c, sample, by + 2, t)
+        rotate(d, sample, by + 3, t)
+        copy_group(values + t * GROUP, sample)
+    copy_group(upper, a)
+    copy_group(upper + step, b)
+    copy_group(upper + 2 * step, c)
+    copy_group(upper + 3 * step, d)
+
+
+cdef VECTORISED scale_into(double* out, double scale, double* terms, Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(size):
+        out[j] = scale * terms[j]
+
+
+cdef void fold_in(
+    Matrix old, double scale, Matrix new, Samples* s, Matrix upper, Matrix whitened
+) noexcept nogil:
+    """`new` ← scale·old with the samples, which are used up. It may be `old` itself.
+
+    `upper` is room for PIVOTS rows of whole groups. `whitened` has a row for each of the last samples.
+    """
+    cdef Rotations[PIVOTS] by
+    cdef Py_ssize_t p, i, t, height, own, column, known, top = 0, size = new.height
+    cdef double pivot
+    cdef bint is_plain
+    s.first = s.end
+    while top < size:
+        height, own, is_plain = min(PIVOTS, size - top), top // GROUP * GROUP, True
+        while s.first and s.start[s.first - 1] < top + height:
+            s.first -= 1
+        for p in range(height):
+            i, known = top + p, max(old.height, top + p)
+            pivot = scale * entry(old, i, i)[0] if i < known else 0.0
+            pivot = pivot if pivot >= NEGLIGIBLE else 0.0
+            memset(entry(upper, p, own), 0, 8 * GROUP)
+            scale_into(entry(upper, p, i), scale * pivot, entry(old, i, i), known - i)
+            memset(entry(upper, p, known), 0, 8 * (upper.width - known))
+            plan(
+                sample_at(s, 0, i), s.first, s.end, s.sign, s.deferred, s.applied, pivot * pivot, by + p
+            )
+            rotate_one(entry(upper, p, own), sample_at(s, 0, own), s.first, s.end, by + p)
+            is_plain &= not by[p].is_steep
+        column = own + GROUP
+        while column < size:  # so there are PIVOTS rows
+            if is_plain:
+                rotate_four(
+                    entry(upper, 0, column), upper.row_step, sample_at(s, 0, column), s.first, s.end, by
+                )
+            for p in range(0 if is_plain else height):
+                rotate_one(entry(upper, p, column), sample_at(s, 0, column), s.first, s.end, by + p)
+            column += GROUP
+        for p in range(height):
+            i, pivot = top + p, sqrt(by[p].square)
+            memset(entry(new, i, 0), 0, 0 if new.data == old.data else 8 * i)
+            scale_into(entry(new, i, i), 1 / pivot if pivot else 0.0, entry(upper, p, i), size - i)
+            entry(new, i, i)[0] = pivot
+        for t in range(whitened.height):
+            for p in range(height):
+                entry(whitened, t, top + p)[0] = by[p].whitened[s.end - whitened.height + t]
+        top += PIVOTS
+
+
 def ridge_changes(
     const double[::1] held not None, const double[::1] target not None,
     Py_ssize_t cursor, Py_ssize_t n_events,
@@ -97,3 +281,116 @@ def ridge_changes(
     if n_live:
         cursor = (cursor + (ROUTINE_TOP_UPS if moved < 0 else moved)) % n_live
     return changes, cursor
+
+
+cdef enum:
+    SOLVED_TOGETHER = 24  # columns, in whole groups
+    STRIP = 4
+    PANEL = 12
+
+
+def solve(cnp.ndarray factor not None, cnp.ndarray rows not None, bint transpose):
+    rows = in_rows(rows)
+    factor = checked_factor(factor, rows.shape[1])
+    result, work = zero_matrix(rows.shape[0], rows.shape[1]), new_vector(len(factor) * SOLVED_TOGETHER + LINE)
+    cdef Matrix r = matrix_of(factor), source = matrix_of(rows), out = matrix_of(result), z
+    cdef double* room = aligned(work)
+    cdef Py_ssize_t count, top = 0
+    with nogil:
+        while top < source.height:
+            count = min(SOLVED_TOGETHER, source.height - top)
+            z = blank_band(room, r.height, count)
+            copy_matrix(transposed(part(source, top, 0, count, r.height)), z)
+            substitute(transposed(r) if transpose else r, transpose, z)
+            copy_matrix(part(transposed(z), 0, 0, count, r.height), part(out, top, 0, count, r.height))
+            top += count
+    return result
+
+
+def factorised(cnp.ndarray packed not None, cnp.ndarray slots not None, cnp.ndarray ridges not None):
+    cdef Py_ssize_t i, count, left = 0, size = size_of(slots)
+    cdef cnp.npy_intp* slot = slots_within(slots, size, side_of(size_of(packed)))
+    cdef double* entries = doubles(packed, 0)
+    cdef double* ridge = doubles(ridges, size)
+    result, work = zero_matrix(size, size), new_vector(size * SOLVED_TOGETHER + LINE)
+    cdef Matrix r = matrix_of(result), z, above, corner
+    cdef double* room = aligned(work)
+    cdef bint is_definite = True
+    with nogil:
+        while left < size and is_definite:
+            count = min(SOLVED_TOGETHER, size - left)
+            z = blank_band(room, left + count, count)
+            load_columns(entries, slot, ridge, left, z)
+            above, corner = part(z, 0, 0, left, z.width), part(z, left, 0, count, z.width)
+            if left:
+                substitute(transposed(part(r, 0, 0, left, left)), True, above)
+                gemm(-1.0, transposed(part(z, 0, 0, left, count)), above, 1.0, corner)
+            factorise_by_rows(corner, ridge + left, &is_definite)
+            for i in range(z.height):
+                memcpy(entry(r, i, left), entry(z, i, 0), 8 * count)
+            left += count
+    return result if is_definite else None
+
+
+cdef inline Matrix blank_band(double* room, Py_ssize_t height, Py_ssize_t width) noexcept nogil:
+    """With zeros in the columns that make up whole groups."""
+    if width % GROUP:
+        memset(room, 0, 8 * height * in_lines(width))
+    return rows_at(room, height, in_lines(width))
+
+
+cdef void load_columns(
+    double* packed, cnp.npy_intp* slots, double* ridges, Py_ssize_t left, Matrix z
+) noexcept nogil:
+    """Of the ridged matrix, from column `left` on, with 0 for a feature that has no ridge."""
+    cdef Py_ssize_t i, j, low, high
+    for j in range(left, z.height):
+        for i in range(z.height):
+            low, high = min(slots[i], slots[j]), max(slots[i], slots[j])
+            entry(z, i, j - left)[0] = packed[triangle(high) + low] if ridges[j] else 0.0
+        entry(z, j, j - left)[0] += ridges[j]
+
+
+cdef VECTORISED factorise_by_rows(Matrix a, double* ridges, bint* is_definite) noexcept nogil:
+    """In place. `a` has whole groups of columns."""
+    cdef Py_ssize_t i, j, c
+    cdef double square
+    for i in range(a.height):
+        for c in range(i // GROUP, a.width // GROUP):
+            for j in range(i):
+                add_group(entry(a, i, c * GROUP), -entry(a, j, i)[0], entry(a, j, c * GROUP))
+        square = entry(a, i, i)[0]
+        is_definite[0] &= square >= ridges[i] / 2
+        scale_into(entry(a, i, i), 1 / sqrt(square) if square > 0 else 0.0, entry(a, i, i), a.width - i)
+        memset(entry(a, i, 0), 0, 8 * i)
+
+
+cdef void substitute(Matrix a, bint is_lower, Matrix z) noexcept nogil:
+    """z ← a⁻¹ z for a triangle, by halves: most of the work is then in products."""
+    cdef Py_ssize_t half = (a.height // 2 + STRIP - 1) // STRIP * STRIP, rest = a.height - half
+    if a.height <= PANEL:
+        substitute_by_rows(a, is_lower, z)
+        return
+    cdef Matrix top = part(z, 0, 0, half, z.width), bottom = part(z, half, 0, rest, z.width)
+    if is_lower:
+        substitute(part(a, 0, 0, half, half), True, top)
+        gemm(-1.0, part(a, half, 0, rest, half), top, 1.0, bottom)
+    substitute(part(a, half, half, rest, rest), is_lower, bottom)
+    if not is_lower:
+        gemm(-1.0, part(a, 0, half, half, rest), bottom, 1.0, top)
+        substitute(part(a, 0, 0, half, half), False, top)
+
+
+cdef VECTORISED substitute_by_rows(Matrix a, bint is_lower, Matrix z) noexcept nogil:
+    """`z` has whole groups of columns."""
+    cdef Py_ssize_t step, i, j, c
+    cdef double[GROUP] left
+    cdef double inverse
+    for step in range(a.height):
+        i = step if is_lower else a.height - 1 - step
+        inverse = 1 / entry(a, i, i)[0] if entry(a, i, i)[0] else 0.0
+        for c in range(z.width // GROUP):
+            copy_group(left, entry(z, i, c * GROUP))
+            for j in range(0 if is_lower else i + 1, i if is_lower else a.height):
+                add_group(left, -entry(a, i, j)[0], entry(z, j, c * GROUP))
+            scale_group(entry(z, i, c * GROUP), inverse, left)

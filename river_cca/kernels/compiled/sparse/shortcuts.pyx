@@ -1,4 +1,81 @@
-# What runs at every sparse event.
+"""What runs at every sparse event: staging its entries, projecting it, and the ways in and out."""
+
+cimport numpy as cnp
+from libc.math cimport fabs, hypot, isnan
+from libc.string cimport memcpy, memset
+
+from river_cca.kernels.compiled.arrays cimport LINE, doubles, flags, integers, new_vector, size_of
+from river_cca.kernels.compiled.sparse.step cimport (
+    AVERAGED_AT, MAGNITUDE, MEAN, WEIGHTS, Clocks, as_clocks, catch_up_stats, row_length,
+    share_left,
+)
+from river_cca.kernels.compiled.vectors cimport add_scaled
+from river_cca.common import limits
+from river_cca.kernels.compiled.events.rows import read
+from river_cca.kernels.conventions import sparse as conventions
+from river_cca.kernels.conventions.events import plain_target
+
+cnp.import_array()
+
+cdef extern from *:
+    """
+    #if defined(__GNUC__)
+    #define prefetch(address) __builtin_prefetch(address)
+    #else
+    #define prefetch(address) ((void) 0)
+    #endif
+    """
+    void prefetch(void*) nogil
+
+cdef object SMALLEST_WEIGHT = limits.SMALLEST_WEIGHT, LARGEST_WEIGHT = limits.LARGEST_WEIGHT
+cdef double LARGE_SCORE = conventions.LARGE_SCORE
+cdef double OUTLIER_RATIO = conventions.OUTLIER_RATIO
+
+
+cdef Py_ssize_t stage_entries(
+    cnp.ndarray slots,
+    cnp.ndarray values,
+    cnp.ndarray zero_filled,
+    cnp.ndarray table,
+    tuple stores,
+    Py_ssize_t at,
+    bint* has_outlier,
+) except -2:
+    cdef Py_ssize_t i, j, size = len(slots), room = len(stores[0])
+    cdef Py_ssize_t width = len(zero_filled), length = row_length(table)
+    if at < 0 or at + size > room:
+        return -1
+    cdef cnp.npy_intp* slot = integers(slots, size)
+    cdef double* value = doubles(values, size)
+    cdef cnp.npy_bool* zeroed = flags(zero_filled, width)
+    cdef double* rows = doubles(table, 0)
+    cdef cnp.npy_intp* slots_out = integers(stores[0], room)
+    cdef double* values_out = doubles(stores[1], room)
+    cdef double* row
+    cdef double deviation, reach
+    for i in range(size):
+        j = slot[i]
+        if j >= width:
+            raise IndexError("a slot is beyond the layout")
+        if j < 0 or (value[i] == 0 if zeroed[j] else isnan(value[i])):
+            continue
+        slots_out[at], values_out[at] = j, value[i]
+        at += 1
+        if j < table.shape[0]:
+            row = rows + j * length
+            deviation = value[i] - row[MEAN]
+            if deviation * deviation > OUTLIER_RATIO * row[MAGNITUDE] > 0:
+                reach = 0.0
+                for j in range(WEIGHTS, (WEIGHTS + length) // 2):
+                    reach = hypot(reach, row[j])
+                has_outlier[0] |= fabs(deviation) * reach > LARGE_SCORE
+    return at
+
+
+def stage(slots, values, zero_filled, cnp.ndarray table not None, tuple stores not None, at):
+    cdef bint has_outlier = False
+    cdef Py_ssize_t end = stage_entries(slots, values, zero_filled, table, stores, at, &has_outlier)
+    return end, has_outlier
 
 
 cdef class Projector:
@@ -6,7 +83,7 @@ cdef class Projector:
     cdef double* table
     cdef double* mixes
     cdef double* baseline
-    cdef index* view
+    cdef cnp.npy_intp* view
     cdef cnp.npy_bool* zero_filled
     cdef Py_ssize_t width, length, size, k
     cdef Clocks now
@@ -28,7 +105,7 @@ cdef class Projector:
         self.mixes, self.baseline = doubles(mixes, 2 * self.size * self.k), doubles(baseline, 0)
 
     cdef void project(
-        self, index* slot, double* value, Py_ssize_t count, double* sums, double* out
+        self, cnp.npy_intp* slot, double* value, Py_ssize_t count, double* sums, double* out
     ) noexcept nogil:
         cdef Py_ssize_t i, j, c, size = self.size
         cdef double[WEIGHTS] stats
@@ -51,7 +128,7 @@ cdef class Projector:
                 memcpy(stats, row, sizeof(stats))
                 catch_up_stats(stats, True, self.now)
                 x = stats[MEAN]
-            share = left(self.now.averaged - row[AVERAGED_AT])
+            share = share_left(self.now.averaged - row[AVERAGED_AT])
             total = sums + (size if self.view[j] else 0)
             for c in range(size):
                 total[c] += x * (row[WEIGHTS + c] + share * row[WEIGHTS + size + c])
@@ -61,7 +138,7 @@ cdef class Projector:
 
     def scores(self, cnp.ndarray slots not None, cnp.ndarray values not None):
         cdef Py_ssize_t c, count = size_of(slots)
-        cdef cnp.ndarray scratch = vector(2 * (self.k + self.size), cnp.NPY_DOUBLE)
+        cdef cnp.ndarray scratch = new_vector(2 * (self.k + self.size))
         cdef double* out = doubles(scratch, 0)
         self.project(integers(slots, count), doubles(values, count), count, out + 2 * self.k, out)
         return [out[c] for c in range(2 * self.k)]

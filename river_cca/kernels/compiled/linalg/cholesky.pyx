@@ -1,46 +1,27 @@
-# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
-"""Products, factorisations and spectra."""
+"""Cholesky factors and their inverses. `blas.pyx` says why small ones are not left to LAPACK."""
 
-include "shared.pxi"
-include "pointers.pxi"
-include "products.pxi"
-
+cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, isfinite
+from libc.math cimport INFINITY, sqrt
 from libc.string cimport memcpy, memset
-from scipy.linalg.cython_lapack cimport dgesvd, dpotrf, dpstrf, dtrtri
 
+from river_cca.kernels.compiled.arrays cimport (
+    Matrix, entry, integers, matrix_of, new_matrix, new_vector, part, rows_at, size_of, transposed,
+    zero_matrix,
+)
+from river_cca.kernels.compiled.blas cimport gemm, new_product, potrf, pstrf, square, trtri
+from river_cca.kernels.compiled.vectors cimport add_scaled, dot
 from river_cca.kernels.conventions import linalg as conventions
+
+cnp.import_array()
 
 cdef double SMALLEST_PIVOT = conventions.SMALLEST_PIVOT
 cdef double SMALLEST_TERM = conventions.SMALLEST_TERM
-cdef double SVD_TOLERANCE = conventions.SVD_TOLERANCE
-cdef double INDEPENDENCE = conventions.INDEPENDENCE
 cdef double WELL_CONDITIONED = conventions.WELL_CONDITIONED
-cdef double SMALLEST_CORRELATION = conventions.SMALLEST_CORRELATION
-cdef double TIE_BREAK = conventions.TIE_BREAK
-
-include "eigenpairs.pxi"
-include "singular.pxi"
 
 cdef enum:
     LARGEST_WHOLE_CHOLESKY = 16  # above it, products of halves beat a row at a time
     SMALLEST_THREADED_CHOLESKY = 512  # it takes milliseconds, which is worth waking a thread for
-
-
-cpdef cnp.ndarray product(cnp.ndarray left, cnp.ndarray right):
-    left, right = in_rows_or_columns(left), in_rows_or_columns(right)
-    if left.shape[1] != right.shape[0]:
-        raise ValueError("the shapes do not match")
-    cdef Matrix a = matrix_of(left), b = matrix_of(right)
-    if is_transpose(a, b) and a.height * a.width * b.width < WORTH_THREADS:
-        return symmetric_product(a, b)
-    return new_product(a, b)
-
-
-cdef inline bint is_transpose(Matrix a, Matrix b) noexcept nogil:
-    cdef bint has_same_steps = a.row_step == b.column_step and a.column_step == b.row_step
-    return a.data == b.data and a.height == b.width and has_same_steps
 
 
 def inverse_root(cnp.ndarray covariance not None):
@@ -125,21 +106,53 @@ cdef bint invert_root_by_rows(Matrix a) noexcept nogil:
 
 
 cdef bint invert_root_by_lapack(Matrix a) noexcept nogil:
-    """`a` is not empty. LAPACK is column-major, so its lower triangle is our upper one."""
     cdef Py_ssize_t i
-    cdef int info, size = a.height, step = a.row_step
-    dpotrf(b"L", &size, a.data, &step, &info)
+    if not potrf(a):
+        return False
     for i in range(a.height):
-        if info or not entry(a, i, i)[0] >= SMALLEST_PIVOT:
+        if not entry(a, i, i)[0] >= SMALLEST_PIVOT:
             return False
         memset(entry(a, i, 0), 0, 8 * i)
-    dtrtri(b"L", b"N", &size, a.data, &step, &info)
-    return not info
+    trtri(a)
+    return True
 
 
-cdef cnp.ndarray square(cnp.ndarray matrix):
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise ValueError("expected a square matrix")
-    if matrix.shape[0] * matrix.shape[1] > INT_MAX:
-        conventions.check_factorisable(matrix.shape[0], matrix.shape[1])
-    return in_rows(matrix)
+cdef cnp.ndarray gram_root(cnp.ndarray gram):
+    """T such that TᵀT = gram: its Cholesky factor, or a shorter one if it is singular."""
+    root = square(gram).copy()
+    cdef Matrix a = matrix_of(root)
+    cdef Py_ssize_t i
+    cdef bint is_definite
+    with nogil:
+        is_definite = potrf(a)
+        for i in range(a.height):
+            memset(entry(a, i, 0), 0, 8 * i)
+    if is_definite:
+        return root
+    mixes = orthonormal_mixes(gram, a.height * DBL_EPSILON)
+    return new_product(matrix_of(mixes), matrix_of(gram))
+
+
+cpdef cnp.ndarray orthonormal_mixes(cnp.ndarray gram, double tolerance):
+    gram = square(gram)
+    cdef Py_ssize_t i, j, size = gram.shape[0]
+    work = new_matrix(size + 1, size)
+    cdef Matrix source = matrix_of(gram), a = part(matrix_of(work), 0, 0, size, size)
+    cdef double* scales = entry(a, size, 0)
+    for i in range(size):
+        scales[i] = sqrt(max(entry(source, i, i)[0], 0.0))
+        scales[i] = 1 / scales[i] if scales[i] > SMALLEST_TERM else 0.0
+    for i in range(size):
+        for j in range(i, size):
+            entry(a, i, j)[0] = entry(source, i, j)[0] * scales[i] * scales[j]
+    order = pstrf(a, tolerance)
+    cdef Py_ssize_t rank = size_of(order)
+    cdef cnp.npy_intp* chosen = integers(order, rank)
+    mixes = zero_matrix(rank, size)
+    cdef Matrix out = matrix_of(mixes)
+    with nogil:
+        trtri(part(a, 0, 0, rank, rank))
+        for j in range(rank):
+            for i in range(j, rank):
+                entry(out, i, chosen[j])[0] = entry(a, j, i)[0] * scales[chosen[j]]
+    return mixes

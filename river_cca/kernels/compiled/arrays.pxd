@@ -1,16 +1,11 @@
-# Views of matrices, and the arrays behind them.
+# NumPy arrays as raw pointers and as views. A typed memoryview costs about as much as a short loop.
 
+cimport numpy as cnp
 from libc.limits cimport INT_MAX
+from libc.math cimport sqrt
 
 cdef enum:
     LINE = 8  # the numbers in a cache line
-
-
-cdef inline int as_int(Py_ssize_t size) except -1:
-    """Sizes are worked out as Py_ssize_t, and narrowed only to be handed to BLAS or LAPACK."""
-    if size > INT_MAX:
-        raise ValueError(f"A size of {size:,} is too large for BLAS, which counts to {INT_MAX:,}.")
-    return <int> size
 
 
 # A view of a matrix that costs nothing to make. One of its two steps is 1, and its sides and steps
@@ -50,6 +45,51 @@ cdef inline Matrix matrix_of(cnp.ndarray array) noexcept:
     )
 
 
+cdef inline Py_ssize_t size_of(cnp.ndarray array) noexcept:
+    """The number of entries. `PyArray_SIZE` is a call into NumPy."""
+    return array.shape[0] if array.ndim == 1 else cnp.PyArray_SIZE(array)
+
+
+cdef inline void* data_of(cnp.ndarray array, int kind, Py_ssize_t size) except NULL:
+    if not (
+        cnp.PyArray_TYPE(array) == kind
+        and cnp.PyArray_IS_C_CONTIGUOUS(array)
+        and size_of(array) >= size
+    ):
+        raise ValueError("a kernel was given an array of the wrong type, layout or size")
+    return cnp.PyArray_DATA(array)
+
+
+cdef inline double* doubles(cnp.ndarray array, Py_ssize_t size) except NULL:
+    return <double*> data_of(array, cnp.NPY_DOUBLE, size)
+
+
+cdef inline cnp.npy_intp* integers(cnp.ndarray array, Py_ssize_t size) except NULL:
+    return <cnp.npy_intp*> data_of(array, cnp.NPY_INTP, size)
+
+
+cdef inline cnp.npy_bool* flags(cnp.ndarray array, Py_ssize_t size) except NULL:
+    return <cnp.npy_bool*> data_of(array, cnp.NPY_BOOL, size)
+
+
+cdef inline cnp.npy_intp* slots_within(
+    cnp.ndarray slots, Py_ssize_t count, Py_ssize_t width
+) except NULL:
+    """`integers`, of which the first `count` may each index a row of this width."""
+    cdef cnp.npy_intp* slot = integers(slots, count)
+    cdef Py_ssize_t j
+    for j in range(count):
+        if not 0 <= slot[j] < width:
+            raise IndexError("a slot is beyond the row")
+    return slot
+
+
+cdef inline int check_side(Py_ssize_t size) except -1:
+    if size > INT_MAX:
+        raise ValueError(f"A size of {size:,} is too large for BLAS, which counts to {INT_MAX:,}.")
+    return 0
+
+
 cdef inline cnp.ndarray as_doubles(object array):
     cdef cnp.ndarray result = <cnp.ndarray> array
     if not (  # asking NumPy would take as long as a small product
@@ -57,7 +97,7 @@ cdef inline cnp.ndarray as_doubles(object array):
         and result.ndim == 2 and cnp.PyArray_TYPE(result) == cnp.NPY_DOUBLE
     ):
         result = cnp.PyArray_FROMANY(array, cnp.NPY_DOUBLE, 2, 2, cnp.NPY_ARRAY_ALIGNED)
-    as_int(max(result.shape[0], result.shape[1]))
+    check_side(max(result.shape[0], result.shape[1]))
     return result
 
 
@@ -77,20 +117,29 @@ cdef inline cnp.ndarray in_rows_or_columns(cnp.ndarray array):
 
 cdef inline cnp.ndarray new_matrix(Py_ssize_t height, Py_ssize_t width):
     cdef cnp.npy_intp[2] shape = [height, width]
-    as_int(max(height, width))
+    check_side(max(height, width))
     return cnp.PyArray_EMPTY(2, shape, cnp.NPY_DOUBLE, 0)
 
 
-cdef inline cnp.ndarray new_vector(cnp.npy_intp size):
-    return cnp.PyArray_EMPTY(1, &size, cnp.NPY_DOUBLE, 0)
+cdef inline cnp.ndarray zero_matrix(Py_ssize_t height, Py_ssize_t width):
+    cdef cnp.npy_intp[2] shape = [height, width]
+    return cnp.PyArray_ZEROS(2, shape, cnp.NPY_DOUBLE, 0)
+
+
+cdef inline cnp.ndarray new_array(cnp.npy_intp size, int kind):
+    return cnp.PyArray_EMPTY(1, &size, kind, 0)
+
+
+cdef inline cnp.ndarray new_vector(Py_ssize_t size):
+    return new_array(size, cnp.NPY_DOUBLE)
 
 
 cdef inline Py_ssize_t triangle(Py_ssize_t size) noexcept nogil:
-    """The entries of a packed symmetric matrix. `side` is the inverse."""
+    """The entries of a packed symmetric matrix. `side_of` is the inverse."""
     return size * (size + 1) // 2
 
 
-cdef inline Py_ssize_t side(Py_ssize_t n_entries) noexcept nogil:
+cdef inline Py_ssize_t side_of(Py_ssize_t n_entries) noexcept nogil:
     return <Py_ssize_t> sqrt(2.0 * n_entries)
 
 
@@ -99,13 +148,9 @@ cdef inline Py_ssize_t in_lines(Py_ssize_t size) noexcept nogil:
     return (size + LINE - 1) // LINE * LINE
 
 
-cdef inline double* first_line(double* room) noexcept nogil:
-    """The first place in `room` that starts a cache line. It skips fewer than LINE numbers."""
-    return room + (-(<size_t> room) // 8) % LINE
-
-
 cdef inline double* aligned(cnp.ndarray room) noexcept:
-    return first_line(<double*> room.data)
+    """The first place in `room` that starts a cache line. It skips fewer than LINE numbers."""
+    return <double*> room.data + (-(<size_t> room.data) // 8) % LINE
 
 
 cdef inline void copy_matrix(Matrix a, Matrix out) noexcept nogil:

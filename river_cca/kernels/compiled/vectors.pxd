@@ -1,16 +1,5 @@
-# What every compiled module starts with.
+# Loops over a few contiguous numbers, and what lets the compiler vectorise those around them.
 
-cimport numpy as cnp
-from libc.math cimport NAN, fabs, isnan, sqrt
-
-import numpy as np
-
-from river_cca.common import limits
-
-cnp.import_array()
-
-cdef double LARGEST_VALUE = limits.LARGEST_VALUE
-cdef double NEGLIGIBLE = limits.NEGLIGIBLE
 
 cdef extern from *:
     """
@@ -25,7 +14,34 @@ cdef extern from *:
     # A pointer through which alone its numbers are reached, so that loops over it can be vectorised.
     ctypedef double* Unshared "double* __restrict"
 
-include "groups.pxi"
+# Numbers that are worked on side by side, such as those of the vectors that share a pass.
+cdef enum:
+    GROUP = 8  # they fill two vector registers
+
+cdef extern from *:
+    """
+    /* Left to itself, GCC vectorises the loop around these. */
+    #ifdef __GNUC__
+    typedef double Part __attribute__((vector_size(32), aligned(8), may_alias));
+    #define EACH_PART(step) { int c = 0; step; c = 1; step; }
+    #else
+    typedef double Part;
+    #define EACH_PART(step) { for (int c = 0; c < 8; c++) step; }
+    #endif
+    #define PART(group) ((Part*) (group))[c]
+    static inline void copy_group(double* out, double* a)
+        EACH_PART(PART(out) = PART(a))
+    static inline void scale_group(double* out, double by, double* a)
+        EACH_PART(PART(out) = by * PART(a))
+    static inline void add_group(double* out, double by, double* a)
+        EACH_PART(PART(out) += by * PART(a))
+    static inline void add_products(double* out, double* a, double* b)
+        EACH_PART(PART(out) += PART(a) * PART(b))
+    """
+    void copy_group(double* out, double* a) noexcept nogil
+    void scale_group(double* out, double by, double* a) noexcept nogil
+    void add_group(double* out, double by, double* a) noexcept nogil
+    void add_products(double* out, double* a, double* b) noexcept nogil
 
 
 cdef inline double clipped(double value, double most) noexcept nogil:
@@ -57,12 +73,3 @@ cdef inline double dot(double* a, double* b, Py_ssize_t size) noexcept nogil:
     for j in range(4):
         sums[j] += sums[j + 4]
     return ((sums[0] + sums[2]) + (sums[1] + sums[3])) + rest
-
-
-cdef inline VECTORISED count_gaps(
-    double* values, Py_ssize_t size, Py_ssize_t* count
-) noexcept nogil:
-    cdef Py_ssize_t i, found = 0
-    for i in range(size):
-        found += values[i] != values[i]
-    count[0] = found

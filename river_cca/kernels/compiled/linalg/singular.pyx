@@ -1,4 +1,27 @@
-# Singular pairs from Gram matrices, which are small however wide the views are.
+"""Singular pairs. Most come from Gram matrices, which are small however wide the views are."""
+
+cimport numpy as cnp
+from libc.math cimport isfinite, sqrt
+from libc.string cimport memcpy, memset
+
+from river_cca.kernels.compiled.arrays cimport (
+    Matrix, doubles, entry, in_rows, matrix_of, new_matrix, new_vector, part, size_of, transposed,
+)
+from river_cca.kernels.compiled.blas cimport gesvd, new_product, square, symmetric_product
+from river_cca.kernels.compiled.linalg.cholesky cimport (
+    gram_root, inverse_root_of, orthonormal_mixes,
+)
+from river_cca.kernels.compiled.vectors cimport VECTORISED, add_scaled, dot
+from river_cca.kernels.compiled.linalg.eigenpairs import leading_eigenpairs
+from river_cca.kernels.conventions import linalg as conventions
+
+cnp.import_array()
+
+cdef double INDEPENDENCE = conventions.INDEPENDENCE
+cdef double SMALLEST_CORRELATION = conventions.SMALLEST_CORRELATION
+cdef double SMALLEST_TERM = conventions.SMALLEST_TERM
+cdef double SVD_TOLERANCE = conventions.SVD_TOLERANCE
+cdef double TIE_BREAK = conventions.TIE_BREAK
 
 
 cdef cnp.ndarray between(cnp.ndarray x_root, Matrix cross, cnp.ndarray y_root):
@@ -15,56 +38,6 @@ cdef inline cnp.ndarray leading(cnp.ndarray array, Py_ssize_t count):
 
 cdef cnp.ndarray gram_of(Matrix a):
     return symmetric_product(a, transposed(a))
-
-
-cdef cnp.ndarray gram_root(cnp.ndarray gram):
-    """T such that TᵀT = gram: its Cholesky factor, or a shorter one if it is singular."""
-    root = square(gram).copy()
-    cdef Matrix a = matrix_of(root)
-    cdef Py_ssize_t i
-    cdef int info, size = a.height
-    if not size:  # LAPACK takes no leading dimension below 1
-        return root
-    with nogil:
-        dpotrf(b"L", &size, a.data, &size, &info)
-        for i in range(a.height):
-            memset(entry(a, i, 0), 0, 8 * i)
-    if not info:
-        return root
-    mixes = orthonormal_mixes(gram, size * DBL_EPSILON)
-    return new_product(matrix_of(mixes), matrix_of(gram))
-
-
-cpdef cnp.ndarray orthonormal_mixes(cnp.ndarray gram, double tolerance):
-    gram = square(gram)  # dpstrf needs 2 n numbers to work in, and n integers
-    cdef Py_ssize_t i, j, at, size = gram.shape[0]
-    cdef int info, rank = 0, n = size
-    if not size:
-        return new_matrix(0, 0)
-    cdef cnp.ndarray work = new_vector(size * (size + 4))
-    cdef double *source = <double*> gram.data
-    cdef double *a = <double*> work.data
-    cdef double *scales = a + size * size
-    cdef int *order = <int*> (scales + size)
-    with nogil:
-        for i in range(size):
-            scales[i] = sqrt(max(source[i * size + i], 0.0))
-            scales[i] = 1 / scales[i] if scales[i] > SMALLEST_TERM else 0.0
-        for i in range(size):
-            for j in range(i, size):
-                a[i * size + j] = source[i * size + j] * scales[i] * scales[j]
-        # Its `info` only says that the rank is below n. The pivots that it keeps are positive, so
-        # the inverse cannot fail.
-        dpstrf(b"L", &n, a, &n, order, &rank, &tolerance, scales + 2 * size, &info)
-        dtrtri(b"L", b"N", &rank, a, &n, &info)
-    mixes = new_matrix(rank, size)
-    cdef Matrix out = matrix_of(mixes)
-    memset(out.data, 0, 8 * out.height * size)
-    for j in range(rank):
-        at = order[j] - 1
-        for i in range(j, rank):
-            entry(out, i, at)[0] = a[j * size + i] * scales[at]
-    return mixes
 
 
 cdef tuple singular_values(cnp.ndarray gram, Py_ssize_t most, double largest_square):
@@ -250,21 +223,3 @@ cdef tuple all_pairs(cnp.ndarray x_root, Matrix cross, cnp.ndarray y_root, doubl
         new_product(matrix_of(y_root), transposed(v)),
         leading(values, kept),
     )
-
-
-cdef tuple gesvd(Matrix a):
-    """U, s and Vᵀ of a matrix that is finite and not empty, which is used up."""
-    cdef Py_ssize_t size = min(a.height, a.width)
-    cdef int height = a.height, width = a.width, step = a.row_step, rank = size, info
-    cdef int n_work = as_int(LAPACK_ROOM * (a.height + a.width))
-    cdef cnp.ndarray left = new_matrix(a.height, size), right = new_matrix(size, a.width)
-    cdef cnp.ndarray values = new_vector(size), work = new_vector(n_work)
-    with nogil:
-        dgesvd(
-            b"S", b"S", &width, &height, a.data, &step, <double*> values.data,
-            <double*> right.data, &width, <double*> left.data, &rank, <double*> work.data, &n_work,
-            &info,
-        )
-    if info:
-        raise np.linalg.LinAlgError("SVD did not converge")
-    return left, values, right

@@ -1,26 +1,40 @@
-# A few eigenpairs of a small matrix, by the steps of LAPACK's dsyevr: Householder's reduction,
-# bisection and twisted factorisation. LAPACK finds the pairs one at a time, and here they share each
-# pass. That is two to seven times as fast at 10 to 100 rows: see benchmarks/eigenpairs.py.
+"""A few eigenpairs of a small matrix, by the steps of LAPACK's dsyevr: Householder's reduction,
+bisection and twisted factorisation. `blas.pyx` says why they are not left to LAPACK.
 
-from libc.math cimport copysign
-from scipy.linalg.cython_lapack cimport dsyevr
+LAPACK finds the pairs one at a time, and here they share each pass: see benchmarks/eigenpairs.py.
+"""
+
+cimport numpy as cnp
+from libc.math cimport copysign, fabs, sqrt
+from libc.string cimport memset
+
+from river_cca.kernels.compiled.arrays cimport Matrix, entry, matrix_of, new_matrix, new_vector
+from river_cca.kernels.compiled.blas cimport square, syevr
+from river_cca.kernels.compiled.vectors cimport (
+    GROUP, VECTORISED, Unshared, add_group, add_scaled, dot,
+)
+from river_cca.common import limits
+from river_cca.kernels.conventions import linalg as conventions
+
+cnp.import_array()
 
 cdef enum:
     LARGEST_OWN_EIGENPROBLEM = 160  # beyond it, the gain over LAPACK's blocked reduction is slight
     BISECTIONS = 56  # one for each bit of a double, and a few for the width of the first interval
     STRIDE = 4  # rows between rescalings of the minors, which cannot underflow in so few
-    LAPACK_ROOM = 64  # numbers of work space for each row, which is enough for its blocked code
 
 cdef double ROUNDING_DUST = 1e-30  # in a matrix whose entries are at most 1
 cdef double LEAST_NEW_PART = 0.25  # a unit vector with less outside the others' span is a repeat
+cdef double LARGEST_VALUE = limits.LARGEST_VALUE
+cdef double SMALLEST_PIVOT = conventions.SMALLEST_PIVOT
 
 
-cpdef tuple leading_eigenpairs(cnp.ndarray matrix, Py_ssize_t k):
+def leading_eigenpairs(cnp.ndarray matrix not None, Py_ssize_t k):
     matrix = square(matrix)
     cdef Py_ssize_t n = matrix.shape[0]
     k = max(0, min(k, n))
     if k and n > LARGEST_OWN_EIGENPROBLEM:
-        return lapack_eigenpairs(matrix, k)
+        return syevr(matrix, k)
     cdef cnp.ndarray values = new_vector(k), vectors = new_matrix(k, n)
     # The matrix and its two bands, and then what the hungriest of the steps needs.
     cdef cnp.ndarray work = new_vector(n * n + 2 * n + (2 * k + GROUP) * (n + STRIDE))
@@ -30,29 +44,7 @@ cpdef tuple leading_eigenpairs(cnp.ndarray matrix, Py_ssize_t k):
     cdef bint is_done
     with nogil:
         is_done = k == 0 or own_eigenpairs(a, found, out, room)
-    return (values, vectors) if is_done else lapack_eigenpairs(matrix, k)
-
-
-cdef tuple lapack_eigenpairs(cnp.ndarray matrix, Py_ssize_t k):
-    """For 1 ≤ k ≤ n. dsyevr needs 26 n numbers and 10 n integers to work in, and 2 k for supports."""
-    cdef Py_ssize_t size = matrix.shape[0]
-    cdef int n = as_int(size), first = as_int(size - k + 1), found, info
-    cdef int n_work = as_int(LAPACK_ROOM * size), n_integers = as_int(10 * size)
-    cdef cnp.ndarray a = matrix.copy(), values = new_vector(size), vectors = new_matrix(k, size)
-    cdef cnp.ndarray work = new_vector(n_work), integers = vector(n_integers, cnp.NPY_INT)
-    cdef cnp.ndarray supports = vector(2 * k, cnp.NPY_INT)
-    cdef double unused = 0.0, default_tolerance = 0.0
-    with nogil:
-        dsyevr(
-            b"V", b"I", b"L", &n, <double*> a.data, &n, &unused, &unused, &first, &n,
-            &default_tolerance, &found, <double*> values.data, <double*> vectors.data, &n,
-            <int*> supports.data, <double*> work.data, &n_work, <int*> integers.data, &n_integers,
-            &info,
-        )
-    if info or found != k:  # it can miscount inside a cluster of equal values
-        values, vectors = np.linalg.eigh(matrix)
-        return values[::-1][:k].copy(), vectors.T[::-1][:k].copy()
-    return values[:k][::-1].copy(), vectors[::-1].copy()
+    return (values, vectors) if is_done else syevr(matrix, k)
 
 
 cdef bint own_eigenpairs(Matrix a, double* values, Matrix vectors, double* room) noexcept nogil:
