@@ -11,12 +11,6 @@ from river_cca.kernels.conventions.linalg import RANK_TOLERANCE
 SINGULAR_RIDGE = 1e-10  # as a share of the variance: it stands in for a ridge of 0 in a whitener
 
 
-def ridged_inverse_root(ridged: Floats) -> Floats:
-    """`inverse_root` of a matrix with a ridge above rounding error, whose rank is not in doubt."""
-    root = linalg.inverse_cholesky(ridged)
-    return linalg.inverse_root(ridged)[0] if root is None else root
-
-
 def leading_pairs(matrix: Floats, k: int) -> tuple[Floats, Floats]:
     """Up to k left and right singular vectors, as rows, from the smaller Gram matrix."""
     if matrix.shape[0] < matrix.shape[1]:

@@ -18,7 +18,7 @@ import numpy as np
 from river_cca.common.arrays import Floats, Ints, diagonal, padded
 from river_cca.common.limits import SUM_ERROR
 from river_cca.kernels import linalg, moments
-from river_cca.kernels.algebra import SINGULAR_RIDGE, ridged_inverse_root
+from river_cca.kernels.algebra import SINGULAR_RIDGE
 
 # The counts within a tier differ by at most this factor. Finer tiers cost more solves, and in
 # coarser ones the scarcer features forget a poor start more slowly.
@@ -80,7 +80,7 @@ class Moments:
         # Constant and collinear predictors get no slope to speak of.
         diagonal(predictors)[:] += SINGULAR_RIDGE * (predictors + self.covariance).diagonal()
         diagonal(predictors)[predictors.diagonal() == 0] = 1.0
-        root = ridged_inverse_root(predictors)
+        root = linalg.inverse_root(predictors, worst=np.inf)[0]
         whitened = linalg.product(root.T, link.covariance[:size, size:])
         slopes = linalg.product(root, whitened)
         noise = link.covariance[size:, size:] - linalg.product(whitened.T, whitened)

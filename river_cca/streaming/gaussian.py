@@ -8,7 +8,6 @@ from river_cca.common.arrays import Floats, Ints, diagonal
 from river_cca.common.caching import cached_property
 from river_cca.common.limits import LARGEST_VALUE
 from river_cca.kernels import conditioning, linalg
-from river_cca.kernels.algebra import ridged_inverse_root
 
 # The least ridge, as a share of the variance. Inverting twice then loses under half the digits.
 SMALLEST_RIDGE = 1e-7
@@ -27,7 +26,7 @@ class Gaussian:
             covariance, ridge, SMALLEST_RIDGE
         )
         self.ridged = ridged
-        self.root = np.ascontiguousarray(ridged_inverse_root(ridged)) if len(slots) else ridged
+        self.root = np.ascontiguousarray(linalg.inverse_root(ridged, worst=np.inf)[0])
 
     @cached_property
     def precision(self) -> Floats:

@@ -39,14 +39,44 @@ def test_product_of_a_matrix_with_itself(kernels, rng, shape, order):
         assert_allclose(kernels.product(left, right), left @ right, atol=1e-11)
 
 
-def test_a_ridged_matrix_of_duplicates_keeps_its_triangular_root():
+@both
+def test_a_ridged_matrix_of_duplicates_keeps_its_triangular_root(kernels):
     rows = np.random.default_rng(0).normal(size=(50, 4)).repeat(3, axis=1)
     covariance = rows.T @ rows / 50
     ridged = covariance + algebra.SINGULAR_RIDGE * np.diag(covariance.diagonal())
-    root = algebra.ridged_inverse_root(ridged)
+    root = kernels.inverse_root(ridged, worst=np.inf)[0]
     assert not np.tril(root, -1).any()
     assert_allclose(root.T @ ridged @ root, np.eye(12), atol=1e-4)
     assert_allclose(covariance @ root @ (root.T @ covariance), covariance, atol=1e-8)
+
+
+@both
+@given(rng=generators, size=sizes | st.just(0), order=st.sampled_from("CF"))
+def test_cholesky(kernels, rng, size, order):
+    rows = rng.normal(size=(2 * size + 5, size))
+    matrix = np.array(rows.T @ rows, order=order)
+    assert_allclose(kernels.cholesky(matrix), np.linalg.cholesky(matrix).T, atol=1e-10)
+    assert kernels.cholesky(np.pad(matrix, (0, 1))) is None
+
+
+@both
+def test_a_factor_that_is_worth_threads(kernels):
+    rows = np.random.default_rng(0).normal(size=(700, 520))
+    factor, inverse = kernels.cholesky(rows.T @ rows), kernels.inverse_cholesky(rows.T @ rows)
+    assert_allclose(factor, np.linalg.cholesky(rows.T @ rows).T, atol=1e-10)
+    assert_allclose(inverse @ factor, np.eye(520), atol=1e-10)
+
+
+@both
+@given(rng=generators, width=sizes, height=st.integers(0, 70), transpose=st.booleans())
+def test_a_solve_gives_0_for_features_without_variance(kernels, rng, width, height, transpose):
+    live = (rng.random(width + 2) < 0.8) & (np.arange(width + 2) < width)
+    samples, factor = rng.normal(size=(2 * width + 5, live.sum())), np.zeros((width, width))
+    factor[np.ix_(live[:width], live[:width])] = upper = np.linalg.cholesky(samples.T @ samples).T
+    rows = rng.normal(size=(height, width + 2))
+    solved = kernels.solve_triangular(factor, rows, transpose)
+    assert_allclose(solved[:, live] @ (upper if transpose else upper.T), rows[:, live], atol=1e-10)
+    assert not solved[:, ~live].any()
 
 
 @both

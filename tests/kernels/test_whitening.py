@@ -46,18 +46,6 @@ def test_an_update_fades_grows_adds_and_removes(kernels, rng, width, new, share)
 
 
 @both
-@given(rng=generators, width=widths, height=st.integers(0, 30), transpose=st.booleans())
-def test_solve_gives_0_for_features_without_variance(kernels, rng, width, height, transpose):
-    live = (rng.random(width + 2) < 0.8) & (np.arange(width + 2) < width)
-    upper, factor = started(rng, live.sum())[1], np.zeros((width, width))
-    factor[np.ix_(live[:width], live[:width])] = upper
-    rows = rng.normal(size=(height, width + 2))
-    solved = kernels.solve(factor, rows, transpose)
-    assert_allclose(solved[:, live] @ (upper if transpose else upper.T), rows[:, live], atol=1e-10)
-    assert not solved[:, ~live].any()
-
-
-@both
 @given(rng=generators, width=widths, share=st.sampled_from([0, 0.8, 1]))
 def test_a_new_factor_is_of_the_chosen_features_that_have_a_ridge(kernels, rng, width, share):
     scatter, slots = started(rng, width + 3)[0], rng.permutation(width + 3)[:width]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.linalg import eigh, lapack, svd
+from scipy.linalg import blas, eigh, lapack, svd
 
 from river_cca.common.arrays import Floats, inverse_or_zero, padded
 from river_cca.kernels.conventions.linalg import (
@@ -27,25 +27,47 @@ def product(left: Floats, right: Floats) -> Floats:
     return left @ right
 
 
-def inverse_cholesky(matrix: Floats, worst: float = math.inf) -> Floats | None:
-    """R⁻¹, where R is upper triangular and RᵀR = matrix.
-
-    None unless the matrix is positive definite and, once scaled to a unit diagonal, has an inverse
-    whose trace is at most `worst`.
-    """
+def cholesky(matrix: Floats) -> Floats | None:
+    """The upper triangular R for which RᵀR = matrix. None unless that is positive definite."""
     check_factorisable(*matrix.shape)
-    if not len(matrix):
+    factor, has_failed = lapack.dpotrf(matrix)
+    return None if has_failed or not (factor.diagonal() >= SMALLEST_PIVOT).all() else factor
+
+
+def solve_triangular(factor: Floats, rows: Floats, transpose: bool) -> Floats:
+    """R⁻¹ r for each row r, or R⁻ᵀ r with `transpose`.
+
+    A feature whose pivot is 0, or that lies beyond the factor, gets 0.
+    """
+    live = factor.diagonal().nonzero()[0]
+    if len(live) < len(factor):
+        factor = factor[np.ix_(live, live)]
+    result = np.zeros(rows.shape)
+    if len(live) and len(rows):
+        result[:, live] = blas.dtrsm(1.0, factor, rows[:, live].T, trans_a=transpose).T
+    return result
+
+
+def inverse_cholesky(matrix: Floats, worst: float = math.inf) -> Floats | None:
+    """The inverse of `cholesky`.
+
+    None unless the matrix has a factor and, once scaled to a unit diagonal, an inverse whose trace
+    is at most `worst`.
+    """
+    factor = cholesky(matrix)
+    if factor is None or not len(factor):
         return None
-    upper, info = lapack.dpotrf(matrix)
-    if info or not upper.diagonal().min() >= SMALLEST_PIVOT:
-        return None
-    root = lapack.dtrtri(upper, overwrite_c=True)[0]  # it fails only on a pivot of 0
+    root = lapack.dtrtri(factor, overwrite_c=True)[0]  # it fails only on a pivot of 0
     return root if np.vecdot(root, root) @ matrix.diagonal() <= worst else None
 
 
-def inverse_root(covariance: Floats) -> tuple[Floats, int]:
-    """A square W such that Wᵀ·covariance·W is the identity on the covariance's range; its rank."""
-    root = inverse_cholesky(covariance, WELL_CONDITIONED)
+def inverse_root(covariance: Floats, worst: float = WELL_CONDITIONED) -> tuple[Floats, int]:
+    """A square W such that Wᵀ·covariance·W is the identity on the covariance's range; its rank.
+
+    It is `inverse_cholesky` where there is one. With a ridge above rounding error, the rank is not
+    in doubt, and `worst` can be infinite.
+    """
+    root = inverse_cholesky(covariance, worst)
     return singular_inverse_root(covariance) if root is None else (root, len(root))
 
 

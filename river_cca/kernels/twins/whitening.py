@@ -1,4 +1,4 @@
-"""A view's triangular factor: making it, updating it, solving with it, and its ridge's upkeep.
+"""A view's triangular factor: making it, updating it, and its ridge's upkeep.
 
 The factor R is upper triangular. Zero rows and columns stand for features without variance, and a
 factor that is too small for its use stands for itself with such rows and columns added.
@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
+from scipy.linalg import lapack
 
 from river_cca.common.arrays import Floats, Ints, padded
 from river_cca.kernels.conventions.whitening import (
@@ -18,6 +18,7 @@ from river_cca.kernels.conventions.whitening import (
     LATE_PER_EVENT,
     ROUTINE_TOP_UPS,
 )
+from river_cca.kernels.twins.linalg import cholesky, solve_triangular
 from river_cca.kernels.twins.moments import gather
 
 
@@ -29,8 +30,8 @@ def factorised(packed: Floats, slots: Ints, ridges: Floats) -> Floats | None:
     """
     live = ridges.nonzero()[0]
     ridged = gather(packed, slots[live], slots[live]) + np.diag(ridges[live])
-    upper, has_failed = lapack.dpotrf(ridged)
-    if has_failed or not (upper.diagonal() ** 2 >= ridges[live] / 2).all():
+    upper = cholesky(ridged)
+    if upper is None or not (upper.diagonal() ** 2 >= ridges[live] / 2).all():
         return None
     factor = np.zeros((len(slots), len(slots)))
     factor[np.ix_(live, live)] = upper
@@ -48,7 +49,7 @@ def updated(factor: Floats, decay: float, changes: Floats, rows: Floats) -> tupl
     upper = factor[np.ix_(live, live)]
     for row, result in zip(rows[:, live], whitened, strict=True):
         upper = _plus_square(upper, row)
-        result[live] = solve(upper, row[None], True)[0]
+        result[live] = solve_triangular(upper, row[None], True)[0]
     factor[np.ix_(live, live)] = upper
     return factor, whitened
 
@@ -73,7 +74,7 @@ def _plus_square(upper: Floats, row: Floats) -> Floats:
 
 def _minus_square(upper: Floats, row: Floats) -> Floats:
     """RᵀR − r rᵀ = Rᵀ(I − z zᵀ)R, and I − z zᵀ has a closed-form Cholesky factor."""
-    z = solve(upper, row[None], True)[0]
+    z = solve_triangular(upper, row[None], True)[0]
     after = 1 - np.cumsum(z * z)
     before = after + z * z
     terms = z[:, None] * upper
@@ -98,15 +99,3 @@ def ridge_changes(held: Floats, target: Floats, cursor: int, n_events: int) -> t
     cursor += int(late[budget]) if len(late) > budget else ROUTINE_TOP_UPS
     # Removing at most half of what is held keeps the downdate well conditioned.
     return np.maximum(target - held, -held / 2) * is_due, cursor % len(live)
-
-
-def solve(factor: Floats, rows: Floats, transpose: bool) -> Floats:
-    """R⁻¹ r for each row r, or R⁻ᵀ r with `transpose`. Features without variance get 0."""
-    live = factor.diagonal().nonzero()[0]
-    if len(live) < len(factor):
-        factor = factor[np.ix_(live, live)]
-    result = np.zeros(rows.shape)
-    if len(live) and len(rows):
-        solved = solve_triangular(factor, rows[:, live].T, int(transpose), check_finite=False)
-        result[:, live] = solved.T
-    return result

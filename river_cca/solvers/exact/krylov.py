@@ -7,7 +7,7 @@ O(d²k). From the answer to a like problem, a few steps are enough.
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import blas, lapack, qr
+from scipy.linalg import qr
 
 from river_cca.common.arrays import Floats
 from river_cca.kernels import linalg
@@ -29,8 +29,10 @@ def leading_pairs(
     x_ridged: Floats, y_ridged: Floats, cross: Floats, k: int, y_start: Floats
 ) -> tuple[Floats, Floats] | None:
     """Up to k columns of weights for each view. None if a view is nearly singular."""
-    x_factor, y_factor = _cholesky(x_ridged), _cholesky(y_ridged)
+    x_factor, y_factor = linalg.cholesky(x_ridged), linalg.cholesky(y_ridged)
     if x_factor is None or y_factor is None:
+        return None
+    if _is_nearly_singular(x_ridged, x_factor) or _is_nearly_singular(y_ridged, y_factor):
         return None
     vectors = np.random.default_rng(0).normal(size=(len(y_factor), k + SPARE_VECTORS))
     used = np.flatnonzero(y_start.any(axis=0))[:k]
@@ -54,16 +56,12 @@ def leading_pairs(
     return _solved(x_factor, left), _solved(y_factor, linalg.product(basis, mixes[kept].T))
 
 
-def _cholesky(matrix: Floats) -> Floats | None:
-    """The upper triangular R with RᵀR = matrix."""
-    factor, info = lapack.dpotrf(matrix.T)
-    if info or not (WELL_CONDITIONED * factor.diagonal() ** 2 > matrix.diagonal()).all():
-        return None
-    return factor
+def _is_nearly_singular(matrix: Floats, factor: Floats) -> bool:
+    return not (WELL_CONDITIONED * factor.diagonal() ** 2 > matrix.diagonal()).all()
 
 
 def _solved(factor: Floats, columns: Floats, transpose: bool = False) -> Floats:
-    return blas.dtrsm(1.0, factor, columns, trans_a=transpose)
+    return linalg.solve_triangular(factor, columns.T, transpose).T
 
 
 def _orthonormal(vectors: Floats, basis: Floats) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 
 from river_cca.common.arrays import Floats, padded
 from river_cca.common.state import Stateful
-from river_cca.kernels import whitening
+from river_cca.kernels import linalg, whitening
 from river_cca.kernels.algebra import SINGULAR_RIDGE
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
@@ -91,15 +91,16 @@ class FullWhitener(Whitener):
             return self.whiten(block, view)
         self.factor, self.held_ridge, self.weight = factor, ridge, block.weight
         rows *= math.sqrt(self.weight)
-        return whitening.solve(factor, rows, True)
+        return linalg.solve_triangular(factor, rows, True)
 
     def to_weights(self, directions: Floats) -> Floats:
         directions = padded(directions, len(directions), self.size)
-        return whitening.solve(self.factor, directions, False) * math.sqrt(self.weight)
+        return linalg.solve_triangular(self.factor, directions, False) * math.sqrt(self.weight)
 
     def precondition(self, rows: Floats) -> Floats:
         """(RᵀR)⁻¹ r for each row r."""
-        return whitening.solve(self.factor, whitening.solve(self.factor, rows, True), False)
+        whitened = linalg.solve_triangular(self.factor, rows, True)
+        return linalg.solve_triangular(self.factor, whitened, False)
 
 
 def _ridge_and_rows(block: Block, view: int) -> tuple[Floats, Floats]:

@@ -4,11 +4,6 @@
 # mypy: ignore-errors
 
 from river_cca.kernels.compiled.blas import product
-from river_cca.kernels.compiled.linalg.cholesky import (
-    inverse_cholesky,
-    inverse_root,
-    orthonormal_mixes,
-)
 from river_cca.kernels.compiled.linalg.eigenpairs import leading_eigenpairs
 from river_cca.kernels.compiled.linalg.singular import (
     canonical_mixes,
@@ -17,4 +12,11 @@ from river_cca.kernels.compiled.linalg.singular import (
     truncated_svd,
     whitened_pairs,
     whitened_svd,
+)
+from river_cca.kernels.compiled.linalg.triangular import (
+    cholesky,
+    inverse_cholesky,
+    inverse_root,
+    orthonormal_mixes,
+    solve_triangular,
 )

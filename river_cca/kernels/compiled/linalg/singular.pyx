@@ -1,6 +1,7 @@
 """Singular pairs. Most come from Gram matrices, which are small however wide the views are."""
 
 cimport numpy as cnp
+from libc.float cimport DBL_EPSILON
 from libc.math cimport isfinite, sqrt
 from libc.string cimport memcpy, memset
 
@@ -8,8 +9,8 @@ from river_cca.kernels.compiled.arrays cimport (
     Matrix, doubles, entry, in_rows, matrix_of, new_matrix, new_vector, part, size_of, transposed,
 )
 from river_cca.kernels.compiled.blas cimport gesvd, new_product, square, symmetric_product
-from river_cca.kernels.compiled.linalg.cholesky cimport (
-    gram_root, inverse_root_of, orthonormal_mixes,
+from river_cca.kernels.compiled.linalg.triangular cimport (
+    factor_of, inverse_root_of, orthonormal_mixes,
 )
 from river_cca.kernels.compiled.vectors cimport VECTORISED, add_scaled, dot
 from river_cca.kernels.compiled.linalg.eigenpairs import leading_eigenpairs
@@ -22,6 +23,7 @@ cdef double SMALLEST_CORRELATION = conventions.SMALLEST_CORRELATION
 cdef double SMALLEST_TERM = conventions.SMALLEST_TERM
 cdef double SVD_TOLERANCE = conventions.SVD_TOLERANCE
 cdef double TIE_BREAK = conventions.TIE_BREAK
+cdef double WELL_CONDITIONED = conventions.WELL_CONDITIONED
 
 
 cdef cnp.ndarray between(cnp.ndarray x_root, Matrix cross, cnp.ndarray y_root):
@@ -38,6 +40,16 @@ cdef inline cnp.ndarray leading(cnp.ndarray array, Py_ssize_t count):
 
 cdef cnp.ndarray gram_of(Matrix a):
     return symmetric_product(a, transposed(a))
+
+
+cdef cnp.ndarray gram_root(cnp.ndarray gram):
+    """T such that TᵀT = gram: its Cholesky factor, or a shorter one if it is singular."""
+    gram = square(gram)
+    root = factor_of(matrix_of(gram))
+    if root is not None:
+        return root
+    mixes = orthonormal_mixes(gram, len(gram) * DBL_EPSILON)
+    return new_product(matrix_of(mixes), matrix_of(gram))
 
 
 cdef tuple singular_values(cnp.ndarray gram, Py_ssize_t most, double largest_square):
@@ -184,8 +196,8 @@ def canonical_pairs(cnp.ndarray covariance not None, Py_ssize_t size):
     cdef Py_ssize_t rest = len(covariance) - size
     if min(size, rest) < 0:
         raise ValueError("the shapes do not match")
-    x_root = in_rows(inverse_root_of(covariance, 0, size)[0])
-    y_root = in_rows(inverse_root_of(covariance, size, rest)[0])
+    x_root = in_rows(inverse_root_of(covariance, 0, size, WELL_CONDITIONED)[0])
+    y_root = in_rows(inverse_root_of(covariance, size, rest, WELL_CONDITIONED)[0])
     cdef Matrix cross = part(matrix_of(covariance), 0, size, size, rest)
     return all_pairs(x_root, cross, y_root, SMALLEST_CORRELATION)
 
