@@ -134,7 +134,9 @@ cdef cnp.ndarray symmetric_product(Matrix a, Matrix b):
                 1.0, part(a, 0, 0, end, a.width), part(b, 0, left, b.height, width), 0.0,
                 part(out, 0, left, end, width),
             )
-            copy_matrix(transposed(part(out, 0, left, left, width)), part(out, left, 0, width, left))
+            copy_matrix(
+                transposed(part(out, 0, left, left, width)), part(out, left, 0, width, left)
+            )
             left = end
     return result
 
@@ -180,7 +182,7 @@ cdef cnp.ndarray pstrf(Matrix a, double tolerance):
 cdef tuple syevr(cnp.ndarray matrix, Py_ssize_t k):
     """The k largest eigenvalues of a `square`, descending, and their vectors as rows. 1 ≤ k ≤ n."""
     cdef blas_int found, info, size = matrix.shape[0], first = size - k + 1
-    cdef blas_int n_work = LAPACK_ROOM * size, n_indices = 10 * size  # the least that it takes
+    cdef blas_int n_work = LAPACK_ROOM * size, n_indices = 10 * size  # it asks for 26 n and 10 n
     cdef cnp.ndarray a = matrix.copy(), values = new_vector(size), vectors = new_matrix(k, size)
     cdef cnp.ndarray work = new_vector(n_work), indices = new_array(n_indices, BLAS_INTEGER)
     cdef cnp.ndarray supports = new_array(2 * k, BLAS_INTEGER)

@@ -159,7 +159,9 @@ def fill_gaps(cnp.ndarray rows, cnp.ndarray weights, cnp.ndarray precision):
                 out[gap[i]] = -dot(covariance + i * count, pull, count)
             for s in range(n_sums):
                 if weight[s * height + t]:
-                    add_at(total + s * size * size, size, weight[s * height + t], covariance, gap, count)
+                    add_at(
+                        total + s * size * size, size, weight[s * height + t], covariance, gap, count
+                    )
             row, out = row + size, out + size
     return filled, uncertainty
 
@@ -221,7 +223,9 @@ cdef Py_ssize_t find_gaps(double* row, Py_ssize_t size, cnp.npy_intp* gap) noexc
     return count
 
 
-cdef bint has_gaps_at(double* row, Py_ssize_t size, cnp.npy_intp* gap, Py_ssize_t count) noexcept nogil:
+cdef bint has_gaps_at(
+    double* row, Py_ssize_t size, cnp.npy_intp* gap, Py_ssize_t count
+) noexcept nogil:
     """At these places, and nowhere else."""
     cdef Py_ssize_t i
     for i in range(count):

@@ -11,7 +11,7 @@ cdef extern from *:
     #endif
     """
     ctypedef void VECTORISED
-    # A pointer through which alone its numbers are reached, so that loops over it can be vectorised.
+    # The only pointer to its numbers, so that loops over it can be vectorised.
     ctypedef double* Unshared "double* __restrict"
 
 # Numbers that are worked on side by side, such as those of the vectors that share a pass.

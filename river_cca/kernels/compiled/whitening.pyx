@@ -59,7 +59,9 @@ cdef struct Rotations:
     bint is_steep  # whether any `keep` is other than 1
 
 
-def factorised(cnp.ndarray packed not None, cnp.ndarray slots not None, cnp.ndarray ridges not None):
+def factorised(
+    cnp.ndarray packed not None, cnp.ndarray slots not None, cnp.ndarray ridges not None
+):
     cdef Py_ssize_t i, j, low, high, size = size_of(slots)
     cdef cnp.npy_intp* slot = slots_within(slots, size, side_of(size_of(packed)))
     cdef double* entries = doubles(packed, 0)
@@ -215,7 +217,9 @@ cdef VECTORISED rotate_four(
     copy_group(upper + 3 * step, d)
 
 
-cdef VECTORISED scale_into(double* out, double scale, double* terms, Py_ssize_t size) noexcept nogil:
+cdef VECTORISED scale_into(
+    double* out, double scale, double* terms, Py_ssize_t size
+) noexcept nogil:
     cdef Py_ssize_t j
     for j in range(size):
         out[j] = scale * terms[j]

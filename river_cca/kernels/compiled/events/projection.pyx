@@ -185,7 +185,9 @@ cdef class Corrector:
         for j in range(width):
             if self.projector.p.view[j] < 0 and i < self.n_confounders:
                 if not isnan(row[j]):
-                    add_scaled(row, self.projector.p.mean[j] - row[j], self.slopes + i * width, width)
+                    add_scaled(
+                        row, self.projector.p.mean[j] - row[j], self.slopes + i * width, width
+                    )
                 i += 1
 
     cdef int impute(self, double* row) except -1:

@@ -267,7 +267,9 @@ cdef class Intake:
         self.tally[0] = at + height
         return True
 
-    cdef int write(self, Entries events, Entries targets, double* rows, Py_ssize_t stride) except -1:
+    cdef int write(
+        self, Entries events, Entries targets, double* rows, Py_ssize_t stride
+    ) except -1:
         cdef Py_ssize_t n_targets = 0 if targets is None else self.targets.n_columns
         if events.height == 1 or self.events.n_columns + n_targets < self.n_keys:
             repeat_row(rows, events.height, stride, self.blank, self.n_keys)
@@ -331,7 +333,9 @@ cdef class Outlet:
         cdef Py_ssize_t t, width = len(self.keys)
         leading = new_matrix(events.height, width)
         for t in range(events.height):
-            memcpy(doubles(leading, 0) + t * width, doubles(scores, 0) + t * self.n_scores, 8 * width)
+            memcpy(
+                doubles(leading, 0) + t * width, doubles(scores, 0) + t * self.n_scores, 8 * width
+            )
         return leading
 
     cdef bint project(self, Entries events, object source, double* out) except -1:
@@ -351,12 +355,12 @@ cdef class Outlet:
 
     cdef bint is_plain(self, Entries events, Py_ssize_t n_known) except -1:
         """Whether the entries can be projected as they are, in time that follows their number."""
-        cdef Py_ssize_t t
+        cdef Py_ssize_t t, n_values = events.height * events.size
         cdef cnp.npy_intp* index = integers(events.indices, events.size)
         if self.timeline is not None or self.corrector.n_confounders:
             return False
         if self.corrector.gaussian is not None:
-            if n_known < self.n_complete or contains_gap(events.values, events.height * events.size):
+            if n_known < self.n_complete or contains_gap(events.values, n_values):
                 return False
         for t in range(events.height if self.corrector.bounded else 0):
             if self.corrector.has_wild(index, events.values + t * events.size, events.size):

@@ -208,6 +208,7 @@ def whitened_svd(x_root, cross, y_root, double smallest):
 
 
 cdef tuple all_pairs(cnp.ndarray x_root, Matrix cross, cnp.ndarray y_root, double smallest):
+    """`whitened_svd`. The values are worked out again from the matrix without its nudge."""
     cdef cnp.ndarray whitened = between(x_root, cross, y_root)
     cdef Matrix exact = matrix_of(whitened)
     cdef cnp.ndarray room = new_matrix(exact.height, exact.width)
@@ -223,10 +224,11 @@ cdef tuple all_pairs(cnp.ndarray x_root, Matrix cross, cnp.ndarray y_root, doubl
     left, values, right = gesvd(nudged)
     cdef Matrix u = matrix_of(left), v = matrix_of(right)
     cdef double* value = doubles(values, v.height)
+    cdef double* pair
     while kept < v.height and value[kept] > smallest:
-        correlation = 0.0
+        correlation, pair = 0.0, entry(v, kept, 0)
         for i in range(exact.height):
-            correlation += entry(u, i, kept)[0] * dot(entry(exact, i, 0), entry(v, kept, 0), v.width)
+            correlation += entry(u, i, kept)[0] * dot(entry(exact, i, 0), pair, v.width)
         ceiling = value[kept] = min(correlation, ceiling)
         kept += 1
     u.width = v.height = kept

@@ -164,12 +164,13 @@ cdef cnp.ndarray inverse_factor_of(Matrix given, double worst):
     cdef cnp.ndarray factor = factor_of(given) if given.height else None
     if factor is None:
         return None
-    inverse = factor if given.height >= SMALLEST_THREADED else zero_matrix(given.height, given.width)
+    cdef bint is_large = given.height >= SMALLEST_THREADED
+    inverse = factor if is_large else zero_matrix(given.height, given.width)
     cdef Matrix r = matrix_of(factor), w = matrix_of(inverse)
     cdef Py_ssize_t i
     cdef double trace = 0.0
     with nogil:
-        if w.data == r.data:
+        if is_large:
             trtri(w)
         else:
             invert_by_bands(r, w)

@@ -1,4 +1,4 @@
-"""Packed symmetric matrices. BLAS wants rectangles, so they are worked on a band of rows at a time."""
+"""Packed symmetric matrices. BLAS wants rectangles, so they go to it a band of rows at a time."""
 
 cimport numpy as cnp
 from libc.math cimport isfinite, sqrt
@@ -86,7 +86,9 @@ def summed(list matrices not None):
     return result
 
 
-cdef cnp.ndarray scaled_copy(cnp.ndarray packed, Py_ssize_t known, double factor, Py_ssize_t length):
+cdef cnp.ndarray scaled_copy(
+    cnp.ndarray packed, Py_ssize_t known, double factor, Py_ssize_t length
+):
     """The first `known` entries times `factor`, and then zeros."""
     cdef cnp.ndarray result = new_vector(length)
     cdef double* old = doubles(packed, known)
@@ -128,7 +130,9 @@ cpdef cnp.ndarray gather(cnp.ndarray packed, cnp.ndarray rows, cnp.ndarray colum
     return result
 
 
-def gather_ridged(cnp.ndarray packed not None, cnp.ndarray slots not None, cnp.ndarray ridges not None):
+def gather_ridged(
+    cnp.ndarray packed not None, cnp.ndarray slots not None, cnp.ndarray ridges not None
+):
     cdef cnp.ndarray result = gather(packed, slots, slots)
     cdef Py_ssize_t i, size = len(slots), n_ridges = size_of(ridges)
     cdef cnp.npy_intp* slot = slots_within(slots, size, n_ridges)
@@ -158,7 +162,9 @@ def times(cnp.ndarray packed not None, cnp.ndarray columns not None):
                 memset(row + i + 1, 0, (end - i - 1) * sizeof(double))
                 row[i] /= 2
             gemm(1.0, band, part(given, 0, 0, end, k), 1.0, part(out, top, 0, end - top, k))
-            gemm(1.0, transposed(band), part(given, top, 0, end - top, k), 1.0, part(out, 0, 0, end, k))
+            gemm(
+                1.0, transposed(band), part(given, top, 0, end - top, k), 1.0, part(out, 0, 0, end, k)
+            )
             top = end
     return result
 
@@ -175,7 +181,9 @@ def score_covariances(
     cdef double* out = doubles(result, 0)
     for j in range(size):
         if 0 <= side[j] < n_views:
-            memcpy(doubles(basis, 0) + (j * n_views + side[j]) * k, weight + j * k, k * sizeof(double))
+            memcpy(
+                doubles(basis, 0) + (j * n_views + side[j]) * k, weight + j * k, k * sizeof(double)
+            )
     cdef cnp.ndarray products = times(packed, basis)
     cdef double* product = doubles(products, 0)
     for j in range(size):

@@ -250,8 +250,8 @@ cdef cnp.ndarray from_power_sums(
     """The statistics after an uneventful block, from one pass. Welford's update takes three.
 
     Powers are summed about each feature's old mean, in its old spreads. That loses few digits while
-    the mean moves by only a few spreads. A gap, or a feature without a past, leaves NaN in the sums.
-    None unless the sums are sound, and every feature changed in the last row, so that none is stuck.
+    the mean moves by only a few spreads. A gap, or a feature without a past, leaves NaN in them.
+    None unless they are sound, and every feature changed in the last row, so that none is stuck.
     """
     cdef Py_ssize_t t, j, height = rows.shape[0], width = rows.shape[1], stride = in_lines(width)
     cdef Matrix values = rows_at(doubles(rows, height * width), height, width)

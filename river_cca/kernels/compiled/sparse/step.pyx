@@ -68,7 +68,8 @@ def by_column(
     cdef cnp.npy_intp* end = integers(ends, height)
     cdef cnp.npy_intp* side = integers(view, 0)
     cdef cnp.npy_intp* extras = integers(extra, n_extra)
-    cdef cnp.ndarray keys = new_array(size + n_extra, cnp.NPY_INT64), owners = new_array(size, cnp.NPY_INTP)
+    cdef cnp.ndarray keys = new_array(size + n_extra, cnp.NPY_INT64)
+    cdef cnp.ndarray owners = new_array(size, cnp.NPY_INTP)
     cdef cnp.int64_t* key = <cnp.int64_t*> cnp.PyArray_DATA(keys)
     cdef cnp.npy_intp* owner = integers(owners, size)
     for i in range(size):
@@ -83,7 +84,8 @@ def by_column(
     n_keys += n_extra
     keys[:n_keys].sort()
 
-    cdef cnp.ndarray distinct = new_array(n_keys, cnp.NPY_INTP), starts = new_array(n_keys + 1, cnp.NPY_INTP)
+    cdef cnp.ndarray distinct = new_array(n_keys, cnp.NPY_INTP)
+    cdef cnp.ndarray starts = new_array(n_keys + 1, cnp.NPY_INTP)
     cdef cnp.ndarray events = new_array(n_keys, cnp.NPY_INTP), entries = new_vector(n_keys)
     cdef cnp.npy_intp* column = integers(distinct, 0)
     cdef Block out = Block(height, 0, integers(starts, 0), integers(events, 0), doubles(entries, 0))
@@ -242,12 +244,16 @@ cdef VECTORISED add_product(
         scale = scales[j] if scales else 1.0
         add_scaled(shared, scale * shift[j], weights + j * stride, size)
         for i in range(block.starts[j], block.starts[j + 1]):
-            add_scaled(out + block.events[i] * size, scale * block.values[i], weights + j * stride, size)
+            add_scaled(
+                out + block.events[i] * size, scale * block.values[i], weights + j * stride, size
+            )
     for i in range(block.height):
         add_scaled(out + i * size, -1.0, shared, size)
 
 
-def times(tuple columns not None, cnp.ndarray shifts not None, cnp.ndarray rows not None, size_t height):
+def times(
+    tuple columns not None, cnp.ndarray shifts not None, cnp.ndarray rows not None, size_t height
+):
     cdef Py_ssize_t length = row_length(rows)
     cdef Block block = as_block(columns, height, rows.shape[0])
     cdef cnp.ndarray result = zero_matrix(height + 1, length - WEIGHTS)
@@ -293,7 +299,9 @@ cdef inline void add_four(
         )
 
 
-cdef VECTORISED solve_system(double* system, double* right, Py_ssize_t n, Py_ssize_t size) noexcept nogil:
+cdef VECTORISED solve_system(
+    double* system, double* right, Py_ssize_t n, Py_ssize_t size
+) noexcept nogil:
     """Elimination on the upper triangle, in place. Every pivot is at least 1, but for rounding.
 
     Four pivots share each pass over the later rows.
