@@ -28,6 +28,9 @@ def event_row(engine: Engine, x: Any, y: Any) -> Floats:
     draft = Draft(engine.schema)
     entries = draft.event_entries(x, required(y) if engine.schema.from_target else None)
     engine.warn_of(draft)
+    engine.check_read(entries[0], of_y=False)
+    if engine.schema.from_target:
+        engine.check_read(entries[0], of_y=True)
     return scoring.event_row(engine, draft.known(entries), x)[0]
 
 

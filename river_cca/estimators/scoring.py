@@ -131,12 +131,12 @@ def table_scores(engine: Engine, X: Any, y: Any, keys: Keys) -> tuple[Snapshot, 
         return snapshot, scores[:, : len(keys(snapshot.k))]
     lacks_targets = y is None and engine.schema.from_target and engine.schema.lags.shared
     if y is None and isinstance(X, np.ndarray) and not lacks_targets:
-        if engine.outlet and (scores := engine.outlet.give_many(X)) is not None:
-            return engine.learner.snapshot, scores
+        if engine.outlet and (quick := engine.outlet.give_many(X)) is not None:
+            return engine.learner.snapshot, quick
         snapshot = engine.read()
         engine.outlet = engine.make_outlet(keys(snapshot.k))
-        if engine.outlet and (scores := engine.outlet.give_many(X)) is not None:
-            return snapshot, scores
+        if engine.outlet and (quick := engine.outlet.give_many(X)) is not None:
+            return snapshot, quick
     batch = _events_with_targets(engine, X, y)
     if lacks_targets and batch.size > 1:
         advice.warn_of_unknown_past_targets(engine.notices, engine.schema.lags.shared)

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from functools import partial
 from itertools import islice
 from typing import Any
 
 from river_cca.common.arrays import Floats
-from river_cca.common.layout import Layout, Slot, Y
+from river_cca.common.layout import Slot, Y
 from river_cca.common.state import Stateful, Undo, atomically
 from river_cca.estimators.engine import Engine, Traits
 from river_cca.input.batch import check_order
@@ -130,7 +129,7 @@ class Vocabulary(Stateful):
         for in_target, event in enumerate((x, target)):
             if type(event) is not dict:
                 return [], []
-            index = schema.readers[in_target][0]
+            index = schema.index(bool(in_target))
             keys = [key for key in event if key not in index]
             for key in sorted(keys, key=key_order) if len(keys) > 1 else keys:
                 roles = (Y,) if in_target else schema.selection.roles(key)

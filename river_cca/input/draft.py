@@ -15,7 +15,6 @@ from river_cca.common.layout import Slot, Y
 from river_cca.input.schema import Schema
 from river_cca.input.selection import key_order
 from river_cca.input.values import as_dict, as_number, as_target, shown, unwrapped
-from river_cca.kernels import events
 from river_cca.kernels.conventions.events import IGNORED, UNKNOWN
 
 Entries: TypeAlias = tuple[Ints, Floats]  # keys' indices and values; a negative one is ignored
@@ -51,7 +50,7 @@ class Draft:
         event = as_dict(event)
         if is_array:
             self._check_length(len(event), in_target)
-        found = events.read(event, *self.schema.readers[in_target])
+        found = self.schema.readers[in_target].read(event)
         if found:
             indices, values, n_unknown = found
         else:

@@ -16,7 +16,8 @@ from river_cca.common.state import Stateful, Undo
 from river_cca.input.lags import LARGEST_PAST, Lagged, Lags
 from river_cca.input.selection import Selection
 from river_cca.input.values import TargetKind, shown
-from river_cca.kernels.conventions.events import IGNORED, Reader
+from river_cca.kernels import events
+from river_cca.kernels.conventions.events import IGNORED
 
 # IDs can leak into keys, so the keys outside every view are remembered only up to this many, plus
 # twice an event's size. More take memory; fewer ask the selectors again more often.
@@ -81,7 +82,7 @@ class Schema(Stateful):
         # New keys are indexed in sorted order. Where a table had them in another, this gives the
         # index that a key would have had in that one.
         self.column_order: dict[int, int] = {}
-        self.readers: tuple[Reader, Reader] = ({}, []), ({}, [])
+        self.readers = events.Reader({}), events.Reader({})
         # By side, the names of the latest table that had just the known keys, and their reading.
         self.latest_columns: dict[bool, tuple[Sequence[Hashable], Ints, list[int]]] = {}
         self._ignored: list[Hashable] = []
@@ -89,16 +90,15 @@ class Schema(Stateful):
     # Keys
 
     def index(self, in_target: bool) -> dict[Hashable, int]:
-        return self.readers[in_target][0]
+        return self.readers[in_target].index
 
-    def reader(self, in_target: bool, required: Ints) -> Reader:
+    def reader(self, in_target: bool, required: Ints) -> events.Reader:
         """For a shortcut, which declines an event that lacks any `required` key of its side."""
         if not len(required):
             return self.readers[in_target]
-        names = [
-            self.names[key] for key in required[self.in_target[required] == in_target].tolist()
-        ]
-        return self.index(in_target), []
+        index, keys = self.index(in_target), required.tolist()
+        names = [self.names[key] for key in keys if index.get(self.names[key]) == key]
+        return events.Reader(index, tuple(names))
 
     def n_keys(self, in_target: bool) -> int:
         return len(self.index(in_target)) - (0 if in_target else len(self._ignored))
@@ -140,7 +140,7 @@ class Schema(Stateful):
         latest = -1
         for key, _, view, _ in slots:
             if key != latest:
-                self.readers[self.from_target and view == Y][0][self.names[key]] = latest = key
+                self.index(self.from_target and view == Y)[self.names[key]] = latest = key
 
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
@@ -151,11 +151,11 @@ class Schema(Stateful):
         undo.append(partial(self.forget_from, len(self.names)))
 
     def forget_from(self, start: int) -> None:
-        for index, memo in self.readers:
-            memo.clear()
+        for reader in self.readers:
+            reader.forget()
             for name in self.names[start:]:
-                if index.get(name, IGNORED) >= start:
-                    del index[name]
+                if reader.index.get(name, IGNORED) >= start:
+                    del reader.index[name]
         del self.names[start:]
 
     # The names of slots

@@ -180,10 +180,10 @@ class BlockLearner(Learner, Generic[S]):
             return None
         pending = self.pending
         pending.reserve(self.block_size)
-        stores = pending.row_store, pending.weight_store, pending.tally
+        stores = pending.row_store, pending.weight_store, pending.count
         return events.Intake(source, self.control_limits, *stores, self.block_size - 1)
 
     def outlet(self, source: Source, keys: tuple[Hashable, ...]) -> Outlet:
         corrector = self.snapshot.corrector(self.bounds)
         until = self.pending.weight + self.shelf_life
-        return events.Outlet(source, corrector, keys, self.pending.tally, until)
+        return events.Outlet(source, corrector, keys, self.pending.count, until)

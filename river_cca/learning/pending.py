@@ -3,31 +3,43 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from river_cca.common.arrays import Floats, padded, with_room
 from river_cca.common.state import Stateful, Undo
-from river_cca.kernels import moments
+from river_cca.kernels import events, moments
 
 
-class Pending(Stateful):
-    """Rows are written in place, beyond those in use. Only a change of `tally` makes them count."""
+class Waiting(Stateful):
+    """Events are written in place, beyond those in use. Only `count` makes them visible."""
 
-    saved = ("width", "tally", "rows", "weights")
-    with_gaps = ("rows",)
-
-    def __init__(self, width: int = 0) -> None:
-        self.width = width
-        self.tally = np.zeros(2)  # the rows in use, and their total weight
-        self.row_store, self.weight_store = np.zeros((0, width)), np.zeros(0)
+    def __init__(self) -> None:
+        self.count = events.Count()
 
     def __len__(self) -> int:
-        return int(self.tally.item(0))
+        return self.count.n_events
 
     @property
     def weight(self) -> float:
-        return self.tally.item(1)
+        return self.count.weight
+
+    def checkpoint(self, undo: Undo) -> None:
+        super().checkpoint(undo)
+        count = self.count
+        undo.append(partial(count.set, count.n_events, count.weight, count.n_entries))
+
+
+class Pending(Waiting):
+    """Dense rows."""
+
+    saved = ("width", "rows", "weights")
+    with_gaps = ("rows",)
+
+    def __init__(self, width: int = 0) -> None:
+        super().__init__()
+        self.width, self.row_store, self.weight_store = width, np.zeros((0, width)), np.zeros(0)
 
     @property
     def rows(self) -> Floats:
@@ -75,8 +87,8 @@ class Pending(Stateful):
         start = len(self)
         self.spare(len(rows), block_size)[:] = rows
         self.weight_store[start : start + len(rows)] = weights
-        self.tally[0], self.tally[1] = start + len(rows), moments.total(weights, self.weight)
+        self.count.set(start + len(rows), moments.total(weights, self.weight))
 
-    def checkpoint(self, undo: Undo) -> None:
-        super().checkpoint(undo)
-        undo.append(partial(self.tally.__setitem__, ..., self.tally.tolist()))
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self.count.set(len(self.weight_store), moments.total(self.weight_store))

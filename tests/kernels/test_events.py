@@ -33,12 +33,16 @@ values = st.one_of(
 
 
 @needs_compiler
-@given(st.lists(st.dictionaries(st.sampled_from(["a", "b", 3, (4,), "new"]), values)))
-def test_read(events):
-    index, memo = {"a": 2, "b": -1, 3: 0, (4,): 1}, []
+@given(
+    st.lists(st.dictionaries(st.sampled_from(["a", "b", 3, (4,), "new"]), values)),
+    st.sampled_from([(), ("a",)]),
+)
+def test_read(events, required):
+    index = {"a": 2, "b": -1, 3: 0, (4,): 1}
+    readers = compiled.Reader(index, required), twins.Reader(index, required)
     for event in events:
         for _ in range(2):  # the second reading finds its keys in the memo
-            ours, theirs = compiled.read(event, index, memo), twins.read(event, index, [])
+            ours, theirs = (reader.read(event) for reader in readers)
             assert (ours is None) == (theirs is None)
             for mine, expected in zip(ours or (), theirs or (), strict=True):
                 assert_array_equal(mine, expected)
@@ -46,11 +50,12 @@ def test_read(events):
 
 @both
 def test_read_compares_keys_by_their_text(kernels):
-    index, memo = {"key1": 0, "key2": 1, "kéy2": 2, "kĕy2": 3, "key": 4}, []
+    index = {"key1": 0, "key2": 1, "kéy2": 2, "kĕy2": 3, "key": 4}
+    reader = kernels.Reader(index)
     for key in [*index, *index]:
         for _ in range(2):
             copy = "".join(list(key))
-            assert kernels.read({copy: 1.0}, index, memo)[0].tolist() == [index[key]]
+            assert reader.read({copy: 1.0})[0].tolist() == [index[key]]
 
 
 @both
@@ -125,10 +130,12 @@ def shortcuts(kernels, kind, depth, n_confounders):
     key, lag = np.array([0, 1, 2, 0]), np.array([0, 0, 0, depth])
     past = Past(np.zeros((9, 3)), np.array([2]), [None, None, 0], depth, key, lag, True, depth == 1)
     width = 4 if depth else 3
-    source = Source(({0: 0, 1: 1}, []), 2, lambda: np.zeros(3), past if depth else None)
-    source = source._replace(target_reader=({"y": 2, 0: 2}, []), target_width=1, target_kind=kind)
-    rows, tally, control = np.zeros((9, 4)), np.zeros(2), np.array([[0.0, 1.0], [19.0, 19.0]])
-    intake = kernels.Intake(source, control, rows, np.zeros(9), tally, 8)
+    source = Source(kernels.Reader({0: 0, 1: 1}), 2, lambda: np.zeros(3), past if depth else None)
+    source = source._replace(
+        target_reader=kernels.Reader({"y": 2, 0: 2}), target_width=1, target_kind=kind
+    )
+    rows, count, control = np.zeros((9, 4)), kernels.Count(), np.array([[0.0, 1.0], [19.0, 19.0]])
+    intake = kernels.Intake(source, control, rows, np.zeros(9), count, 8)
 
     view = np.array([0, -1 if n_confounders else 0, 1, 0])[:width]
     weights = np.arange(2.0 * width).reshape(width, 2) * (view >= 0)[:, None]
@@ -142,8 +149,8 @@ def shortcuts(kernels, kind, depth, n_confounders):
     slopes = np.tile(1.0 * (view >= 0), (n_confounders, 1))
     corrector = kernels.Corrector(projector, np.array([[-2.0], [2.0]]), slopes, models.__getitem__)
     reading = source._replace(blank=lambda: np.full(3, math.nan), fewest_keys=1, n_complete=2)
-    outlet = kernels.Outlet(reading, corrector, ("u", "v"), tally, 12.5)
-    return intake, outlet, lambda: (rows[: int(tally[0])].tobytes(), *tally, *past.cursor)
+    outlet = kernels.Outlet(reading, corrector, ("u", "v"), count, 12.5)
+    return intake, outlet, lambda: (rows[: count.n_events].tobytes(), count.weight, *past.cursor)
 
 
 small = st.sampled_from([-3.0, 0.0, 1.0, 2.5, math.nan])

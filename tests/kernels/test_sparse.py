@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from numpy.testing import assert_allclose, assert_array_equal
 
 from river_cca.kernels.conventions import sparse as column
+from river_cca.kernels.conventions.events import Source
 from tests.kernels.support import generators, needs_compiler, topic
 
 twins, compiled, both = topic("sparse")
@@ -117,14 +118,21 @@ def test_both_versions_agree_on_gaps_and_on_features_that_are_not_zero_filled(rn
         assert_allclose(first, second, rtol=1e-9, atol=1e-10)
 
 
+def events_of(kernels):
+    """The kernels of dense events, from the same backend."""
+    return topic("events")[kernels is compiled]
+
+
 @both
 def test_the_intake_takes_only_ordinary_events(kernels):
     zero_filled = np.array([True, False, True])
-    table, tally = np.zeros((2, LENGTH)), np.zeros(3)
+    events = events_of(kernels)
+    table, count = np.zeros((2, LENGTH)), events.Count()
     table[0, [column.MAGNITUDE, column.WEIGHTS]] = 1.0
     stores = np.zeros(6, np.intp), np.zeros(6), np.zeros(3, np.intp), np.zeros(3)
-    readers = ({"a": 0, "b": 1, "id": -1}, []), ({"cat": 2}, [])
-    take = kernels.Intake(*readers, "label", zero_filled, table, stores, tally, 2).take
+    source = Source(events.Reader({"a": 0, "b": 1, "id": -1}), 0, None, None)
+    source = source._replace(target_reader=events.Reader({"cat": 2}), target_kind="label")
+    take = kernels.Intake(source, zero_filled, table, stores, count, 2).take
     for event in [
         ({"new": 1.0}, "cat", 1.0),
         ({"a": 1.0}, "dog", 1.0),
@@ -137,7 +145,7 @@ def test_the_intake_takes_only_ordinary_events(kernels):
     assert take({"a": 0, "b": 0, "id": "text"}, "cat", 2)
     assert take({"a": 3.0, "b": None}, "cat", 0.5)
     assert not take({}, "cat", 1.0)
-    assert tally.tolist() == [2, 2.5, 4]
+    assert (count.n_events, count.weight, count.n_entries) == (2, 2.5, 4)
     assert_array_equal([stores[0][:4], stores[1][:4]], [[1, 2, 0, 2], [0, 1, 3, 1]])
     assert_array_equal([stores[2][:2], stores[3][:2]], [[2, 4], [2, 0.5]])
     assert kernels.stage(np.arange(3), np.ones(3), zero_filled, table, stores, 4)[0] < 0
@@ -145,9 +153,9 @@ def test_the_intake_takes_only_ordinary_events(kernels):
 
 @both
 def test_the_outlet_closes_when_the_snapshot_is_stale(kernels):
-    tally = np.zeros(3)
-    give = kernels.Outlet(({"a": 0}, []), lambda _, v: [v.sum(), 9.0], ("p",), tally, 1.0).give
+    reader, count = events_of(kernels).Reader({"a": 0}), events_of(kernels).Count()
+    give = kernels.Outlet(reader, lambda _, v: [v.sum(), 9.0], ("p",), count, 1.0).give
     assert give({"a": 2}) == {"p": 2.0}
     assert give({"a": "2"}) is None
-    tally[1] = 1.0
+    count.set(1, 1.0)
     assert give({"a": 2}) is None

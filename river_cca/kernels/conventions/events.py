@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -17,7 +17,14 @@ TARGET_KEY = "y"  # the name of a target that is a single number
 # overtaken by BLAS, despite the careful path's cost of setting up.
 SMALL_TABLE = 2**16
 
-Reader: TypeAlias = tuple[dict[Any, int], list[Any]]  # the `index` and the `memo` of `read`
+
+class Reads(Protocol):
+    """`events.Reader`, of either backend."""
+
+    @property
+    def index(self) -> dict[Any, int]: ...
+
+    def read(self, event: dict[Any, Any]) -> tuple[Ints, Floats, int] | None: ...
 
 
 class Past(NamedTuple):
@@ -36,12 +43,12 @@ class Past(NamedTuple):
 class Source(NamedTuple):
     """How a shortcut turns input into rows."""
 
-    reader: Reader
+    reader: Reads
     array_width: int  # of the arrays that it may take; 0 for none
     blank: Callable[[], Floats]  # for each key, its value when absent; made only if needed
     past: Past | None
     # For an intake:
-    target_reader: Reader | None = None
+    target_reader: Reads | None = None
     target_width: int = 0
     target_kind: str | None = None
     changes: tuple[Stateful, ...] = ()  # what taking an event changes, outside the learner

@@ -16,7 +16,7 @@ from river_cca.kernels.conventions.events import (
     UNKNOWN,
     Imputation,
     Past,
-    Reader,
+    Reads,
     Source,
     plain_target,
     was_learned,
@@ -26,30 +26,47 @@ from river_cca.kernels.twins.moments import total
 _PLAIN = (float, int, np.floating, np.integer, np.bool_, type(None))
 
 
-def read(
-    event: dict[Any, Any], index: dict[Any, int], memo: list[Any]
-) -> tuple[Ints, Floats, int] | None:
-    """An event's slots, its values, and how many keys are unknown. None if a value is odd.
+class Reader:
+    """Reads dicts by the `index` of their keys, which its owner may add to."""
 
-    NaN marks a missing value. The compiled kernel keeps the last event's keys and slots in `memo`,
-    to skip lookups while the key order holds, so the slots must not be written to unless some are
-    unknown.
-    """
-    slots = np.fromiter(map(index.get, event, repeat(UNKNOWN)), np.intp, len(event))
-    raw = list(event.values())
-    for position in np.flatnonzero(slots == IGNORED):
-        raw[position] = 0.0
-    kinds = set(map(type, raw))
-    # NumPy files its time spans under the integers.
-    if np.timedelta64 in kinds or not all(issubclass(kind, _PLAIN) for kind in kinds):
-        return None
-    try:
-        values = np.array(raw, dtype=np.float64)
-    except OverflowError:
-        return None
-    if (np.abs(values) > LARGEST_VALUE).any():
-        return None
-    return slots, values, int(np.count_nonzero(slots == UNKNOWN))
+    def __init__(self, index: dict[Any, int], required: tuple[Any, ...] = ()) -> None:
+        self.index, self.required = index, required
+
+    def forget(self) -> None:
+        """Call this if a key leaves the index: the compiled one remembers the last event's keys."""
+
+    def read(self, event: dict[Any, Any]) -> tuple[Ints, Floats, int] | None:
+        """An event's slots, its values, and how many keys are unknown.
+
+        None if a value is odd, or a `required` key is absent. NaN marks a missing value. The slots
+        must not be written to, unless some are unknown.
+        """
+        if not all(key in event for key in self.required):
+            return None
+        slots = np.fromiter(map(self.index.get, event, repeat(UNKNOWN)), np.intp, len(event))
+        raw = list(event.values())
+        for position in np.flatnonzero(slots == IGNORED):
+            raw[position] = 0.0
+        kinds = set(map(type, raw))
+        # NumPy files its time spans under the integers.
+        if np.timedelta64 in kinds or not all(issubclass(kind, _PLAIN) for kind in kinds):
+            return None
+        try:
+            values = np.array(raw, dtype=np.float64)
+        except OverflowError:
+            return None
+        if (np.abs(values) > LARGEST_VALUE).any():
+            return None
+        return slots, values, int(np.count_nonzero(slots == UNKNOWN))
+
+
+class Count:
+    """Of the pending events. An intake adds to it, and an outlet knows by it that it is stale."""
+
+    n_events, weight, n_entries = 0, 0.0, 0  # entries are counted for sparse events alone
+
+    def set(self, n_events: int, weight: float, n_entries: int = 0) -> None:
+        self.n_events, self.weight, self.n_entries = n_events, weight, n_entries
 
 
 def filled(blank: Floats, slots: Ints, values: Floats) -> Floats:
@@ -141,16 +158,16 @@ class Corrector:
                 rows[partly_missing] = self.gaussian(own).fill(rows[partly_missing])[0]
 
 
-def _entries(given: Any, reader: Reader, width: int, ndim: int) -> tuple[Ints, Floats] | None:
+def _entries(given: Any, reader: Reads, width: int, ndim: int) -> tuple[Ints, Floats] | None:
     """The indices of the keys of an event or a table, and a row of their values for each event."""
     if type(given) is dict and ndim == 1:
-        found = read(given, *reader)
+        found = reader.read(given)
         return found and (found[0], found[1][None])
     if type(given) is not np.ndarray or given.ndim != ndim or given.shape[-1] != width:
         return None
     if not given.size or not np.can_cast(given.dtype, np.float64):
         return None
-    indices = np.array([reader[0].get(column, UNKNOWN) for column in range(width)])
+    indices = np.array([reader.index.get(column, UNKNOWN) for column in range(width)])
     values = np.atleast_2d(given).astype(float)
     is_odd = UNKNOWN in indices or not is_in_range(values)
     return None if is_odd else (indices, values)
@@ -165,7 +182,7 @@ def _slots(past: Past, end: int, rows: Floats) -> Floats:
 class Intake:
     """The short way in for ordinary input: straight into the next of the pending `rows`.
 
-    `tally` holds the number of rows in use and their total weight. Nothing else is visible to the
+    `count` holds the number of rows in use and their total weight. Nothing else is visible to the
     model but the cursor of the past, and one step changes them all. So an interrupt finds the
     input either learned or not.
 
@@ -179,11 +196,11 @@ class Intake:
         control: Floats,
         rows: Floats,
         weights: Floats,
-        tally: Floats,
+        count: Count,
         room: int,
     ) -> None:
         self.source, self.blank, self.control, self.room = source, source.blank(), control, room
-        self.rows, self.weights, self.tally = rows, weights, tally
+        self.rows, self.weights, self.count = rows, weights, count
 
     def take(self, x: Any, y: Any, w: Any) -> bool:
         return self._take(x, y, w, plain_target(y, self.source.target_kind), ndim=1)
@@ -193,7 +210,7 @@ class Intake:
         return self._take(X, y, 1.0 if w is None else w, target, ndim=2)
 
     def _take(self, x: Any, y: Any, w: Any, target: Any, ndim: int) -> bool:
-        source, past, at = self.source, self.source.past, int(self.tally[0])
+        source, past, at = self.source, self.source.past, self.count.n_events
         new = self._read(x, target, ndim)
         if new is None or at + len(new) > self.room:
             return False
@@ -211,7 +228,8 @@ class Intake:
             kept_target = y if source.target_kind == "dict" else None
             past.latest[:] = (x, kept_target, len(new)) if past.replays else (None, None, len(new))
         self.rows[at : at + len(new), : rows.shape[1]], self.weights[at : at + len(new)] = rows, w
-        self.tally[:], cursor[0] = (at + len(new), total(np.full(len(new), w), self.tally[1])), end
+        count, weight = self.count, total(np.full(len(new), w), self.count.weight)
+        count.n_events, count.weight, cursor[0] = at + len(new), weight, end
         return True
 
     def _read(self, x: Any, target: Any, ndim: int) -> Floats | None:
@@ -240,11 +258,11 @@ class Outlet:
         source: Source,
         corrector: Corrector,
         keys: tuple[Any, ...],
-        tally: Floats,
+        count: Count,
         until: float,
     ) -> None:
         self.source, self.corrector, self.projector = source, corrector, corrector.projector
-        self.keys, self.tally, self.until = keys, tally, until
+        self.keys, self.count, self.until = keys, count, until
 
     def give(self, x: Any) -> dict[Any, float] | None:
         """The leading scores, under `keys`."""
@@ -260,7 +278,7 @@ class Outlet:
 
     def _scores(self, given: Any, ndim: int) -> Floats | None:
         source, past, projector = self.source, self.source.past, self.projector
-        is_current = self.tally[1] < self.until
+        is_current = self.count.weight < self.until
         entries = _entries(given, source.reader, source.array_width, ndim) if is_current else None
         if entries is None or np.count_nonzero(entries[0] >= 0) < source.fewest_keys:
             return None

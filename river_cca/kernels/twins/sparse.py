@@ -9,7 +9,7 @@ import numpy as np
 
 from river_cca.common.arrays import Flags, Floats, Ints, inverse_or_zero
 from river_cca.common.limits import LARGEST_WEIGHT, NEGLIGIBLE, SMALLEST_VARIANCE, SMALLEST_WEIGHT
-from river_cca.kernels.conventions.events import Reader, plain_target
+from river_cca.kernels.conventions.events import Reads, Source, plain_target
 from river_cca.kernels.conventions.moments import JITTER
 from river_cca.kernels.conventions.sparse import (
     AVERAGED_AT,
@@ -28,7 +28,7 @@ from river_cca.kernels.conventions.sparse import (
     Stores,
     weight_lengths,
 )
-from river_cca.kernels.twins.events import read
+from river_cca.kernels.twins.events import Count
 
 
 def stage(
@@ -202,43 +202,43 @@ class Projector:
 class Intake:
     """The short way in for an ordinary event: straight into the pending `stores`.
 
-    `tally` holds the number of events, their weight, and the number of their entries. One step
-    changes all three, so an interrupt finds the event either learned or not.
+    One step changes all of the `count`, so an interrupt finds the event either learned or not.
     """
 
     def __init__(
         self,
-        reader: Reader,
-        target_reader: Reader | None,
-        target_kind: str | None,
+        source: Source,
         zero_filled: Flags,
         table: Floats,
         stores: Stores,
-        tally: Floats,
+        count: Count,
         room: int,
     ) -> None:
-        self.reader, self.target_reader, self.target_kind = reader, target_reader, target_kind
-        self.zero_filled, self.table = zero_filled, table
-        self.stores, self.tally, self.room = stores, tally, room
+        self.source, self.zero_filled, self.table = source, zero_filled, table
+        self.stores, self.count, self.room = stores, count, room
+
+    def take_many(self, X: Any, y: Any, w: Any) -> bool:
+        """A table goes by events."""
+        return False
 
     def take(self, x: Any, y: Any, w: Any) -> bool:
         """Learn the event, unless it needs care: a new key, an odd value, an outlier, no room."""
-        count, end = int(self.tally[0]), int(self.tally[2])
+        source, at, end = self.source, self.count.n_events, self.count.n_entries
         is_plain = type(w) in (float, int) and SMALLEST_WEIGHT <= w <= LARGEST_WEIGHT
-        if count >= self.room or not is_plain:
+        if at >= self.room or not is_plain:
             return False
-        parts = [(x, self.reader)]
-        if self.target_reader is not None:
-            parts.append((plain_target(y, self.target_kind), self.target_reader))
+        parts = [(x, source.reader)]
+        if source.target_reader is not None:
+            parts.append((plain_target(y, source.target_kind), source.target_reader))
         for event, reader in parts:
-            entries = read(event, *reader) if type(event) is dict else None
+            entries = reader.read(event) if type(event) is dict else None
             if entries is None or entries[2]:
                 return False
             end, has_outlier = stage(*entries[:2], self.zero_filled, self.table, self.stores, end)
             if has_outlier or end < 0:
                 return False
-        self.stores[2][count], self.stores[3][count] = end, w
-        self.tally[:] = count + 1, self.tally[1] + w, end
+        self.stores[2][at], self.stores[3][at] = end, w
+        self.count.set(at + 1, self.count.weight + w, end)
         return True
 
 
@@ -247,19 +247,23 @@ class Outlet:
 
     def __init__(
         self,
-        reader: Reader,
+        reader: Reads,
         scores: Callable[[Ints, Floats], list[float]],
         keys: tuple[Any, ...],
-        tally: Floats,
+        count: Count,
         until: float,
     ) -> None:
         self.reader, self.scores, self.keys = reader, scores, keys
-        self.tally, self.until = tally, until
+        self.count, self.until = count, until
+
+    def give_many(self, X: Any) -> Floats | None:
+        """A table goes by events."""
+        return None
 
     def give(self, x: Any) -> dict[Any, float] | None:
         """None if the event has an odd value, or only unknown keys."""
-        is_current = self.tally[1] < self.until
-        entries = read(x, *self.reader) if is_current and type(x) is dict else None
+        is_current = self.count.weight < self.until
+        entries = self.reader.read(x) if is_current and type(x) is dict else None
         if entries is None or 0 < entries[2] == len(x):
             return None
         return dict(zip(self.keys, self.scores(*entries[:2]), strict=False))

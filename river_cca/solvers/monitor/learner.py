@@ -198,14 +198,14 @@ class JudgingIntake:
     def __init__(self, learner: MonitorLearner, source: Source) -> None:
         self.learner, self.parts = learner, (learner, *source.changes)
         self.row, self.weight = np.empty((1, len(learner.layout))), np.empty(1)
-        self.tally = np.zeros(2)
-        self.intake = events.Intake(source, NO_BOUNDS, self.row, self.weight, self.tally, 1)
+        self.count = events.Count()
+        self.intake = events.Intake(source, NO_BOUNDS, self.row, self.weight, self.count, 1)
 
     def take(self, x: Any, y: Any, w: Any) -> bool:
         return atomically(self.parts, self._read_and_judge, x, y, w)
 
     def _read_and_judge(self, x: Any, y: Any, w: Any) -> bool:
-        self.tally.fill(0)
+        self.count.set(0, 0.0)
         if is_ordinary := self.intake.take(x, y, w):
             self.learner.push_many(self.row, self.weight)
         return is_ordinary

@@ -14,7 +14,12 @@ from river_cca.kernels.conventions import moments as stat
 from river_cca.kernels.conventions import sparse as column
 from river_cca.learning.learner import Learner
 from river_cca.solvers.wide.dense.learner import DenseLearner
-from river_cca.solvers.wide.sparse.learner import DENSE_ABOVE, MOST_ENTRIES, SMALLEST_BLOCK, SparseLearner
+from river_cca.solvers.wide.sparse.learner import (
+    DENSE_ABOVE,
+    MOST_ENTRIES,
+    SMALLEST_BLOCK,
+    SparseLearner,
+)
 from river_cca.solvers.wide.sparse.snapshot import SparseSnapshot
 from river_cca.solvers.wide.sparse.solver import N_LATEST, SCORE_POWER
 from river_cca.solvers.wide.sparse.view import common_slots, rare_sums

@@ -1,11 +1,25 @@
 # `rows.pyx` says what each of these does.
 
+cimport cython
 cimport numpy as cnp
 
+
+@cython.final
+cdef class Reader:
+    cdef readonly dict index
+    cdef tuple required
+    cdef tuple memo  # the last event's keys and slots, to skip lookups while the key order holds
+
+    cdef cnp.ndarray read_into(self, dict event, double* numbers, Py_ssize_t* n_unknown)
+
+
+@cython.final
+cdef class Count:
+    cdef readonly Py_ssize_t n_events, n_entries
+    cdef readonly double weight
+
+
 cdef double unusual(object value) except? -1
-cdef cnp.ndarray read_into(
-    dict event, dict index, list memo, double* numbers, Py_ssize_t* n_unknown
-)
 cdef int place(double* row, Py_ssize_t width, cnp.ndarray slots, double* value) except -1
 
 cdef Py_ssize_t row_stride(cnp.ndarray rows) except -1

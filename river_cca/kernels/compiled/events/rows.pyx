@@ -1,5 +1,6 @@
 """From a dict, or a table in any order in memory, to rows: by key, and then by slot."""
 
+cimport cython
 cimport numpy as cnp
 from cpython.dict cimport PyDict_GetItemWithError, PyDict_Next
 from cpython.ref cimport PyObject
@@ -94,40 +95,54 @@ cdef Outcome read_values(dict event, tuple keys, cnp.ndarray slots, double* numb
     return DONE
 
 
-cdef cnp.ndarray read_into(
-    dict event, dict index, list memo, double* numbers, Py_ssize_t* n_unknown
-):
-    """The slots of the values that it writes to `numbers`, or None if the event needs care."""
-    cdef Py_ssize_t i, size = len(event)
-    cdef cnp.ndarray slots = None
-    cdef cnp.npy_intp* slot
-    cdef Outcome outcome = OTHER_KEYS
-    cdef PyObject* found
-    cdef tuple keys
-    n_unknown[0] = 0
-    if len(memo) == 2 and len(<tuple?> memo[0]) == size:
-        keys, slots = memo
-        outcome = read_values(event, keys, slots, numbers)
-    if outcome == OTHER_KEYS:
-        keys, slots = tuple(event), new_array(size, cnp.NPY_INTP)
-        if len(keys) != size:
-            return None
-        slot = <cnp.npy_intp*> cnp.PyArray_DATA(slots)
-        for i in range(size):
-            found = PyDict_GetItemWithError(index, keys[i])
-            slot[i] = UNKNOWN if found == NULL else <object> found
-            n_unknown[0] += found == NULL
-        if not n_unknown[0]:
-            memo[:] = keys, slots
-        outcome = read_values(event, keys, slots, numbers)
-    return slots if outcome == DONE else None
+@cython.final
+cdef class Reader:
+    def __init__(self, dict index not None, tuple required not None = ()):
+        self.index, self.required = index, required
+
+    def forget(self):
+        self.memo = None
+
+    def read(self, dict event not None):
+        cdef Py_ssize_t n_unknown
+        cdef cnp.ndarray values = new_vector(len(event))
+        slots = self.read_into(event, <double*> cnp.PyArray_DATA(values), &n_unknown)
+        return None if slots is None else (slots, values, n_unknown)
+
+    cdef cnp.ndarray read_into(self, dict event, double* numbers, Py_ssize_t* n_unknown):
+        """The slots of the values that it writes to `numbers`, or None if the event needs care."""
+        cdef Py_ssize_t i, size = len(event)
+        cdef cnp.ndarray slots = None
+        cdef cnp.npy_intp* slot
+        cdef Outcome outcome = OTHER_KEYS
+        cdef PyObject* found
+        cdef tuple keys
+        n_unknown[0] = 0
+        if self.memo is not None and len(<tuple> self.memo[0]) == size:
+            keys, slots = self.memo
+            outcome = read_values(event, keys, slots, numbers)
+        if outcome == OTHER_KEYS:
+            for key in self.required:
+                if key not in event:
+                    return None
+            keys, slots = tuple(event), new_array(size, cnp.NPY_INTP)
+            if len(keys) != size:
+                return None
+            slot = <cnp.npy_intp*> cnp.PyArray_DATA(slots)
+            for i in range(size):
+                found = PyDict_GetItemWithError(self.index, keys[i])
+                slot[i] = UNKNOWN if found == NULL else <object> found
+                n_unknown[0] += found == NULL
+            if not n_unknown[0]:
+                self.memo = keys, slots
+            outcome = read_values(event, keys, slots, numbers)
+        return slots if outcome == DONE else None
 
 
-def read(dict event not None, dict index not None, list memo not None):
-    cdef Py_ssize_t n_unknown
-    cdef cnp.ndarray values = new_vector(len(event))
-    slots = read_into(event, index, memo, <double*> cnp.PyArray_DATA(values), &n_unknown)
-    return None if slots is None else (slots, values, n_unknown)
+@cython.final
+cdef class Count:
+    def set(self, Py_ssize_t n_events, double weight, Py_ssize_t n_entries=0):
+        self.n_events, self.weight, self.n_entries = n_events, weight, n_entries
 
 
 cdef int place(double* row, Py_ssize_t width, cnp.ndarray slots, double* value) except -1:

@@ -14,8 +14,8 @@ from river_cca.kernels.compiled.arrays cimport (
 )
 from river_cca.kernels.compiled.events.projection cimport Corrector, Projector
 from river_cca.kernels.compiled.events.rows cimport (
-    check_slots, copy_columns, copy_lagged, fits_range, is_outside, place, read_into, row_stride,
-    unusual,
+    Count, Reader, check_slots, copy_columns, copy_lagged, fits_range, is_outside, place,
+    row_stride, unusual,
 )
 from river_cca.kernels.compiled.moments.blocks cimport contains_gap
 from river_cca.common import limits
@@ -53,13 +53,12 @@ cdef class Entries:
 cdef class Side:
     """Reads the events of a source, or its targets. None stands for input that needs care."""
 
-    cdef dict index
-    cdef list memo
+    cdef Reader reader
     cdef Py_ssize_t array_width, n_columns  # and how many of those are not ignored
     cdef cnp.ndarray columns  # the index of each column of an array, once one has come
 
-    def __init__(self, tuple reader not None, array_width):
-        self.index, self.memo = reader
+    def __init__(self, Reader reader not None, array_width):
+        self.reader = reader
         self.array_width = array_width
 
     cdef Entries event(self, object event):
@@ -71,7 +70,7 @@ cdef class Side:
         if found.size > IN_PLACE:
             found.array = new_vector(found.size)
             found.values = doubles(found.array, found.size)
-        found.indices = read_into(event, self.index, self.memo, found.values, &found.n_unknown)
+        found.indices = self.reader.read_into(event, found.values, &found.n_unknown)
         return None if found.indices is None else found
 
     cdef Entries table(self, object table, Py_ssize_t most_rows, int order):
@@ -97,7 +96,7 @@ cdef class Side:
         columns = new_array(self.array_width, cnp.NPY_INTP)
         cdef cnp.npy_intp* index = integers(columns, 0)
         for i in range(self.array_width):
-            found = self.index.get(i)
+            found = self.reader.index.get(i)
             if found is None:
                 return False
             index[i] = found
@@ -185,10 +184,12 @@ cdef class Intake:
     cdef double *control
     cdef double *rows
     cdef double *weights
-    cdef double *tally
+    cdef Count count
     cdef Py_ssize_t n_keys, n_limited, stride, room
 
-    def __init__(self, source, cnp.ndarray control, cnp.ndarray rows, weights, tally, room):
+    def __init__(
+        self, source, cnp.ndarray control, cnp.ndarray rows, weights, Count count not None, room
+    ):
         blank, kind = source.blank(), source.target_kind
         self.events, self.room = Side(source.reader, source.array_width), room
         if source.target_reader is not None:
@@ -197,7 +198,7 @@ cdef class Intake:
             self.timeline = Timeline(source.past)
         self.wants_dict, self.wants_label = kind == "dict", kind == "label"
         self.wants_number = kind == "number"
-        self.arrays = blank, control, rows, weights, tally
+        self.arrays = blank, control, rows, weights
         self.n_keys, self.n_limited, self.stride = len(blank), control.shape[1], row_stride(rows)
         n_slots = self.n_keys if self.timeline is None else self.timeline.n_slots
         if not self.n_limited <= n_slots <= rows.shape[1] or room > rows.shape[0]:
@@ -206,7 +207,7 @@ cdef class Intake:
             raise ValueError("the past has other keys")
         self.blank, self.control = doubles(blank, self.n_keys), doubles(control, 2 * self.n_limited)
         self.rows, self.weights = <double*> rows.data, doubles(weights, room)
-        self.tally = doubles(tally, 2)
+        self.count = count
 
     def take(self, x, y, w):
         cdef Entries events = self.events.event(x), targets = None
@@ -219,7 +220,7 @@ cdef class Intake:
         return self.append(events, targets, x, y, w)
 
     def take_many(self, X, y, w):
-        cdef Py_ssize_t room = self.room - <Py_ssize_t> self.tally[0]
+        cdef Py_ssize_t room = self.room - self.count.n_events
         cdef Entries events = self.events.table(X, room, 0), targets = None
         if events is None:
             return False
@@ -237,7 +238,7 @@ cdef class Intake:
         return y if self.wants_dict else None
 
     cdef bint append(self, Entries events, Entries targets, x, y, w) except -1:
-        cdef Py_ssize_t t, height = events.height, at = <Py_ssize_t> self.tally[0]
+        cdef Py_ssize_t t, height = events.height, at = self.count.n_events
         cdef double* rows = self.rows + at * self.stride
         cdef Timeline timeline = self.timeline
         if at + height > self.room or not (type(w) is float or type(w) is int):
@@ -263,8 +264,8 @@ cdef class Intake:
             timeline.cursor[0] += height
         for t in range(height):
             self.weights[at + t] = weight
-            self.tally[1] += weight
-        self.tally[0] = at + height
+            self.count.weight += weight
+        self.count.n_events = at + height
         return True
 
     cdef int write(
@@ -284,15 +285,15 @@ cdef class Outlet:
     cdef Projector projector
     cdef Corrector corrector
     cdef object make_blank
-    cdef cnp.ndarray blank, tally_array
+    cdef cnp.ndarray blank
     cdef tuple keys
     cdef dict template
-    cdef double *tally
+    cdef Count count
     cdef double until
     cdef bint may_correct
     cdef Py_ssize_t fewest_keys, n_complete, n_scores
 
-    def __init__(self, source, Corrector corrector not None, keys, tally, until):
+    def __init__(self, source, Corrector corrector not None, keys, Count count not None, until):
         self.corrector, self.projector = corrector, corrector.projector
         self.n_scores = self.projector.n_views * self.projector.p.k
         if len(keys) > self.n_scores:
@@ -303,10 +304,10 @@ cdef class Outlet:
         self.fewest_keys, self.n_complete = source.fewest_keys, source.n_complete
         self.may_correct = source.may_correct
         self.keys, self.template = keys, dict.fromkeys(keys)
-        self.tally_array, self.tally, self.until = tally, doubles(tally, 2), until
+        self.count, self.until = count, until
 
     def give(self, x):
-        if not self.tally[1] < self.until:
+        if not self.count.weight < self.until:
             return None
         cdef double[IN_PLACE] few
         many = new_vector(self.n_scores) if self.n_scores > IN_PLACE else None
@@ -321,7 +322,7 @@ cdef class Outlet:
         return scores
 
     def give_many(self, X):
-        if not self.tally[1] < self.until:
+        if not self.count.weight < self.until:
             return None
         most_rows = SMALL_TABLE // max(1, self.projector.p.width * self.projector.p.k)
         cdef Entries events = self.events.table(X, most_rows, cnp.NPY_ARRAY_C_CONTIGUOUS)

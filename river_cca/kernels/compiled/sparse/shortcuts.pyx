@@ -5,13 +5,13 @@ from libc.math cimport fabs, hypot, isnan
 from libc.string cimport memcpy, memset
 
 from river_cca.kernels.compiled.arrays cimport LINE, doubles, flags, integers, new_vector, size_of
+from river_cca.kernels.compiled.events.rows cimport Count, Reader
 from river_cca.kernels.compiled.sparse.step cimport (
     AVERAGED_AT, MAGNITUDE, MEAN, WEIGHTS, Clocks, as_clocks, catch_up_stats, row_length,
     share_left,
 )
 from river_cca.kernels.compiled.vectors cimport add_scaled
 from river_cca.common import limits
-from river_cca.kernels.compiled.events.rows import read
 from river_cca.kernels.conventions import sparse as conventions
 from river_cca.kernels.conventions.events import plain_target
 
@@ -145,27 +145,31 @@ cdef class Projector:
 
 
 cdef class Intake:
-    cdef tuple reader, target_reader, stores
+    cdef Reader reader, target_reader
+    cdef tuple stores
     cdef object target_kind
-    cdef cnp.ndarray zero_filled, table, tally
+    cdef cnp.ndarray zero_filled, table
+    cdef Count count
     cdef Py_ssize_t room
 
     def __cinit__(
-        self, tuple reader not None, target_reader, target_kind, cnp.ndarray zero_filled not None,
-        cnp.ndarray table not None, tuple stores not None, cnp.ndarray tally not None, room,
+        self, source, cnp.ndarray zero_filled not None, cnp.ndarray table not None,
+        tuple stores not None, Count count not None, room,
     ):
-        self.reader, self.target_reader, self.target_kind = reader, target_reader, target_kind
-        self.zero_filled, self.table = zero_filled, table
-        self.stores, self.tally, self.room = stores, tally, room
+        self.reader, self.target_reader = <Reader?> source.reader, source.target_reader
+        self.target_kind, self.zero_filled, self.table = source.target_kind, zero_filled, table
+        self.stores, self.count, self.room = stores, count, room
+
+    def take_many(self, X, y, w):
+        return False
 
     def take(self, x, y, w):
-        cdef double* tally = doubles(self.tally, 3)
-        cdef Py_ssize_t end, count = <Py_ssize_t> tally[0]
-        if not 0 <= count < self.room or not (type(w) is float or type(w) is int):
+        cdef Py_ssize_t end, at = self.count.n_events
+        if not 0 <= at < self.room or not (type(w) is float or type(w) is int):
             return False
         if not SMALLEST_WEIGHT <= w <= LARGEST_WEIGHT:
             return False
-        end = self.write(x, self.reader, <Py_ssize_t> tally[2])
+        end = self.write(x, self.reader, self.count.n_entries)
         if end >= 0 and self.target_reader is not None:
             if not (type(y) is dict and self.target_kind == "dict"):
                 y = plain_target(y, self.target_kind)
@@ -173,14 +177,15 @@ cdef class Intake:
         if end < 0:
             return False
         cdef double weight = w
-        integers(self.stores[2], self.room)[count] = end
-        doubles(self.stores[3], self.room)[count] = weight
-        tally[0], tally[1], tally[2] = count + 1, tally[1] + weight, end
+        integers(self.stores[2], self.room)[at] = end
+        doubles(self.stores[3], self.room)[at] = weight
+        self.count.n_events, self.count.n_entries = at + 1, end
+        self.count.weight += weight
         return True
 
-    cdef Py_ssize_t write(self, object event, tuple reader, Py_ssize_t at) except -2:
+    cdef Py_ssize_t write(self, object event, Reader reader, Py_ssize_t at) except -2:
         cdef bint has_outlier = False
-        cdef tuple entries = read(event, reader[0], reader[1]) if type(event) is dict else None
+        cdef tuple entries = reader.read(event) if type(event) is dict else None
         if entries is None or entries[2]:
             return -1
         at = stage_entries(
@@ -190,20 +195,25 @@ cdef class Intake:
 
 
 cdef class Outlet:
-    cdef tuple reader, keys
+    cdef Reader reader
+    cdef tuple keys
     cdef object scores
-    cdef cnp.ndarray tally
+    cdef Count count
     cdef double until
 
     def __cinit__(
-        self, tuple reader not None, scores, tuple keys not None, cnp.ndarray tally not None, until
+        self, Reader reader not None, scores, tuple keys not None, Count count not None, until
     ):
-        self.reader, self.scores, self.keys, self.tally, self.until = reader, scores, keys, tally, until
+        self.reader, self.scores, self.keys = reader, scores, keys
+        self.count, self.until = count, until
+
+    def give_many(self, X):
+        return None
 
     def give(self, x):
-        if not doubles(self.tally, 3)[1] < self.until or type(x) is not dict:
+        if not self.count.weight < self.until or type(x) is not dict:
             return None
-        cdef tuple entries = read(x, self.reader[0], self.reader[1])
+        cdef tuple entries = self.reader.read(x)
         if entries is None or 0 < entries[2] == len(<dict> x):
             return None
         cdef list scores = self.scores(entries[0], entries[1])

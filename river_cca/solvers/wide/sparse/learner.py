@@ -160,20 +160,11 @@ class SparseLearner(Learner):
         pending, table = self.pending, self.solver.table.rows
         slots, values, ends, weights = pending.stores
         stores, room = (slots[:MOST_ENTRIES], values, ends, weights), self.block_size - 1
-        return sparse.Intake(
-            source.reader,
-            source.target_reader,
-            source.target_kind,
-            self.layout.zero_filled,
-            table,
-            stores,
-            pending.tally,
-            room,
-        )
+        return sparse.Intake(source, self.layout.zero_filled, table, stores, pending.count, room)
 
     def outlet(self, source: Source, keys: tuple[Hashable, ...]) -> Outlet:
         until, scores = self.pending.weight + self.shelf_life, self.snapshot.projector.scores
-        return sparse.Outlet(source.reader, scores, keys, self.pending.tally, until)
+        return sparse.Outlet(source.reader, scores, keys, self.pending.count, until)
 
     def restore(self, state: dict[str, Any]) -> None:
         if "table" in state["snapshot"]:

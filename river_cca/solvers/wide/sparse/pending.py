@@ -2,37 +2,25 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from river_cca.common.arrays import Flags, Floats, Ints, padded
-from river_cca.common.state import Stateful, Undo
-from river_cca.kernels import sparse
+from river_cca.kernels import moments, sparse
 from river_cca.kernels.conventions.sparse import Stores
+from river_cca.learning.pending import Waiting
 
 
-class SparsePending(Stateful):
-    """Events are written in place, beyond those in use. Only a new `tally` makes them count."""
-
-    saved = ("tally",)
-
+class SparsePending(Waiting):
     def __init__(self, height: int, room: int = 0) -> None:
-        self.tally = np.zeros(3)  # the events, their weight, and their entries
+        super().__init__()
         entries = np.empty(room, np.intp), np.empty(room)
         self.stores: Stores = *entries, np.empty(height, np.intp), np.empty(height)
 
-    def __len__(self) -> int:
-        return int(self.tally[0])
-
-    @property
-    def weight(self) -> float:
-        return float(self.tally[1])
-
     @property
     def n_entries(self) -> int:
-        return int(self.tally[2])
+        return self.count.n_entries
 
     @property
     def entries(self) -> tuple[Ints, Floats, Ints]:
@@ -58,21 +46,17 @@ class SparsePending(Stateful):
             self.stores = padded(old_slots, room), padded(old_values, room), *self.stores[2:]
         end, has_outlier = sparse.stage(slots, values, zero_filled, table, self.stores, at)
         self.stores[2][count], self.stores[3][count] = end, weight
-        self.tally[:] = count + 1, self.weight + weight, end
+        self.count.set(count + 1, self.weight + weight, end)
         return has_outlier
-
-    def checkpoint(self, undo: Undo) -> None:
-        super().checkpoint(undo)
-        undo.append(partial(np.copyto, self.tally, self.tally.copy()))
 
     def state(self) -> dict[str, Any]:
         """Gaps are saved as a mask, so that a NaN in a pickle is always a fault."""
         slots, values, ends = self.entries
         arrays = {"slots": slots, "values": np.nan_to_num(values), "gaps": np.isnan(values)}
-        return super().state() | arrays | {"ends": ends, "weights": self.weights}
+        return arrays | {"ends": ends, "weights": self.weights}
 
     def restore(self, state: dict[str, Any]) -> None:
-        super().restore(state)
+        self.count.set(len(state["ends"]), moments.total(state["weights"]), len(state["slots"]))
         values, height = np.where(state["gaps"], np.nan, state["values"]), len(self.stores[2])
         ends, weights = (padded(state[name].copy(), height) for name in ("ends", "weights"))
         self.stores = state["slots"].copy(), values, ends, weights
