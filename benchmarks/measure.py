@@ -65,10 +65,15 @@ def best_plain_ridge(train: data.Pair, test: data.Pair, k: int) -> float:
     sums = []
     for l2 in (*10.0 ** np.arange(-8, -2), *10.0 ** np.arange(-2.5, 2, 0.5)):
         fit = Optimum(train, l2)
-        u, v = _orthonormal(fit.u[:, :k], x.T @ x), _orthonormal(fit.v[:, :k], y.T @ y)
-        left, _, right = np.linalg.svd(u.T @ fit.cxy @ v, full_matrices=False)
-        sums.append(held_out(u @ left, v @ right.T, test))
+        pairs = (x, fit.u[:, :k]), (y, fit.v[:, :k])
+        sums.append(held_out(*(_uncorrelated(view, columns) for view, columns in pairs), test))
     return max(sums)
+
+
+def _uncorrelated(view: Floats, columns: Floats) -> Floats:
+    """Weights whose scores have each lost what the earlier ones explain."""
+    triangle = np.linalg.qr(view @ columns, mode="r")
+    return columns @ np.linalg.pinv(triangle) * np.sign(triangle.diagonal())
 
 
 def weights(model: Any, pair: data.Pair) -> data.Pair:

@@ -11,7 +11,7 @@ from river_cca.estimators.wide import WideCCA
 from river_cca.input.lags import Lagged
 from river_cca.kernels import backend
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "CCA",
     "MEGCCA",

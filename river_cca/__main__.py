@@ -30,7 +30,7 @@ def batch_correlations(stream: Stream, ridge: dict[str, float]) -> list[float]:
     left, _, right = np.linalg.svd(views[0].T @ views[1])
     x_scores = np.linalg.qr(views[0] @ left[:, :K])[0]
     y_scores = np.linalg.qr(views[1] @ right[:K].T)[0]
-    return np.linalg.svd(x_scores.T @ y_scores, compute_uv=False).tolist()
+    return np.abs(np.vecdot(x_scores.T, y_scores.T)).tolist()
 
 
 def microseconds(model: Any, stream: Stream) -> float:

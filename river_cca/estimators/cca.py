@@ -52,6 +52,9 @@ class CCA(ExactModel, ExplainedTransformer):
     Outputs are centred, have unit variance and are uncorrelated within a view. They are 0.0 until
     there is something to project on, and for components beyond the rank of the data.
 
+    Under a ridge, the first component is that of textbook ridge CCA, and each later one has lost
+    what the earlier ones explain. So with a fixed `l2`, none depends on `n_components`.
+
     With `n_nonzero`, each component uses only a few features. The answer is then a good one rather
     than the best, and one view's outputs are only roughly uncorrelated.
 
@@ -68,7 +71,7 @@ class CCA(ExactModel, ExplainedTransformer):
     l2
         The ridge, which guards against chance correlations. `None` has the model choose it on
         held-out events, and raise it for rare features. A float is constant, and 0 is classical
-        CCA. It can be changed later.
+        CCA. A pair, or a dict like `ridge`, gives each view its own. It can be changed later.
     scale
         Whether the ridge is relative to each feature's variance, so that units never matter.
     absent

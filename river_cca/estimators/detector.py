@@ -48,7 +48,7 @@ class CCADetector(ExactModel, TwoViewModel, base.AnomalyDetector):
     l2
         The ridge, which guards against chance correlations. `None` has the model choose it on
         held-out events, and raise it for rare features. A float is constant, and 0 is classical
-        CCA. It can be changed later.
+        CCA. A pair, or a dict like `ridge`, gives each view its own. It can be changed later.
     scale
         Whether the ridge is relative to each feature's variance, so that units never matter.
     absent

@@ -79,7 +79,7 @@ class MultiCCA(ExactModel, Projection):
     l2
         The ridge, which guards against chance correlations. `None` has the model choose it on
         held-out events, and raise it for rare features. A float is constant, and 0 is classical
-        CCA. It can be changed later.
+        CCA. A tuple, or a dict like `ridge`, gives each view its own. It can be changed later.
     scale
         Whether the ridge is relative to each feature's variance, so that units never matter.
     absent
@@ -200,7 +200,7 @@ class MultiCCA(ExactModel, Projection):
     def correlations(self) -> list[float]:
         """Each component's correlation between two views' scores, averaged over all pairs of views.
 
-        They descend, unless `steady` has rotated the components.
+        They descend under `l2=0`, and roughly under a ridge, unless `steady` is set.
         """
         return self._read().correlations.tolist()
 

@@ -229,7 +229,8 @@ class MSGCCA(StochasticModel):
         The ridge, which guards against chance correlations. `None` is d/n for a view of d features
         after n events: a share of each variance or, if that does better on new events, of the part
         that the rest of the view leaves unexplained. A rare feature gets more. A float is constant,
-        and 0 is classical CCA. It can be changed later.
+        and 0 is classical CCA. A pair, or a dict like `ridge`, gives each view its own. It can be
+        changed later.
     scale
         Whether the ridge is relative to each feature's variance, so that units never matter.
     absent
@@ -325,7 +326,8 @@ class MEGCCA(StochasticModel):
         The ridge, which guards against chance correlations. `None` is d/n for a view of d features
         after n events: a share of each variance or, if that does better on new events, of the part
         that the rest of the view leaves unexplained. A rare feature gets more. A float is constant,
-        and 0 is classical CCA. It can be changed later.
+        and 0 is classical CCA. A pair, or a dict like `ridge`, gives each view its own. It can be
+        changed later.
     scale
         Whether the ridge is relative to each feature's variance, so that units never matter.
     absent

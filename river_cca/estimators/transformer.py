@@ -28,8 +28,8 @@ class Transformer(TwoViewModel, Projection):
         The keys of the second view, likewise. `None` takes the second view from the target `y`.
     l2
         The ridge, which guards against chance correlations. `None` is d/n for a view of d features
-        after n events, and more for a rare feature. A float is constant, and 0 is classical CCA. It
-        can be changed later.
+        after n events, and more for a rare feature. A float is constant, and 0 is classical CCA. A
+        pair, or a dict like `ridge`, gives each view its own. It can be changed later.
     scale
         Whether the ridge is relative to each feature's variance, so that units never matter.
     absent

@@ -29,7 +29,7 @@ class TwoViewModel(Model):
     def correlations(self) -> list[float]:
         """Each component's correlation of `cca_xi` with `cca_yi`, on the events learned.
 
-        They descend, unless `steady` is set.
+        They descend under `l2=0`, and roughly under a ridge, unless `steady` is set.
         """
         return self._read().correlations.tolist()
 

@@ -22,6 +22,9 @@ MOST_KEYS = 4096  # the first to arrive are sampled, so that a wide stream's sam
 # few values. That is a mean of four standard deviations. A count is never so far out, unless it is
 # hardly ever 0.
 CLEARANCE = 1.1
+# Where over this share of the keys is absent, and ever other ones, most are words or pixels. A
+# reading among them needs so many times the clearance.
+SPARSE_ABOVE, SPARSE_CAUTION = 1 / 3, 3.0
 # A key that is always 1 is a category if it is absent from this share of the events. A constant
 # sensor's gaps are fewer.
 CATEGORY_ABSENCE = 0.4
@@ -65,7 +68,7 @@ class Absences(Stateful):
         table = self._table()[:n_events]
         absence = (table == ABSENT).mean(axis=0)
         keys = np.flatnonzero(np.isfinite(table).sum(axis=0) >= FEWEST_VALUES)
-        is_reading, is_flag = _kinds(table[:, keys], is_sparse=3 * absence.sum() > len(absence))
+        is_reading, is_flag = _kinds(table[:, keys], table == ABSENT)
         is_reading &= zero_filled[keys]
         is_late = keys >= self.n_first_keys
         culprits = is_reading & (is_late | (absence[keys] > 0))
@@ -106,13 +109,19 @@ def first_lacking(keys: Ints, indices: Ints) -> int:
     return min(set(keys.tolist()).difference(indices.tolist()), default=-1) if len(keys) else -1
 
 
-def _kinds(table: Floats, is_sparse: bool) -> tuple[Flags, Flags]:
-    """For each column, whether it is a reading, and whether it is nearly always 1."""
+def _kinds(table: Floats, is_absent: Flags) -> tuple[Flags, Flags]:
+    """For each column, whether it is a reading, and whether it is nearly always 1.
+
+    `is_absent` has a row for each event, and covers the other keys too.
+    """
     columns, counts = np.sort(table.T), np.isfinite(table).sum(axis=0)  # the values come first
     tail, each = counts // 10, np.arange(len(counts))
     low, middle, high = (columns[each, at] for at in (tail, counts // 2, counts - 1 - tail))
     least = CLEARANCE * np.sqrt(SAMPLE_SIZE / counts) * (high - low)
-    is_reading = (high > low) & (np.maximum(low, -high) > least)
-    if is_sparse:  # the normalised weights of words can be much alike
-        is_reading &= np.abs(middle) > 1
+    is_reading = high > low
+    if is_absent.mean() > SPARSE_ABOVE:
+        is_reading &= np.abs(middle) > 1  # the normalised weights of words can be much alike
+        if 2 * len(np.unique(is_absent, axis=0)) > len(is_absent):  # so not sensors taking turns
+            least *= SPARSE_CAUTION
+    is_reading &= np.maximum(low, -high) > least
     return is_reading, (low == 1) & (high == 1)
