@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from river_cca.estimators import advice, merging
+from river_cca.estimators import advice
 from river_cca.estimators.base import Model
-from river_cca.estimators.exact import ExactModel
+from river_cca.estimators.exact import ExactModel, check_mergeable, fold
 
 try:
     import dask.array
@@ -57,7 +57,7 @@ def fit(
         raise TypeError(
             f"{type(model).__name__} cannot be merged, so it cannot be fitted in parts."
         )
-    merging.check_mergeable(model, model)
+    check_mergeable(model, model)
     if not hasattr(data, "npartitions"):
         raise TypeError(f"data must be a Dask DataFrame, Array or Bag, not {type(data).__name__}.")
     is_bag = isinstance(data, dask.bag.Bag)
@@ -131,5 +131,5 @@ def _learn_events(blank: M, events: Iterable[Any]) -> M:
 def _merged(first: M, second: M, exact: bool) -> M:
     result = copy.deepcopy(first)
     # Not `merge`: a predicate that has been to a worker no longer equals its original.
-    merging.fold(result._engine, second._engine, exact)
+    fold(result._engine, second._engine, exact)
     return result

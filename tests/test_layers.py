@@ -21,7 +21,7 @@ IMPORT = re.compile(
 def imports(folder):
     """Each file below the folder, with each dotted name that it takes from the package."""
     found = []
-    for path in sorted((PACKAGE / folder).rglob("*")):
+    for path in [PACKAGE / folder, *sorted((PACKAGE / folder).rglob("*"))]:
         if path.suffix in (".py", ".pyx", ".pxd"):
             for module, names, whole in IMPORT.findall(path.read_text(encoding="utf-8")):
                 assert not module.startswith("."), f"{path} has a relative import"
@@ -71,7 +71,7 @@ def test_only_pickles_and_outside_programs_need_compat():
 @pytest.mark.parametrize("version", MIGRATIONS)
 def test_a_migration_runs_none_of_todays_solvers(version):
     allowed = within("common.arrays", "common.state.masked", f"compat.version_{version}")
-    found = imports(f"compat/version_{version}")
+    found = imports(f"compat/version_{version}" + ".py" * (version < 3))
     assert [entry for entry in found if not entry[1].startswith(allowed)] == []
 
 

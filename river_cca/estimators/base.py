@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Self, SupportsIndex, TypeAlias
 from numpy.typing import NDArray
 from river import base
 
-from river_cca.common.arrays import Floats
+from river_cca.common.arrays import Flags, Floats
 from river_cca.estimators.engine import Engine, Traits
 from river_cca.estimators.pickling import FORMAT_VERSION, PUBLIC, _blank, upgraded
 from river_cca.input.checks import Check, ridges_by_view
@@ -166,6 +166,22 @@ class Model(base.Estimator):
 
     def _by_feature(self, matrix: Floats, view: int) -> dict[Hashable, Any]:
         return self._engine.schema.by_feature(matrix, view)
+
+    def _has_value(self, snapshot: Snapshot) -> Flags:
+        """For each slot, whether it had a value at the last solve.
+
+        If an absent key means 0, then a feature that is newer than that solve had been 0 so far.
+        """
+        flags = self._engine.schema.layout.zero_filled.copy()
+        flags[: len(snapshot.has_value)] = snapshot.has_value
+        return flags
+
+    def _means(self, view: int) -> dict[Hashable, float]:
+        """One view's means by name, but for the features that had no value."""
+        snapshot = self._read()
+        is_known = self._has_value(snapshot)[self._engine.schema.layout.slots[view]]
+        entries = zip(self._by_feature(snapshot.mean, view).items(), is_known, strict=True)
+        return {name: mean for (name, mean), is_kept in entries if is_kept}
 
     # Changing parameters
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from river_cca.common.arrays import Floats, Ints
 from river_cca.common.layout import X, Y
-from river_cca.estimators.features import has_value, means
 from river_cca.estimators.scoring import output_keys
 from river_cca.estimators.transformer import Transformer
 from river_cca.input.draft import Draft
@@ -35,7 +34,7 @@ class ExplainedTransformer(Transformer):
 
         A feature that has never had a value is left out. Its weights are 0.
         """
-        return means(self._engine.schema, self._read(), X)
+        return self._means(X)
 
     @property
     def y_means(self) -> dict[Any, float]:
@@ -43,7 +42,7 @@ class ExplainedTransformer(Transformer):
 
         A feature that has never had a value is left out. Its weights are 0.
         """
-        return means(self._engine.schema, self._read(), Y)
+        return self._means(Y)
 
     @property
     def x_loadings(self) -> dict[Any, list[float]]:
@@ -126,7 +125,7 @@ class ExplainedTransformer(Transformer):
         rows = np.zeros((max(map(len, scores.values()), default=1), len(schema.layout)))
         for view, values in scores.items():
             rows[:, snapshot.layout.slots[view]] = reconstruction(snapshot, view, values)
-        rows[:, ~has_value(schema, snapshot)] = math.nan
+        rows[:, ~self._has_value(snapshot)] = math.nan
         return slots, rows[:, slots]
 
     def _rebuilt_names(self, slots: Ints) -> list[Hashable]:

@@ -11,7 +11,6 @@ import numpy as np
 
 from river_cca.common.arrays import Floats
 from river_cca.estimators.exact import ExactModel
-from river_cca.estimators.features import means
 from river_cca.estimators.pickling import public
 from river_cca.estimators.projection import Projection
 from river_cca.estimators.scoring import output_keys
@@ -228,8 +227,7 @@ class MultiCCA(ExactModel, Projection):
     @property
     def means(self) -> dict[str, dict[Any, float]]:
         """For each view, what its features are centred on. One without a value yet is left out."""
-        schema, snapshot = self._engine.schema, self._read()
-        return {name: means(schema, snapshot, view) for view, name in enumerate(self.views)}
+        return {name: self._means(view) for view, name in enumerate(self.views)}
 
     @property
     def ridge(self) -> dict[str, float]:

@@ -25,7 +25,7 @@ from river_cca.solvers.stochastic.meg import MEG, CappedMEG
 from river_cca.solvers.stochastic.msg import MSG
 from river_cca.solvers.stochastic.refinement import start_size
 from river_cca.solvers.stochastic.sketched import SketchedSolver
-from river_cca.solvers.stochastic.stepper import Stepper
+from river_cca.solvers.stochastic.steps import Stepper
 from river_cca.streaming.settings import Settings
 
 AUTO_WARM_UP = 16  # fewer would give outputs sooner, from gradients that are mostly noise

@@ -12,7 +12,7 @@ from river_cca.input import checks
 from river_cca.input.checks import Check
 from river_cca.input.schema import Schema
 from river_cca.input.selection import Selector
-from river_cca.solvers.wide.dense.learner import DenseLearner
+from river_cca.solvers.wide.dense import DenseLearner
 from river_cca.streaming.settings import Settings
 
 WIDE_LIMIT = 5_000_000  # about 3 GB with four components, counting the keys

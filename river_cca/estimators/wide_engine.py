@@ -17,7 +17,7 @@ from river_cca.input.selection import key_order
 from river_cca.input.sparse import is_sparse, read_events
 from river_cca.kernels.conventions.events import plain_target
 from river_cca.solvers.wide import handover
-from river_cca.solvers.wide.dense.learner import DenseLearner
+from river_cca.solvers.wide.dense import DenseLearner
 from river_cca.solvers.wide.sparse.learner import SparseLearner
 
 

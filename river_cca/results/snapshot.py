@@ -13,7 +13,6 @@ from river_cca.common.layout import Layout, X, Y
 from river_cca.common.state import Value
 from river_cca.kernels import events, finishing, linalg
 from river_cca.kernels.conventions.finishing import NO_AGREEMENT
-from river_cca.results.alignment import nearest_rotation
 from river_cca.streaming.gaussian import Gaussian
 from river_cca.streaming.scatter import Scatter
 
@@ -258,3 +257,15 @@ class Snapshot(Value):
         """The covariance of each earlier score, by row, with each of these."""
         earlier = previous.weights[:, : self.k]
         return padded(linalg.product(earlier.T, self.own[: len(earlier)]), self.k, self.k)
+
+
+def nearest_rotation(agreements: Floats, signs: Floats, found: int) -> Floats:
+    """The rotation of the first `found` components that brings them nearest the old ones.
+
+    `agreements[i, j]` is the covariance of old score i with new score j. This is the orthogonal
+    Procrustes problem; a trace of the diagonal matrix `signs` settles what it leaves open.
+    """
+    rotation = signs.copy()
+    left, _, right = np.linalg.svd((agreements.T + NO_AGREEMENT * signs)[:found, :found])
+    rotation[:found, :found] = left @ right
+    return rotation

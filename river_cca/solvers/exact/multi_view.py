@@ -16,7 +16,7 @@ from river_cca.common.arrays import Floats, identity
 from river_cca.kernels import linalg
 from river_cca.kernels.conventions.linalg import SMALLEST_CORRELATION
 from river_cca.solvers.exact.directions import whitening
-from river_cca.solvers.exact.oblique import ObliqueSolver
+from river_cca.solvers.exact.solver import ObliqueSolver
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
 

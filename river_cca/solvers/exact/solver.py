@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
+from typing import ClassVar
+
 import numpy as np
 
 from river_cca.common.arrays import Floats
 from river_cca.kernels import linalg
 from river_cca.learning.solver import Solver
 from river_cca.results.components import Mixing, components_from_moments, in_order
+from river_cca.results.oblique import ObliqueSnapshot, Scores
 from river_cca.results.significance import Tests, relation_tests
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.exact.directions import ridge_basis
-from river_cca.solvers.exact.held_out import held_out_correlations
-from river_cca.solvers.exact.ridge import choose_multiplier
-from river_cca.solvers.exact.validation import Fit, Validation
+from river_cca.solvers.exact.validation import (
+    Fit,
+    Validation,
+    choose_multiplier,
+    held_out_correlations,
+)
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
 from river_cca.streaming.segments import Segments
@@ -132,3 +139,29 @@ class MomentSolver(Solver):
     ) -> Tests:
         scatter, segments = self.scatter.updated(pending), self.segments.updated(pending).parts
         return relation_tests(scatter, segments, pending, k, autocorrelated, n_fitted)
+
+
+class ObliqueSolver(MomentSolver):
+    """For methods whose components are final as they are found. The ridge search is the same."""
+
+    snapshot_type: ClassVar[type[ObliqueSnapshot]] = ObliqueSnapshot
+
+    @abstractmethod
+    def directions(self, covariance: Scatter, ridges: Floats, block: Block, k: int) -> Floats:
+        """Up to k columns of weights over all slots, in the order of the method's own objective."""
+
+    def weights(
+        self, covariance: Scatter, ridges: Floats, block: Block, k: int, start: Floats | None
+    ) -> Floats:
+        """Under a ridge they keep their order, since to sort them by correlation would undo it."""
+        weights = self.directions(covariance, ridges, block, k)
+        if not weights.size or block.ridges.any():
+            return weights
+        correlations = Scores(weights, covariance, block.layout).correlations
+        return weights[:, np.argsort(-correlations, kind="stable")]
+
+    def components(
+        self, covariance: Scatter, ridges: Floats, block: Block, k: int, start: Floats | None
+    ) -> Snapshot:
+        weights = self.weights(covariance, ridges, block, k, start)
+        return self.snapshot_type.of(weights, covariance, block, k)

@@ -10,7 +10,6 @@ import numpy as np
 from river_cca.common.arrays import Floats, inverse_or_zero, padded
 from river_cca.common.layout import X, Y
 from river_cca.results.snapshot import Snapshot
-from river_cca.solvers.stochastic.backlog import Stages
 from river_cca.solvers.stochastic.held_out import Trial
 from river_cca.solvers.stochastic.loop import Options, StochasticSolver
 from river_cca.solvers.stochastic.partial_ridge import PartialRidge, RidgeChoice
@@ -21,7 +20,8 @@ from river_cca.solvers.stochastic.refinement import (
     refined,
     start_size,
 )
-from river_cca.solvers.stochastic.stepper import Stepper
+from river_cca.solvers.stochastic.scheduling import Stages
+from river_cca.solvers.stochastic.steps import Stepper
 from river_cca.solvers.stochastic.whitening import FullWhitener
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter

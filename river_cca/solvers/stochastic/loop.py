@@ -17,13 +17,12 @@ from river_cca.common.layout import X, Y
 from river_cca.learning.solver import stepping_block_size
 from river_cca.learning.staged import StagedSolver
 from river_cca.results.snapshot import Snapshot
-from river_cca.solvers.stochastic import batching
+from river_cca.solvers.stochastic import scheduling
 from river_cca.solvers.stochastic.averaging import Average
-from river_cca.solvers.stochastic.backlog import Backlog, Stages
 from river_cca.solvers.stochastic.held_out import Trial, has_gaps
 from river_cca.solvers.stochastic.rounding import round_randomly, round_top
-from river_cca.solvers.stochastic.step_sizes import StepSizes
-from river_cca.solvers.stochastic.stepper import Stepper
+from river_cca.solvers.stochastic.scheduling import Backlog, Stages
+from river_cca.solvers.stochastic.steps import Stepper, StepSizes
 from river_cca.solvers.stochastic.whitening import Whitener
 from river_cca.streaming.block import Block
 
@@ -78,23 +77,23 @@ class StochasticSolver(StagedSolver, Generic[W]):
         n_features, rank = self._n_features, self.stepper.rank
         if rank is None:
             return 1
-        if n_features <= batching.FEW_FEATURES:
-            return stepping_block_size(memory, batching.NARROW_BLOCK)
+        if n_features <= scheduling.FEW_FEATURES:
+            return stepping_block_size(memory, scheduling.NARROW_BLOCK)
         size = stepping_block_size(memory, self._longest_block(n_features, rank))
-        return max(size, batching.shortest_block(memory, rank))
+        return max(size, scheduling.shortest_block(memory, rank))
 
     def _longest_block(self, n_features: int, rank: int) -> int:
-        return batching.longest_block(n_features, rank)
+        return scheduling.longest_block(n_features, rank)
 
     @property
     def longest_backlog(self) -> int:
-        return 0 if self._n_features <= batching.FEW_FEATURES else USUAL_BACKLOG
+        return 0 if self._n_features <= scheduling.FEW_FEATURES else USUAL_BACKLOG
 
     def update(self, block: Block) -> None:
         self._catch_up()
         stages = self.stages() | (self.refit_stages() if self.trial.is_over(block) else {})
         self.backlog = Backlog(block, list(stages))
-        is_narrow = len(block.layout) <= batching.FEW_FEATURES
+        is_narrow = len(block.layout) <= scheduling.FEW_FEATURES
         if is_narrow or len(block.rows) <= len(stages) or has_gaps(block):
             self._catch_up()
 

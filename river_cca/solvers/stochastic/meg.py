@@ -14,7 +14,7 @@ import numpy as np
 
 from river_cca.common.arrays import Floats
 from river_cca.solvers.stochastic.factors import Factors
-from river_cca.solvers.stochastic.stepper import Stepper
+from river_cca.solvers.stochastic.steps import Stepper
 
 # The adaptive step is GAIN / √(Σ‖∂‖²). It acts on logarithms, which must spread by several times
 # log d before a few directions hold most of the weight, so it is far larger than MSG's.

@@ -13,7 +13,7 @@ import numpy as np
 
 from river_cca.common.arrays import Floats
 from river_cca.solvers.stochastic.factors import Factors
-from river_cca.solvers.stochastic.stepper import Stepper
+from river_cca.solvers.stochastic.steps import Stepper
 
 # The adaptive step is GAIN √k / √(Σ‖∂‖²). Theorem 2.3 has 2 in its place, for the worst case.
 # Smaller steps leave less noise in a capped iterate.

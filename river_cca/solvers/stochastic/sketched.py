@@ -12,7 +12,7 @@ from river_cca.kernels import linalg
 from river_cca.learning.scale import GREAT_CHANGE
 from river_cca.results.components import components_from_moments, joint_basis
 from river_cca.results.snapshot import Snapshot
-from river_cca.solvers.low_rank.scores import ScoreMoments
+from river_cca.solvers.low_rank import ScoreMoments
 from river_cca.solvers.stochastic.factors import Factors
 from river_cca.solvers.stochastic.loop import Options, StochasticSolver
 from river_cca.solvers.stochastic.refinement import start_size
@@ -21,7 +21,7 @@ from river_cca.solvers.stochastic.sketched_whitening import (
     SketchedWhitener,
     missing_shares,
 )
-from river_cca.solvers.stochastic.stepper import Stepper
+from river_cca.solvers.stochastic.steps import Stepper
 from river_cca.streaming.block import Block
 
 # Longer blocks would rebuild the sketches less often, each time at the cube of their rows.

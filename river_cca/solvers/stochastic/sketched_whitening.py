@@ -7,7 +7,7 @@ import numpy as np
 from river_cca.common.arrays import Floats, inverse_or_zero, padded
 from river_cca.common.limits import SUM_ERROR
 from river_cca.kernels import linalg
-from river_cca.solvers.low_rank.covariance import LowRankWhitener, spectral_product
+from river_cca.solvers.low_rank import LowRankWhitener, spectral_product
 from river_cca.solvers.stochastic.whitening import Whitener
 from river_cca.streaming.block import Block
 

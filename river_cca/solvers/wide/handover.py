@@ -13,7 +13,8 @@ from river_cca.kernels import sparse
 from river_cca.kernels.conventions import moments as stat
 from river_cca.kernels.conventions import sparse as column
 from river_cca.learning.learner import Learner
-from river_cca.solvers.wide.dense.learner import DenseLearner
+from river_cca.solvers.wide.dense import DenseLearner
+from river_cca.solvers.wide.sparse.block import common_slots, rare_sums
 from river_cca.solvers.wide.sparse.learner import (
     DENSE_ABOVE,
     MOST_ENTRIES,
@@ -22,7 +23,6 @@ from river_cca.solvers.wide.sparse.learner import (
 )
 from river_cca.solvers.wide.sparse.snapshot import SparseSnapshot
 from river_cca.solvers.wide.sparse.solver import N_LATEST, SCORE_POWER
-from river_cca.solvers.wide.sparse.view import common_slots, rare_sums
 from river_cca.streaming.marginals import Marginals
 
 # Up to this many features, the dense step is kept however few of them occur. It is the more

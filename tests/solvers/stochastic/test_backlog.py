@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from river_cca import MEGCCA, MSGCCA
-from river_cca.solvers.stochastic.inverse_root import PANEL
+from river_cca.solvers.stochastic.partial_ridge import PANEL
 from tests.support import each, fitted, frozen, gaussian, pairs, prequential
 
 MAKERS = {

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from benchmarks import data, measure
 from river_cca import CCA, MEGCCA, MSGCCA
-from river_cca.solvers.stochastic.inverse_root import PANEL, InverseRoot
+from river_cca.solvers.stochastic.partial_ridge import PANEL, InverseRoot
 from river_cca.streaming.scatter import Scatter, packed
 from tests.solvers.stochastic.test_held_out import learned, weights
 from tests.support import fitted, g, pairs, prequential

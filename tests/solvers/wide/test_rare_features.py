@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from river_cca import WideCCA
-from river_cca.solvers.low_rank.covariance import LowRankWhitener
-from river_cca.solvers.wide.dense.preconditioner import Preconditioner
+from river_cca.solvers.low_rank import LowRankWhitener
+from river_cca.solvers.wide.dense import Preconditioner
 
 
 def with_flags(n, seed, sizes=(30, 20), rate=0.01):

@@ -12,9 +12,8 @@ from river_cca.common.layout import Layout, X, Y
 from river_cca.kernels import finishing, linalg, sparse
 from river_cca.kernels.algebra import SINGULAR_RIDGE
 from river_cca.kernels.conventions.sparse import MEAN, SQUARES, TOTAL, WEIGHTS, Clocks
-from river_cca.results.alignment import nearest_rotation
 from river_cca.results.components import in_order
-from river_cca.results.snapshot import Snapshot
+from river_cca.results.snapshot import Snapshot, nearest_rotation
 from river_cca.solvers.wide.iteration import independent_mixes
 from river_cca.solvers.wide.sparse.solver import SparseSolver
 

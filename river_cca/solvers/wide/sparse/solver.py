@@ -20,9 +20,8 @@ from river_cca.common.limits import NEGLIGIBLE
 from river_cca.common.state import Stateful
 from river_cca.kernels.conventions.sparse import Clocks
 from river_cca.solvers.wide import iteration
-from river_cca.solvers.wide.sparse.block import SparseBlock
+from river_cca.solvers.wide.sparse.block import ActiveView, SparseBlock, common_slots, rare_sums
 from river_cca.solvers.wide.sparse.table import Table, widened_weights
-from river_cca.solvers.wide.sparse.view import ActiveView, common_slots, rare_sums
 
 # What a full block leaves of the sums that estimate ρ. Less would make the estimate noisy. The
 # targets feed back on it, and with more they oscillate.

@@ -1,4 +1,4 @@
-"""A covariance as its leading eigenpairs, and one value for all the other eigenvalues."""
+"""Second moments in O(dK) memory, for solvers that hold no d × d matrix."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from river_cca.common.arrays import Floats, inverse_or_zero
+from river_cca.common.arrays import Floats, inverse_or_zero, padded
 from river_cca.common.limits import ROUNDING_ERROR, SUM_ERROR
 from river_cca.common.state import Stateful
 from river_cca.kernels import linalg
@@ -115,3 +115,37 @@ def sketched_product(whiteners: Sequence[LowRankWhitener], block: Block, columns
         slots = view.slots[: len(whitener.scale)]
         result[slots] = whitener.covariance_times(columns[slots].T).T
     return result
+
+
+class ScoreMoments(Stateful):
+    """The covariance of the scores along directions that change slowly.
+
+    A block counts in proportion to the stream's weight at the time, so that early scores, taken
+    along poorer directions, wash out.
+    """
+
+    saved = ("sums", "mass")
+
+    def __init__(self) -> None:
+        self.sums = np.zeros((0, 0))
+        self.mass = 0.0
+
+    def add(self, scores: Floats, decay: float, weight: float, previous_weight: float) -> None:
+        """Add a block's scores, a column for each direction of x and then of y."""
+        size = scores.shape[1]
+        self.sums = decay * padded(self.sums, size, size) + weight * (scores.T @ scores)
+        self.mass = decay * self.mass + weight * max(weight - decay * previous_weight, 0.0)
+
+    def follow(self, rotation: Floats) -> None:
+        """Take in a change of directions, after which the scores are the old ones times `rotation`.
+
+        A direction that is new is given a past of average variance. With none, it would pass for
+        one of no variance, and any chance covariance would look like a strong correlation.
+        """
+        typical = self.sums.trace() / max(len(self.sums), 1)
+        is_new = np.eye(rotation.shape[1]) - rotation.T @ rotation
+        self.sums = rotation.T @ self.sums @ rotation + typical * is_new
+
+    def covariance(self, columns: Floats) -> Floats:
+        """The covariance of the scores times `columns`."""
+        return columns.T @ self.sums @ columns / (self.mass or 1.0)

@@ -12,9 +12,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from river_cca.common.arrays import padded
+from river_cca.common.arrays import Floats, inverse_or_zero, padded
 from river_cca.common.state import masked
-from river_cca.compat.version_1 import stochastic, window
 
 State: TypeAlias = dict[str, Any]
 
@@ -59,7 +58,7 @@ def migrated(state: State) -> State:
     if is_window:
         is_stale = 0 < old["unseen"] >= attributes["max_staleness"] * old["weight"]
         if attributes["l2"] is None and is_stale and old["count"] > 2:
-            snapshot = window.renewed_snapshot(old, stream["stats"][0], attributes)
+            snapshot = _renewed_snapshot(old, stream["stats"][0], attributes)
             learner |= {"snapshot": _snapshot(snapshot, marginals), "unseen_offset": 0.0}
         learner["solver"] = _window(old, attributes["window_size"])
         return new
@@ -72,7 +71,7 @@ def migrated(state: State) -> State:
     elif "preconditioner_rank" in attributes:
         learner["is_sparse"] = False  # format 1 had only the dense step
     elif "whitening_rank" in attributes:
-        return stochastic.migrated(new, *_pending_rows(stream))
+        return _stochastic(new, *_pending_rows(stream))
     return new
 
 
@@ -165,3 +164,115 @@ def _stream_of_window(old: State) -> State:
         "weight": old["weight"],
         "count": old["count"],
     }
+
+
+# MSG and MEG
+
+
+def _stochastic(state: State, rows: Floats, decay: float) -> State:
+    """`state` is in format 2 already, but for the solver and its parameters.
+
+    `rows` were waiting for their block. They are in the scatter, and now join the backlog.
+    """
+    state["attributes"]["refine"] = False
+    solver = state["learner"]["solver"]
+    for name in ("x_whitener", "y_whitener"):
+        solver[name] = _full(solver[name]) if "scatter" in solver else _sketched(solver[name])
+    if "scores" in solver:
+        solver["scored_weight"] = solver["x_whitener"]["weight"]
+    if "floor" in solver["stepper"]:
+        solver["stepper"] = solver["stepper"] | {"untouched_log": solver["stepper"]["floor"]}
+    nothing = np.zeros((0, 0))
+    solver["backlog"] = {
+        "next_stage": 0,
+        "n_stepped": 0,
+        "whitened_x": nothing,
+        "whitened_y": nothing,
+        "iterate": {"left": nothing, "values": np.zeros(0), "right": nothing},
+        "block": _block(state, rows, decay) if len(rows) else None,
+    }
+    return state
+
+
+def _full(old: State) -> State:
+    return {
+        "factor": old["factor"]["values"],
+        "held_ridge": old["held"],
+        "cursor": old["turn"],
+        "weight": old["weight"],
+    }
+
+
+def _sketched(old: State) -> State:
+    return old | {"gap_variance": np.zeros(len(old["scale"]))}
+
+
+def _block(state: State, rows: Floats, decay: float) -> State:
+    attributes, learner = state["attributes"], state["learner"]
+    return {
+        "rows": rows,
+        "decay": decay,
+        "fading": attributes["fading_factor"],
+        "marginals": learner["stream"]["marginals"],
+        "layout": learner["layout"],
+        "ridge": {"l2": attributes["l2"], "scale": attributes["scale"]},
+    }
+
+
+# The answer that a window of format 1 would have given at its next read.
+#
+# Later formats would choose another ridge from its rows, and treat its gaps otherwise. So a stale
+# snapshot is renewed here, by format 1's formula: gaps at the mean, and a ridge of d/n.
+
+ROUNDING_ERROR = 1e-13  # of an eigenvalue of a correlation matrix
+NO_CORRELATION = 1e-7
+
+
+def _renewed_snapshot(old: State, mean: Floats, attributes: State) -> State:
+    """In format 1."""
+    in_y, k, n = old["in_y"], attributes["n_components"], old["weights"].sum()
+    rows = (old["rows"][:, : len(in_y)] - mean) * ~old["missing"][:, : len(in_y)]
+    covariance = (rows.T * old["weights"]) @ rows / n
+    variance = covariance.diagonal().copy()
+    n_varying = np.where(in_y, *(np.count_nonzero(variance[side]) for side in (in_y, ~in_y)))
+    ridge = n_varying / n * (variance if attributes["scale"] else variance > 0)
+
+    features = np.eye(len(in_y))
+    u, v, _ = _pairs(covariance + np.diag(ridge), features[:, ~in_y], features[:, in_y])
+    u, v, correlations = _pairs(covariance, u[:, :k], v[:, :k])
+    u, v = (padded(weights, len(in_y), k) for weights in (u, v))
+    with_x, with_y = covariance @ u, covariance @ v
+    own, cross = np.where(in_y[:, None], [with_y, with_x], [with_x, with_y])
+
+    previous = old["snapshot"]["weights"]
+    agreements = np.vecdot(previous.T, own[: len(previous)].T)
+    skews = ((u * np.sqrt(variance)[:, None]) ** 3).sum(axis=0)
+    signs = np.where(np.where(abs(agreements) > NO_CORRELATION, agreements, skews) < 0, -1.0, 1.0)
+    absent = -mean * old["zero_filled"]
+    return {
+        "in_y": in_y,
+        "zero_filled": old["zero_filled"],
+        "correlations": padded(correlations, k),
+        "weights": (u + v) * signs,
+        "own": own * signs,
+        "cross": cross * signs,
+        "baseline": np.array([absent @ u, absent @ v]) * signs,
+        "mean": mean,
+        "variance": variance,
+        "ridge": ridge,
+    }
+
+
+def _pairs(covariance: Floats, u: Floats, v: Floats) -> tuple[Floats, Floats, Floats]:
+    """Classical CCA within the spans of the columns of u and of v."""
+    u, v = _orthonormal(u, covariance), _orthonormal(v, covariance)
+    left, correlations, right = np.linalg.svd(u.T @ covariance @ v, full_matrices=False)
+    kept = correlations > NO_CORRELATION
+    return u @ left[:, kept], v @ right[kept].T, np.minimum(correlations[kept], 1.0)
+
+
+def _orthonormal(columns: Floats, covariance: Floats) -> Floats:
+    columns = columns * inverse_or_zero(np.sqrt(np.vecdot(columns.T @ covariance, columns.T)))
+    values, vectors = np.linalg.eigh(columns.T @ covariance @ columns)
+    kept = values > ROUNDING_ERROR * values.max(initial=0.0)
+    return columns @ vectors[:, kept] / np.sqrt(values[kept])

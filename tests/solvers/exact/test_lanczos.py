@@ -5,19 +5,19 @@ import pytest
 
 from benchmarks import data, measure
 from river_cca import CCA
-from river_cca.solvers.exact import krylov
+from river_cca.solvers.exact import directions
 
 
 @pytest.mark.parametrize("n", [60, 400, 2000])
 def test_it_captures_the_optimum_from_no_start(n):
     optimum = measure.Optimum(data.planted(n, 200, 170), l2=0.5)
-    pairs = krylov.leading_pairs(optimum.cxx, optimum.cyy, optimum.cxy, 4, np.zeros((170, 0)))
+    pairs = directions.lanczos_pairs(optimum.cxx, optimum.cyy, optimum.cxy, 4, np.zeros((170, 0)))
     assert optimum.captured(*pairs) > 0.9995
 
 
 def test_a_relation_of_low_rank_gives_fewer_pairs():
     cross = np.outer(*np.random.default_rng(0).normal(size=(2, 170))) / 500
-    u, v = krylov.leading_pairs(np.eye(170), np.eye(170), cross, 4, np.zeros((170, 0)))
+    u, v = directions.lanczos_pairs(np.eye(170), np.eye(170), cross, 4, np.zeros((170, 0)))
     assert u.T @ cross @ v == pytest.approx(np.array([[np.linalg.norm(cross)]]))
 
 

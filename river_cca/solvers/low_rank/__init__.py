@@ -1,1 +1,0 @@
-"""Second moments in O(dK) memory, for solvers that hold no d × d matrix."""

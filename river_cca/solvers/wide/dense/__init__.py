@@ -1,1 +1,0 @@
-"""The dense step, whose preconditioner is a low-rank covariance."""
