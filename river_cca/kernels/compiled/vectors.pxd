@@ -3,14 +3,16 @@
 
 cdef extern from *:
     """
-    /* Where the loader can choose between versions, add AVX2 and AVX-512. All round alike. */
-    #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
+    /* Where the loader can choose between versions, add AVX2 and AVX-512. All round alike.
+       Clang 14 accepts the attribute, but can leave the versions empty. */
+    #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) \\
+        && (!defined(__clang__) || __clang_major__ >= 15)
     #define VECTORISED __attribute__((target_clones("avx512f", "avx2", "default"))) void
     #else
     #define VECTORISED void
     #endif
     """
-    ctypedef void VECTORISED
+    ctypedef void VECTORISED  # for a module's own functions: another cannot cimport one
     # The only pointer to its numbers, so that loops over it can be vectorised.
     ctypedef double* Unshared "double* __restrict"
 
