@@ -9,7 +9,8 @@ import numpy as np
 
 from river_cca.estimators.explained import ExplainedTransformer
 from river_cca.estimators.two_views import TwoViewModel
-from river_cca.results.report import strongest
+from river_cca.latency import SCALER, LatencyReport
+from river_cca.results.report import label, strongest
 
 try:
     from matplotlib import pyplot
@@ -20,7 +21,7 @@ except ModuleNotFoundError as error:
         "river_cca.plot needs Matplotlib. Run: pip install matplotlib"
     ) from error
 
-__all__ = ["control_chart", "correlations", "correlations_over_time", "loadings"]
+__all__ = ["control_chart", "correlations", "correlations_over_time", "latency", "loadings"]
 
 CHART_HEADROOM = 1000.0  # times the highest limit; more would show vast scores, and flatten others
 
@@ -41,9 +42,9 @@ def correlations(model: TwoViewModel, ax: Axes | None = None) -> Axes:
     lowest = min((v - 0.1 for values in series.values() for v in values if v < 0), default=0.0)
     ax = _axes(ax, xlabel="component", ylabel="canonical correlation", ylim=(lowest, 1.2))
     width = 0.8 / len(series)
-    for i, (label, values) in enumerate(series.items()):
+    for i, (name, values) in enumerate(series.items()):
         positions = np.arange(len(values)) + width * (i - (len(series) - 1) / 2)
-        ax.bar_label(ax.bar(positions, values, width, label=label), fmt="%.2f", padding=2)
+        ax.bar_label(ax.bar(positions, values, width, label=name), fmt="%.2f", padding=2)
     ax.set_yticks(np.linspace(0, 1, 6))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.legend(frameon=False, ncols=2, loc="upper right")
@@ -130,4 +131,16 @@ def control_chart(
     ax.plot(when, limit, color="black", linewidth=1, linestyle="--", label="limit")
     ax.plot(when[is_alarm], shown[is_alarm], ".", color="tab:red", markersize=4, label="alarm")
     ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
+def latency(report: LatencyReport, ax: Axes | None = None) -> Axes:
+    """For each model of `river_cca.latency.measure`, the share of events that take so long."""
+    ax = _axes(ax, xscale="log", yscale="log", xlabel="microseconds")
+    ax.set_ylabel("share of events that take at least this long")
+    for name, row in report.rows.items():
+        slower = np.arange(len(row.times), 0, -1) / len(row.times)
+        style: dict[str, Any] = {"color": "grey", "linestyle": ":"} if name == SCALER else {}
+        ax.step(1e6 * np.sort(row.times), slower, label=label(name), **style)
+    ax.legend(frameon=False, loc="lower left")
     return ax

@@ -6,14 +6,15 @@ import abc
 import copy
 import inspect
 from collections.abc import Hashable, Mapping
-from typing import Any, ClassVar, Self, SupportsIndex, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias
 
 from numpy.typing import NDArray
 from river import base
 
 from river_cca.common.arrays import Flags, Floats
-from river_cca.estimators.engine import Engine, Traits
-from river_cca.estimators.pickling import FORMAT_VERSION, PUBLIC, _blank, upgraded
+from river_cca.estimators.engine import Engine
+from river_cca.estimators.pickling import FORMAT_VERSION, Portable, upgraded
+from river_cca.estimators.scoring import Traits
 from river_cca.input.checks import Check, ridges_by_view
 from river_cca.input.lags import Lags
 from river_cca.input.schema import Limit, Schema
@@ -31,7 +32,7 @@ class FixedParameterError(ValueError, AttributeError):
     """A parameter that what was learned depends on."""
 
 
-class Model(base.Estimator):
+class Model(Portable, base.Estimator):
     """Parameters are attributes, listed in `_checks`. The `Engine` that learns is built from them.
 
     A constructor stores its arguments under their own names, and then calls `__post_init__`.
@@ -39,6 +40,7 @@ class Model(base.Estimator):
 
     _checks: ClassVar[dict[str, Check]] = {}
     fading_factor: float | None
+    _engine: Engine
 
     def __post_init__(self) -> None:
         self._build()
@@ -251,12 +253,6 @@ class Model(base.Estimator):
         return [n for n, check in checks if not check.same(getattr(self, n), getattr(other, n))]
 
     # Pickling
-
-    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
-        name = type(self).__name__
-        if PUBLIC.get(name) is type(self):
-            return _blank, (name,), self.__getstate__()
-        return super().__reduce_ex__(protocol)
 
     def __getstate__(self) -> dict[str, Any]:
         attributes = {name: value for name, value in vars(self).items() if name != "_engine"}

@@ -8,14 +8,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from river_cca.estimators import advice, scoring
-from river_cca.estimators.base import Event
 from river_cca.estimators.exact import ExactModel
 from river_cca.estimators.explained import ExplainedTransformer
 from river_cca.estimators.pickling import public
 from river_cca.input import checks
 from river_cca.input.checks import Check
-from river_cca.input.frames import table_like
 from river_cca.input.lags import Lags
 from river_cca.input.selection import Selection, Selector
 from river_cca.results.report import Report
@@ -203,34 +200,6 @@ class CCA(ExactModel, ExplainedTransformer):
             x_limit, y_limit = np.broadcast_to(self.n_nonzero, 2).tolist()
             solver = FewFeaturesSolver(settings.k, (x_limit, y_limit))
         return solver if self.confounders is None else PartialSolver(solver)
-
-    def transform_y_one(self, y: Any, x: Event | None = None) -> dict[Any, float]:
-        """The scores `cca_y0`, `cca_y1`, … of a target or, with `y_features`, of an event.
-
-        With `confounders`, a target also needs its event `x`, which has them.
-        """
-        if not self._needs_events(x):
-            return super().transform_y_one(y)
-        return scoring.adjusted_target_scores(self._engine, x, y, self._target_keys)
-
-    def transform_y_many(self, y: Any, X: Any = None) -> Any:
-        """`transform_y_one` for each row of a table, a series or a list.
-
-        A frame or a series gives a frame of the same library, and anything else an array. Under
-        `y_lags` the rows are consecutive events.
-        """
-        if not self._needs_events(X):
-            return super().transform_y_many(y)
-        snapshot, scores = scoring.target_table_scores(self._engine, y, X)
-        return table_like(y, self._target_keys(snapshot.k), scores)
-
-    def _needs_events(self, events: Any) -> bool:
-        """Whether targets are to be read together with these. It warns if they are lacking."""
-        if self.confounders is None or self.y_features is not None:
-            return False
-        if events is None and self.n_samples:
-            advice.warn_of_unknown_confounders(self._engine.notices)
-        return events is not None
 
     def significance(self, autocorrelated: bool = False) -> list[Significance]:
         """For each component, a test that it and all later ones have no correlation.

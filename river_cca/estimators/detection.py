@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from river_cca.common.arrays import Floats
-from river_cca.common.layout import Layout
+from river_cca.common.layout import Layout, Y
 from river_cca.estimators import scoring
 from river_cca.estimators.engine import Engine
 from river_cca.input.draft import Draft
@@ -28,9 +28,9 @@ def event_row(engine: Engine, x: Any, y: Any) -> Floats:
     draft = Draft(engine.schema)
     entries = draft.event_entries(x, required(y) if engine.schema.from_target else None)
     engine.warn_of(draft)
-    engine.check_read(entries[0], of_y=False)
+    engine.check_read(entries[0])
     if engine.schema.from_target:
-        engine.check_read(entries[0], of_y=True)
+        engine.check_read(entries[0], Y)
     return scoring.event_row(engine, draft.known(entries), x)[0]
 
 

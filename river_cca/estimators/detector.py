@@ -160,7 +160,7 @@ class CCADetector(ExactModel, TwoViewModel, base.AnomalyDetector):
             detection.check_past_moves(engine, row, self._exact.covariance)
             if not (engine.schema.from_target or engine.history):
                 keys = scoring.numbered(2 * snapshot.k)
-                engine.outlet = engine.make_outlet(keys, may_correct=False)
+                engine.open_outlet(keys, may_correct=False)
             if not (scores := engine.quick_scores(x)):
                 return disagreement.score(snapshot, row[: len(snapshot.mean)])
         return disagreement.score_of_components(engine.learner.snapshot, list(scores.values()))

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Hashable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any
 
@@ -12,51 +11,32 @@ import numpy as np
 
 from river_cca.common.arrays import Flags, Floats, Ints
 from river_cca.common.layout import Y
-from river_cca.common.notices import Notices
 from river_cca.common.state import Stateful, T, atomically
 from river_cca.estimators import advice
-from river_cca.input.absence import ABSENT, SAMPLE_SIZE, Absences, first_lacking
+from river_cca.estimators.scoring import Scorer, Traits
+from river_cca.input.absence import ABSENT, SAMPLE_SIZE
 from river_cca.input.batch import Batch, learning_batch
 from river_cca.input.draft import Draft, Entries
-from river_cca.input.history import History
 from river_cca.input.schema import Schema
 from river_cca.input.values import as_weight, has_features, is_tiny_weight, required
 from river_cca.kernels import events
-from river_cca.kernels.conventions.events import Past, Source
+from river_cca.kernels.conventions.events import Source
 from river_cca.learning.learner import Intake, Learner, Outlet
 from river_cca.results.snapshot import Snapshot
 
 
-@dataclass(frozen=True)
-class Traits:
-    """What an engine needs to know of its estimator."""
-
-    read_views: Collection[int]  # those whose scores it takes from an event
-    replays: bool  # whether what was just learned is read with its own past
-    can_screen: bool  # whether it has `max_deviation`
-    fading: float | None  # its `fading_factor`
-    gives_components: bool = False  # rather than a prediction or an anomaly score
-    watches_delays: bool = False  # a detector has a check of its own for a past that stands still
-
-
-class Engine(Stateful):
+class Engine(Scorer, Stateful):
     """A `Schema` turns input into rows, a `History` adds their lags, and a `Learner` learns them.
 
     There are two ways in. Ordinary input takes the `intake`, a compiled shortcut to the learner's
     pending rows. What that declines takes the checked path: it is read into a `Draft`, and learned
-    under `change`. Reading has the same two ways: an `outlet`, and the module `scoring`.
+    under `change`.
     """
 
     def __init__(self, schema: Schema, learner: Learner, traits: Traits) -> None:
-        self.schema, self.learner, self.traits = schema, learner, traits
-        self.notices, self.absences = Notices(), Absences()
-        self.history = History(schema.lags.longest) if schema.lags.longest else None
-        self.delays = advice.Delays(self.notices) if traits.watches_delays else None
-        self.read_unlearned = 0  # the `id` of a table that was transformed before any was learned
-        # The shortcuts. Each is None while it is closed.
-        self.intake: Intake | None = None
-        self.outlet: Outlet | None = None
-        self.target_outlet: Outlet | None = None
+        super().__init__(schema, traits)
+        self.learner = learner
+        self.intake: Intake | None = None  # None while it is closed
 
     def _parts(self) -> dict[str, Stateful]:
         """What a pickle holds, under its names there."""
@@ -118,10 +98,6 @@ class Engine(Stateful):
         self.read_unlearned = 0
         if was_read and not n_before:
             advice.check_warm_start(self.notices, self.learner.n_samples)
-
-    def goes_by_events(self, *tables: Any) -> bool:
-        """Whether these are to be read a row at a time, and never made dense."""
-        return False
 
     def _learn_table(self, X: Any, y: Any, w: Any) -> None:
         draft = Draft(self.schema)
@@ -199,7 +175,7 @@ class Engine(Stateful):
         """Run an action that learns: all of it, or none. It may commit the draft."""
         schema = self.schema
         is_first, kind = not self.learner.n_samples, schema.target_kind
-        self.intake = self.outlet = self.target_outlet = None
+        self.intake, self.outlets = None, {}
         result = atomically(self._changing(draft), action, *arguments)
         if is_first and self.learner.n_samples:
             advice.check_views(self.notices, schema)
@@ -236,7 +212,7 @@ class Engine(Stateful):
             self.intake = self.learner.intake(self._intake_source())
 
     def _intake_source(self) -> Source:
-        schema, readings = self.schema, self._expected(self.absences.readings)
+        schema, readings = self.schema, self.expected(self.absences.readings)
         return Source(
             reader=schema.reader(False, readings),
             array_width=schema.array_widths[False],
@@ -248,63 +224,39 @@ class Engine(Stateful):
             changes=(self.history,) if self.history else (),
         )
 
-    def make_outlet(
-        self, keys: tuple[Hashable, ...], of_y: bool = False, may_correct: bool = True
-    ) -> Outlet | None:
-        """One that gives the leading scores under `keys`, for as long as the snapshot lasts.
-
-        It reads events, or `of_y` whatever holds the second view.
-        """
-        schema = self.schema
-        in_target = of_y and schema.from_target
-        source = Source(
-            reader=schema.reader(in_target, self._readings_of(of_y)),
-            array_width=schema.array_widths[in_target],
-            blank=partial(schema.blank, has_event=not in_target, has_target=in_target),
-            past=self.past(in_target),
-            fewest_keys=0 if schema.is_sparse[in_target] else 1,  # or its names may be wrong
-            n_complete=0 if schema.absent_is_zero else schema.n_keys(in_target),
-            may_correct=may_correct,
-        )
+    def _outlet(self, source: Source, keys: tuple[Hashable, ...]) -> Outlet | None:
         return self.learner.outlet(source, keys)
-
-    def quick_scores(self, x: Any) -> dict[Any, float] | None:
-        """An event's scores by the outlet. None if that is closed, or declines the event."""
-        if self.delays is not None:
-            self.delays.note_read(x)
-        return None if self.outlet is None else self.outlet.give(x)
-
-    def past(self, in_target: bool = False) -> Past | None:
-        """For a model that takes a target, "just learned" ends when another event is read.
-
-        Otherwise a query would be answered differently after `learn_one` and after `learn_many`.
-        """
-        if not self.history:
-            return None
-        forgets = self.schema.from_target and not in_target
-        return self.history.shared(self.schema.layout, self.traits.replays, forgets)
-
-    def past_of(self, given: object, height: int, last_rows: Floats, in_target: bool) -> Floats:
-        """The rows before some input that is to be read. The model must have a history."""
-        history, past = self.history, self.past(in_target)
-        assert history and past
-        return history.past_of(past, given, height, last_rows)
 
     # The snapshot
 
+    @property
+    def snapshot(self) -> Snapshot:
+        return self.learner.snapshot
+
+    @property
+    def bounds(self) -> Floats:
+        return self.learner.bounds
+
+    @property
+    def n_samples(self) -> int:
+        return self.learner.n_samples
+
     def read(self) -> Snapshot:
-        """The snapshot, renewed first if it is stale. The outlets last only as long as it does."""
-        before, outlets = self.learner.snapshot, (self.outlet, self.target_outlet)
-        self.outlet = self.target_outlet = None
+        """The outlets last only as long as the snapshot does."""
+        before, outlets, self.outlets = self.learner.snapshot, self.outlets, {}
         snapshot = self.learner.read()
         if snapshot is before:
-            self.outlet, self.target_outlet = outlets
+            self.outlets = outlets
             advice.check_solved(self.notices, self.learner)
         return snapshot
 
     def refresh(self) -> None:
-        self.outlet = self.target_outlet = None
+        self.outlets = {}
         self.learner.renew()
+
+    def expire(self) -> None:
+        """Have the next read solve."""
+        self.outlets, self.learner.snapshot_is_outdated = {}, True
 
     # Absent keys
 
@@ -316,34 +268,10 @@ class Engine(Stateful):
             blank = self.schema.blank()
             absences.note_rows(rows(np.full(len(blank), ABSENT)), blank == 0)
 
-    def _expected(self, readings: Ints) -> Ints:
-        """The keys whose absence is still to be warned of."""
-        return readings[:0] if self.notices.has_given(advice.ABSENT_KEY) else readings
-
-    def _readings_of(self, of_y: bool) -> Ints:
-        """Those that a read depends on."""
-        layout, readings = self.schema.layout, self._expected(self.absences.readings)
-        if not len(readings):
-            return readings
-        is_read = np.zeros(len(self.schema.names), bool)
-        for view in (Y,) if of_y else self.traits.read_views:
-            is_read[layout.key[layout.members[view] & (layout.lag == 0)]] = True
-        return readings[is_read[readings]]
-
-    def check_read(self, indices: Ints, of_y: bool = False) -> None:
-        """Warn if input with these keys lacks a reading."""
-        if (key := first_lacking(self._readings_of(of_y), indices)) >= 0:
-            message = advice.absent_key(self.schema.names[key], absent_is_zero=True)
-            self.notices.warn_of_call(advice.ABSENT_KEY, message)
-
     # Other warnings
 
-    def warn_of(self, draft: Draft) -> None:
-        if draft.doubts:
-            advice.check_input(self.notices, draft.doubts, self.learner.n_samples)
-
     def _check_learned(self) -> None:
-        schema, absences, slot = self.schema, self.absences, self.learner.swamped
+        schema, absences, slot = self.schema, self.absences, self._spiked_slot()
         has_spike = slot >= 0 and not self.notices.has_given(advice.SPIKE)
         if has_spike:  # it may be the 0 of an absent reading
             absences.judge(schema.blank() == 0)
@@ -354,6 +282,10 @@ class Engine(Stateful):
             advice.warn_of_spike(self.notices, schema, slot, self.traits.can_screen)
         if self.traits.fading:
             advice.check_memory(self.notices, self.learner.marginals, self.traits.fading)
+
+    def _spiked_slot(self) -> int:
+        """In the schema's layout. Negative if there is none."""
+        return self.learner.swamped
 
     def _check_weights(self, w: Any) -> None:
         """For weights that all count as 0."""

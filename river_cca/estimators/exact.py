@@ -19,6 +19,14 @@ from river_cca.solvers.exact.window import WindowLearner
 from river_cca.streaming.settings import Settings
 
 
+def exact_learner(settings: Settings, solver: MomentSolver, window_size: int | None) -> Learner:
+    if not window_size:
+        return MomentLearner(settings, solver)
+    if settings.fading:
+        raise ValueError("window_size and fading_factor are two ways to forget; set only one.")
+    return WindowLearner(settings, window_size, solver)
+
+
 class ExactModel(Model):
     """Moments can be kept over a window, cross-validated, and added to another model's."""
 
@@ -28,12 +36,7 @@ class ExactModel(Model):
     def _make_solver(self, settings: Settings) -> MomentSolver: ...
 
     def _make_learner(self, settings: Settings) -> Learner:
-        solver = self._make_solver(settings)
-        if not self.window_size:
-            return MomentLearner(settings, solver)
-        if settings.fading:
-            raise ValueError("window_size and fading_factor are two ways to forget; set only one.")
-        return WindowLearner(settings, self.window_size, solver)
+        return exact_learner(settings, self._make_solver(settings), self.window_size)
 
     @property
     def _exact(self) -> ExactLearner[Any]:

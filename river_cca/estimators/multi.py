@@ -12,8 +12,7 @@ import numpy as np
 from river_cca.common.arrays import Floats
 from river_cca.estimators.exact import ExactModel
 from river_cca.estimators.pickling import public
-from river_cca.estimators.projection import Projection
-from river_cca.estimators.scoring import output_keys
+from river_cca.estimators.transformer import LearnedProjection
 from river_cca.input import checks
 from river_cca.input.checks import Check
 from river_cca.input.lags import Lags
@@ -43,7 +42,7 @@ VIEWS = Check(
 
 
 @public
-class MultiCCA(ExactModel, Projection):
+class MultiCCA(ExactModel, LearnedProjection):
     """Streaming canonical correlation analysis of two or more views of each event.
 
     Each component is one direction in every view, chosen so that the views' scores agree as much
@@ -191,9 +190,6 @@ class MultiCCA(ExactModel, Projection):
     def _make_solver(self, settings: Settings) -> MomentSolver:
         # Two views need only a singular value decomposition of half the size.
         return (MomentSolver if settings.n_views == 2 else MultiViewSolver)(settings.k)
-
-    def _event_keys(self, k: int) -> tuple[str, ...]:
-        return output_keys(self.prefix, tuple(self.views), k)
 
     @property
     def correlations(self) -> list[float]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, SupportsIndex, TypeVar
 
 from river_cca.compat import version_1, version_2, version_3
 
@@ -25,6 +25,16 @@ def public(cls: T) -> T:
     """Have pickles refer to the class by its name alone, wherever it is defined."""
     PUBLIC[cls.__name__] = cls
     return cls
+
+
+class Portable:
+    """Its pickle names no internal module, if its class is `public`."""
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        name = type(self).__name__
+        if PUBLIC.get(name) is type(self):
+            return _blank, (name,), self.__getstate__()
+        return super().__reduce_ex__(protocol)
 
 
 def _blank(name: str) -> Any:

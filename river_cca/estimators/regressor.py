@@ -9,12 +9,13 @@ from typing import Any, ClassVar
 import numpy as np
 from river import base
 
+from river_cca.common.arrays import Floats
 from river_cca.common.layout import X, Y
 from river_cca.estimators import scoring
 from river_cca.estimators.base import Event
-from river_cca.estimators.engine import Traits
 from river_cca.estimators.exact import ExactModel
 from river_cca.estimators.pickling import public
+from river_cca.estimators.scoring import Traits
 from river_cca.estimators.two_views import TwoViewModel
 from river_cca.input import checks
 from river_cca.input.checks import Check
@@ -165,15 +166,20 @@ class CCARegressor(ExactModel, TwoViewModel, base.MultiTargetRegressor):
         those of earlier rows count as missing. No row's own target is used to predict it. In an
         array, a target that has never had a value keeps its column, as NaN.
         """
-        self._cover_new_targets()
-        snapshot, scores = scoring.table_scores(self._engine, X, y, scoring.numbered)
-        slots, mean, slopes = snapshot.regression
-        table = table_like(X, self._targets(snapshot), mean + scores @ slopes)
+        snapshot, predictions = self._predictions(X, y)
+        table = table_like(X, self._targets(snapshot), predictions)
         if not isinstance(table, np.ndarray):
             return table
         every_target = np.full((len(table), len(snapshot.layout)), np.nan)
-        every_target[:, slots] = table
+        every_target[:, snapshot.regression[0]] = table
         return every_target.take(snapshot.layout.slots[Y], axis=1)
+
+    def _predictions(self, X: Any, y: Any) -> tuple[Snapshot, Floats]:
+        """With a column for each target that has had a value."""
+        self._cover_new_targets()
+        snapshot, scores = scoring.table_scores(self._engine, X, y, scoring.numbered)
+        _, mean, slopes = snapshot.regression
+        return snapshot, mean + scores @ slopes
 
     @property
     def coefficients(self) -> dict[Any, dict[Any, float]]:

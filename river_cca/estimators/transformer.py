@@ -2,19 +2,56 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from dataclasses import replace
+from typing import ClassVar
 
-from river_cca.estimators import scoring
-from river_cca.estimators.projection import Projection
-from river_cca.estimators.scoring import output_keys
+from river_cca.estimators.base import Model
+from river_cca.estimators.engine import Engine
+from river_cca.estimators.frozen import Frozen
+from river_cca.estimators.frozen_format import state_of
+from river_cca.estimators.projection import PairProjection, Projection
+from river_cca.estimators.scoring import Traits
 from river_cca.estimators.two_views import TwoViewModel
 from river_cca.input import checks
 from river_cca.input.checks import Check
-from river_cca.input.frames import table_like
-from river_cca.input.selection import Selector
+from river_cca.input.selection import Selection, Selector
 
 
-class Transformer(TwoViewModel, Projection):
+class LearnedProjection(Model, Projection):
+    """A transformer that learns, of any number of views."""
+
+    _engine: Engine
+
+    def freeze(self) -> Frozen:
+        """A transformer that gives this one's present outputs for good, and learns nothing.
+
+        It never solves, and any number of threads can read it without a lock. This model may go on
+        learning. It is refused under lags.
+        """
+        if self._engine.history:
+            raise ValueError(
+                "Cannot freeze a model with lags, x_lags or y_lags: its outputs depend on the "
+                "latest events, which a Frozen does not keep. Put the past values into each event."
+            )
+        return Frozen(state_of(self._engine, self.prefix, self._view_names(), self._is_pair))
+
+    def _traits(self, selection: Selection) -> Traits:
+        has_past = selection.lags.longest > 0
+        return replace(super()._traits(selection), gives_components=True, watches_delays=has_past)
+
+    @property
+    def _supervised(self) -> bool:
+        """A pipeline transforms an event before a supervised step learns it, and after any other
+        does. A transformer with a past needs the first order, as that is the order of prediction.
+        """
+        return self._engine.schema.from_target or self._engine.history is not None
+
+    def _unit_test_skips(self) -> set[str]:
+        # Under lags a table's rows are consecutive events, but this check reads each as the next.
+        return {"check_transform_many_matches_transform_one"} if self._engine.history else set()
+
+
+class Transformer(TwoViewModel, LearnedProjection, PairProjection):
     """A transformer of two views. A subclass only has to provide `_make_learner`.
 
     Parameters
@@ -102,22 +139,3 @@ class Transformer(TwoViewModel, Projection):
         if any(getattr(self, name, None) for name in lacking_in_wide):
             return limit, way_out
         return limit, f"{way_out}, or use WideCCA"
-
-    def transform_y_one(self, y: Any) -> dict[Any, float]:
-        """The scores `cca_y0`, `cca_y1`, … of a target or, with `y_features`, of an event."""
-        return scoring.target_scores(self._engine, y, self._target_keys)
-
-    def transform_y_many(self, y: Any) -> Any:
-        """`transform_y_one` for each row of a table, a series or a list.
-
-        A frame or a series gives a frame of the same library, and anything else an array. Under
-        `y_lags` the rows are consecutive events.
-        """
-        snapshot, scores = scoring.target_table_scores(self._engine, y)
-        return table_like(y, self._target_keys(snapshot.k), scores)
-
-    def _event_keys(self, k: int) -> tuple[str, ...]:
-        return output_keys(self.prefix, ("x",) if self.y_features is None else ("x", "y"), k)
-
-    def _target_keys(self, k: int) -> tuple[str, ...]:
-        return output_keys(self.prefix, ("y",), k)

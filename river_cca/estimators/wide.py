@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import ClassVar
 
-from river_cca.estimators.engine import Traits
 from river_cca.estimators.pickling import public
+from river_cca.estimators.scoring import Traits
 from river_cca.estimators.transformer import Transformer
 from river_cca.estimators.wide_engine import WideEngine
 from river_cca.input import checks

@@ -9,7 +9,8 @@ from typing import Any
 from river_cca.common.arrays import Floats
 from river_cca.common.layout import Slot, Y
 from river_cca.common.state import Stateful, Undo, atomically
-from river_cca.estimators.engine import Engine, Traits
+from river_cca.estimators.engine import Engine
+from river_cca.estimators.scoring import Traits
 from river_cca.input.batch import check_order
 from river_cca.input.draft import Draft, Entries
 from river_cca.input.schema import Schema

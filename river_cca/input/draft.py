@@ -97,8 +97,8 @@ class Draft:
     ) -> tuple[Ints, list[int]]:
         """The indices of the columns that are in a view, and their positions in the table."""
         memo = self.schema.latest_columns
-        if in_target in memo and memo[in_target][0] == names:
-            return memo[in_target][1:]
+        if (latest := memo.get(in_target)) and latest[0] == names:
+            return latest[1:]
         indices = self.column_indices(names, in_target, is_dense, is_array)
         used = (indices != IGNORED).nonzero()[0]
         found = indices[used], used.tolist()

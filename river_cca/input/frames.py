@@ -226,3 +226,16 @@ def table_like(X: Any, names: Sequence[Hashable], values: Floats) -> Any:
     if (index := nw.maybe_get_index(like)) is not None:
         result.index = index
     return result
+
+
+def series_like(X: Any, values: Any) -> Any:
+    """For a frame, a series of the same library with its index. Otherwise an array."""
+    if isinstance(values, list):  # NumPy would turn a mix of types into one, and unpack tuples
+        is_plain = len(set(map(type, values))) == 1 and np.isscalar(values[0])
+        values = np.array(values) if is_plain else np.fromiter(values, object, len(values))
+    like = nw.from_native(readable(X), pass_through=True)
+    if not isinstance(like, nw.DataFrame):
+        return values
+    if like.implementation.is_pandas_like():
+        return nw.get_native_namespace(like).Series(values, index=nw.maybe_get_index(like))
+    return nw.new_series("y", values.tolist(), backend=like.implementation).to_native()

@@ -177,12 +177,9 @@ def _read_targets(draft: Draft, y: Any) -> EventRows | DenseEventRows | list[Any
 
 
 def read_target_rows(draft: Draft, y: Any) -> list[Entries]:
-    """Of targets or, if the second view comes from the event, of a table of events."""
-    in_target = draft.schema.from_target
-    if in_target:
-        y = unwrapped_classes(y, draft.target_kind)
-    if not in_target or _is_table(y):
-        return list(read_rows(draft, y, in_target, learning=False).entries())
+    y = unwrapped_classes(y, draft.target_kind)
+    if _is_table(y):
+        return list(read_rows(draft, y, True, learning=False).entries())
     return [draft.target_entries(target) for target in as_list(y)]
 
 

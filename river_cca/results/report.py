@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 from collections.abc import Hashable, Mapping, Sequence
+from typing import Self
 
 Table = Sequence[Sequence[str]]  # the first row is the header
 
@@ -32,7 +33,7 @@ class Report(str):
     _html: str
 
     @classmethod
-    def of(cls, title: str, notes: Sequence[str], tables: Sequence[Table]) -> Report:
+    def of(cls, title: str, notes: Sequence[str], tables: Sequence[Table]) -> Self:
         report = cls("\n\n".join(["\n".join([title, *notes]), *map(_as_text, tables)]))
         lines = "<br>".join([f"<b>{html.escape(title)}</b>", *map(html.escape, notes)])
         report._html = f"<p>{lines}</p>" + "".join(map(_as_html, tables))

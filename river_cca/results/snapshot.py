@@ -13,6 +13,7 @@ from river_cca.common.layout import Layout, X, Y
 from river_cca.common.state import Value
 from river_cca.kernels import events, finishing, linalg
 from river_cca.kernels.conventions.finishing import NO_AGREEMENT
+from river_cca.results.pairing import Pairing
 from river_cca.streaming.gaussian import Gaussian
 from river_cca.streaming.scatter import Scatter
 
@@ -219,6 +220,24 @@ class Snapshot(Value):
         ridged = linalg.product(weights.T, self.own[x, :found] + self.ridge[x, None] * weights)
         slopes = linalg.product(np.linalg.inv(ridged).astype(float), cross.T)
         return y.tolist(), self.mean[y], padded(slopes, self.k, len(y))
+
+    @cached_property
+    def pairing(self) -> Pairing:
+        found = self.n_found
+        between = padded(self.rotated_between()[:found, :found], found, found)
+        return Pairing.of(self._ridged_scores(X), between, self._ridged_scores(Y), self.k)
+
+    def _ridged_scores(self, view: int) -> Floats:
+        """The covariance of a view's scores, with what its ridge adds."""
+        found, slots = self.n_found, self.layout.slots[view]
+        weights, own = self.weights[slots, :found], self.own[slots, :found]
+        # Only sparse components are correlated, and only a solver with the covariance has those.
+        plain = linalg.product(weights.T, own) if self.fills_gaps else np.eye(found)
+        return plain + linalg.product(weights.T * self.ridge[slots], weights)
+
+    def spelled_out(self) -> Snapshot:
+        """An ordinary snapshot with the same outputs."""
+        return self
 
     # Following on from the last snapshot
 

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 import river_cca
 from river_cca import CCA, MSGCCA
 from river_cca.estimators import pickling as _pickling
-from tests.fixtures.write import FIXED, LEARNED, answer, learned, stream
+from tests.fixtures.write import FIXED, LEARNED, answer, learned, stream, wrapper_answers
 from tests.support import (
     EXACT,
     VARIANTS,
@@ -28,6 +28,7 @@ from tests.support import (
 )
 
 FIXTURES = sorted((Path(__file__).parents[1] / "fixtures").glob("v*/*.pickle"))
+WRAPPERS = sorted((Path(__file__).parents[1] / "fixtures").glob("wrappers_*/*.pickle"))
 
 
 def resume(pickles):
@@ -93,6 +94,14 @@ def test_a_released_pickle_loads_and_goes_on(path):
     slack = 1e-3 if path.parent.name == f"v{_pickling.FORMAT_VERSION}" else 0.02
     later = answer(learned(model, stream()[LEARNED:]))
     assert_allclose(sorted(later), sorted(expected["later"]), atol=slack)
+
+
+@pytest.mark.parametrize("path", WRAPPERS, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_a_released_predictor_or_frozen_loads_with_its_outputs(path):
+    expected = json.loads((path.parent / "expected.json").read_text())[path.stem]
+    assert_allclose(wrapper_answers(pickle.loads(path.read_bytes())), expected, atol=1e-9)
+    texts = {text for _, text, _ in pickletools.genops(path.read_bytes()) if isinstance(text, str)}
+    assert {text for text in texts if "river_cca" in text} == {"river_cca"}
 
 
 def test_the_current_format_has_a_fixture_of_every_estimator():

@@ -13,6 +13,7 @@ from river_cca.common.state import Stateful
 IGNORED = -1  # the index of a key that is in no view
 UNKNOWN = -2  # the index of a key that has not been seen
 TARGET_KEY = "y"  # the name of a target that is a single number
+PLAIN_LABELS = (str, int, np.integer, np.bool_)
 # The outlet takes a table of up to this many multiplications. Its plain loop would then be
 # overtaken by BLAS, despite the careful path's cost of setting up.
 SMALL_TABLE = 2**16
@@ -75,7 +76,7 @@ def plain_target(y: Any, kind: str | None) -> Any:
     """A target of the usual types as features. None if it needs a closer look."""
     if kind == "number" and isinstance(y, float | int) and y == y:
         return {TARGET_KEY: y}
-    if kind == "label" and type(y) in (str, int):
+    if kind == "label" and isinstance(y, PLAIN_LABELS):
         return {y: 1.0}
     return y if kind == "dict" else None
 

@@ -21,7 +21,6 @@ from river_cca.solvers.wide.sparse.learner import (
     SMALLEST_BLOCK,
     SparseLearner,
 )
-from river_cca.solvers.wide.sparse.snapshot import SparseSnapshot
 from river_cca.solvers.wide.sparse.solver import N_LATEST, SCORE_POWER
 from river_cca.streaming.marginals import Marginals
 
@@ -92,8 +91,7 @@ def to_dense(learner: SparseLearner, sketch_rank: int) -> DenseLearner:
     layout, solver = learner.layout, learner.solver
     result.grow(layout)
     _carry_over(learner, result)
-    if isinstance(learner.snapshot, SparseSnapshot):
-        result.snapshot = learner.snapshot.spelled_out()
+    result.snapshot = learner.snapshot.spelled_out()
     solver.grow(len(layout), solver.size)
     rows = sparse.catch_up(solver.table.rows, layout.zero_filled, solver.now)
     marginals = learner.marginals.but(stats=_stats_of_table(rows))

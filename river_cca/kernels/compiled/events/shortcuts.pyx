@@ -27,6 +27,7 @@ cdef double LARGEST_WEIGHT = limits.LARGEST_WEIGHT
 cdef double SMALLEST_WEIGHT = limits.SMALLEST_WEIGHT
 cdef Py_ssize_t SMALL_TABLE = conventions.SMALL_TABLE
 cdef object TARGET_KEY = conventions.TARGET_KEY
+cdef tuple PLAIN_LABELS = conventions.PLAIN_LABELS
 
 cdef enum:
     IN_PLACE = 256  # up to this many values, or scores, need no array; more take longer to clear
@@ -233,7 +234,7 @@ cdef class Intake:
     cdef object plain_target(self, object y):
         if self.wants_number and isinstance(y, (float, int)) and y == y:
             return {TARGET_KEY: y}
-        if self.wants_label and (type(y) is str or type(y) is int):
+        if self.wants_label and isinstance(y, PLAIN_LABELS):
             return {y: 1.0}
         return y if self.wants_dict else None
 

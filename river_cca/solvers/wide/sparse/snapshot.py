@@ -115,8 +115,11 @@ class SparseSnapshot(Snapshot):
     def mean(self) -> Floats:  # type: ignore[override]
         return self._rows(np.arange(len(self.table)))[:, MEAN].copy()
 
+    def _ridged_scores(self, view: int) -> Floats:
+        """Events were scored before they were learned, so the correlations need no ridge."""
+        return np.eye(self.n_found)
+
     def spelled_out(self) -> Snapshot:
-        """An ordinary snapshot with the same outputs."""
         rows = self._rows(np.arange(len(self.table)))
         return Snapshot.empty(self.k, self.layout).but(
             correlations=self.correlations,
