@@ -10,14 +10,15 @@
 
 from __future__ import annotations
 
+import zlib
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from river_cca.common.arrays import Floats
+from river_cca.common.arrays import Floats, widened
 from river_cca.common.layout import Layout
-from river_cca.common.state import atomically
+from river_cca.common.state import Value, atomically
 from river_cca.kernels import events
 from river_cca.kernels.conventions.events import Source
 from river_cca.learning.block_learner import BlockLearner
@@ -26,8 +27,6 @@ from river_cca.results.chi_squared import ENOUGH_PER_FEATURE, FEWEST_PER_FEATURE
 from river_cca.results.snapshot import Snapshot
 from river_cca.solvers.monitor import distance
 from river_cca.solvers.monitor.limit import Limit
-from river_cca.solvers.monitor.repeats import Repeats
-from river_cca.solvers.monitor.run import Run
 from river_cca.streaming.settings import Settings
 
 # A run is over after this many events without an alarm. More would keep out a fault that shows only
@@ -48,6 +47,64 @@ LARGEST_PAST_RATIO = 3
 # Scoring starts this many events after `FEWEST_PER_FEATURE` allows, for the sake of narrow streams.
 # Fewer would be ready sooner, with a limit from scores that are mostly estimation error.
 SPARE_EVENTS = 20
+# A run of repeats that is less likely than this is a freeze. A higher level would notice one
+# sooner, and a lower one would take fewer quiet spells for one.
+FREEZE_LEVEL = 1e-6
+
+
+class Run(Value):
+    """A run of alarms. It may be a fault or a rare, healthy event, and only its length will tell.
+
+    It keeps its first few events, to be learned if it turns out short.
+    """
+
+    saved = ("n_alarms", "rows", "weights", "scores")
+    with_gaps = ("rows",)
+
+    def __init__(self) -> None:
+        self.n_alarms = 0
+        self.rows, self.weights, self.scores = np.zeros((0, 0)), np.zeros(0), np.zeros(0)
+
+    def longer(self) -> Run:
+        return self.but(n_alarms=self.n_alarms + 1)
+
+    def keeping(self, row: Floats, weight: float, score: float) -> Run:
+        return self.but(
+            rows=np.concatenate([self.rows.reshape(len(self.rows), len(row)), [row]]),
+            weights=np.append(self.weights, weight),
+            scores=np.append(self.scores, score),
+        )
+
+    def widened(self, blank: Floats) -> Run:
+        """With new readings, as absent. `blank` is the row of an empty event."""
+        return self.but(rows=widened(self.rows, blank))
+
+
+class Repeats(Value):
+    """Tells a frozen feed from a plant that often repeats itself, by the length of the run.
+
+    It counts the events that equal the one before, except during a freeze.
+    """
+
+    saved = ("last", "run", "n_repeats", "n_events", "has_frozen")
+
+    def __init__(self) -> None:
+        self.last = -1  # the checksum of the latest event
+        self.run = self.n_repeats = self.n_events = 0
+        self.has_frozen = False  # ever
+
+    @property
+    def is_frozen(self) -> bool:
+        chance = (self.n_repeats + 1) / (self.n_events + 2)  # Laplace's rule of succession
+        return chance**self.run < FREEZE_LEVEL
+
+    def including(self, row: Floats) -> Repeats:
+        last = zlib.crc32(row.tobytes())
+        if last != self.last or np.isnan(row).all():  # an outage repeats no reading
+            return self.but(last=last, run=0, n_events=self.n_events + 1)
+        if self.is_frozen:
+            return self.but(has_frozen=True)
+        return self.but(run=self.run + 1, n_repeats=self.n_repeats + 1, n_events=self.n_events + 1)
 
 
 class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
