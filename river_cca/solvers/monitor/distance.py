@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from river_cca.common.arrays import Flags, Floats
-from river_cca.common.limits import LARGEST_DEVIATION, SMALLEST_VARIANCE
-from river_cca.kernels import conditioning
+from river_cca.common.limits import LARGEST_DEVIATION, LARGEST_VALUE, SMALLEST_VARIANCE
+from river_cca.kernels import conditioning, linalg, moments
 from river_cca.kernels.conventions.moments import JITTER
 from river_cca.learning.solver import Solver
 from river_cca.results.chi_squared import ENOUGH_PER_FEATURE, with_freedom
@@ -79,12 +79,45 @@ def t_squared(snapshot: Snapshot, row: Floats) -> float:
 
 def winsorised(snapshot: Snapshot, row: Floats, limit: float) -> Floats:
     """The row, drawn towards the mean until its `t_squared` is about `limit`."""
-    excess, row = t_squared(snapshot, row) / limit, row.copy()
-    if excess > 1:
-        model = snapshot.gaussian()
-        values = model.standardised(row[None], LARGEST_DEVIATION)[0]
-        row[model.slots] = model.mean + model.spread * values / math.sqrt(excess)
-    return row
+    excess = t_squared(snapshot, row) / limit
+    return _scaled(snapshot, row[None], 1 / np.sqrt([excess]))[0] if excess > 1 else row
+
+
+def inflating(snapshot: Snapshot, rows: Floats, shares: Floats, factor: float) -> Floats:
+    """Rows in the same directions from the mean, at a distance that suits the `factor`.
+
+    Learned with these `shares` of the weight, they multiply the variance by that factor in one
+    direction, and by no more in any other.
+    """
+    whitened = _whitened(snapshot, rows)
+    lengths = np.linalg.norm(whitened, axis=1)
+    gain = _largest_variance(whitened / lengths[:, None], shares)
+    return _scaled(snapshot, rows, math.sqrt((factor - 1) / gain) / lengths)
+
+
+def _scaled(snapshot: Snapshot, rows: Floats, scales: Floats) -> Floats:
+    """Each row at its multiple of its distance from the mean. Gaps and constants stay."""
+    model, rows = snapshot.gaussian(), rows.copy()
+    values = model.standardised(rows, LARGEST_DEVIATION) * scales[:, None]
+    rows[:, model.slots] = (model.mean + model.spread * values).clip(-LARGEST_VALUE, LARGEST_VALUE)
+    return rows
+
+
+def _whitened(snapshot: Snapshot, rows: Floats) -> Floats:
+    """The rows, in coordinates where the model has mean 0 and unit variance in every direction."""
+    if not snapshot.n_varying:
+        return np.zeros((len(rows), 0))
+    model = snapshot.gaussian()
+    values = model.standardised(rows, LARGEST_DEVIATION)
+    if moments.has_gaps(values):
+        values = conditioning.fill_gaps(values, NO_WEIGHTS, model.precision)[0]
+    return linalg.product(values, model.root)
+
+
+def _largest_variance(whitened: Floats, shares: Floats) -> float:
+    if not whitened.size:
+        return 0.0
+    return float(np.linalg.norm(whitened * np.sqrt(shares)[:, None], ord=2)) ** 2
 
 
 def contributions(snapshot: Snapshot, row: Floats) -> Floats:

@@ -3,6 +3,8 @@
 - An event under the limit is learned.
 - A short run of alarms is learned once it is over, winsorised to the limit as in Huber's estimate
   of a covariance. So what is rare but keeps coming back becomes normal.
+- That raises the limit, and so dulls the monitor in every direction. Once it has been raised far
+  enough, further alarms inflate the variance in their own directions instead.
 - A long run is a fault, and is not learned.
 - Once most events are alarms, the plant has changed for good, and is learned anew.
 - A frozen feed teaches nothing.
@@ -38,6 +40,12 @@ LONGEST_TRANSIENT = 30
 # An alarm counts towards the limit as at most this many times the limit. More would accept a rare
 # event sooner, and let a few short faults hide the next.
 LARGEST_EXCESS = 2.0
+# Once the limit's T² is this far above the log-normal one, alarms stop doubling it. That is five
+# standard deviations in one direction. More would hide larger faults, and less would be slower to
+# accept several flags, since each has a direction of its own.
+LARGEST_LIFT = 25.0
+# Each of their runs then multiplies the variance along it by up to this: it doubles the spread.
+INFLATION = LARGEST_EXCESS**2
 # When over half of this many events were alarms, the plant has changed for good. More would report
 # a fault for longer, and be slower to accept a new regime.
 PATIENCE = 200
@@ -225,10 +233,9 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
 
     def _refuse(self, row: Floats, weight: float, score: float) -> None:
         self.n_refused += 1
-        self.run, limit = self.run.longer(), self.threshold
+        self.run = self.run.longer()
         if self.run.n_alarms <= self._n_kept:
-            row = distance.winsorised(self.read(), row, limit)
-            self.run = self.run.keeping(row, weight, min(score, LARGEST_EXCESS * limit))
+            self.run = self.run.keeping(row, weight, min(score, LARGEST_EXCESS * self.threshold))
         if 2 * self.alarms.bit_count() > PATIENCE:
             self._start_relearning()
 
@@ -244,9 +251,22 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
 
     def _end_run(self) -> None:
         run, self.run = self.run, Run()
-        if run.n_alarms > LONGEST_TRANSIENT + self.lags:
-            return
-        for row, weight, score in zip(run.rows, run.weights, run.scores, strict=True):
+        if run.n_alarms <= LONGEST_TRANSIENT + self.lags:
+            self._learn_short_run(run)
+
+    def _learn_short_run(self, run: Run) -> None:
+        snapshot, limit = self.read(), self.threshold
+        rows = np.array([distance.winsorised(snapshot, row, limit) for row in run.rows])
+        scores = run.scores
+        excesses = np.array([distance.t_squared(snapshot, row) / limit for row in run.rows])
+        is_far = excesses > LARGEST_EXCESS
+        lift = (limit - self.limit.fitted(self.alpha)) * snapshot.n_varying
+        if lift > LARGEST_LIFT and is_far.any():
+            shares = run.weights[is_far] / self.peek().weight
+            rows[is_far] = distance.inflating(snapshot, rows[is_far], shares, INFLATION)
+            scores = np.where(is_far, limit, scores)  # they hold the limit where it is
+            self.snapshot_is_outdated = True
+        for row, weight, score in zip(rows, run.weights, scores, strict=True):
             self.limit = self.limit.including(score)
             self._accept(row, weight)
         self.n_winsorised += len(run.rows)

@@ -51,10 +51,16 @@ class Limit(Value):
         """
         if not self.is_ready:
             return math.inf
-        fitted = self.level - self.spread * float(ndtri(alpha))
         rank = max(int(alpha * len(self.descending)), n_stray)
         empirical = self.descending[rank] if rank < len(self.descending) else -math.inf
-        return math.exp(max(fitted, empirical))
+        return math.exp(max(self._fitted_log(alpha), empirical))
+
+    def fitted(self, alpha: float) -> float:
+        """The log-normal estimate alone, which a few high scores do not move."""
+        return math.exp(self._fitted_log(alpha))
+
+    def _fitted_log(self, alpha: float) -> float:
+        return self.level - self.spread * float(ndtri(alpha))
 
     def including(self, score: float) -> Limit:
         """A score of 0, from a plant at rest, says nothing of one at work."""
