@@ -33,8 +33,9 @@ class ProcessMonitor(Model, base.AnomalyDetector):
 
     A fault is not learned, but a short run of alarms is, in part, so that a rare healthy event
     becomes normal. Once over half of the last 200 events were alarms, the monitor takes the change
-    to be lasting, and learns it. Memory and the time for an event are O(d²), where d is the number
-    of readings times `lags + 1`.
+    to be lasting, and learns it. Bad values in the warm-up are removed once they have failed to
+    come back, and for that it keeps its first few thousand events. Otherwise memory and the time
+    for an event are O(d²), where d is the number of readings times `lags + 1`.
 
     Parameters
     ----------
@@ -178,7 +179,7 @@ class ProcessMonitor(Model, base.AnomalyDetector):
 
     @property
     def n_samples(self) -> int:
-        """The number of events learned. Alarms, and events of weight 0, are not counted."""
+        """The number of events that raised no alarm. Those of weight 0 are not counted."""
         return self._monitor.n_samples
 
     @property

@@ -77,6 +77,17 @@ def t_squared(snapshot: Snapshot, row: Floats) -> float:
     return with_freedom(squares * _deflation(snapshot, n_present), n_present, size) / size
 
 
+def t_squared_many(snapshot: Snapshot, rows: Floats) -> Floats:
+    """`t_squared` of each row, but that gaps lower it: they add nothing, and count as present."""
+    whitened, size = _whitened(snapshot, rows), snapshot.n_varying
+    return np.vecdot(whitened, whitened) * _deflation(snapshot, size) / max(size, 1)
+
+
+def variance_share(snapshot: Snapshot, rows: Floats, shares: Floats) -> float:
+    """The most that rows with these `shares` of the weight make up of a direction's variance."""
+    return _largest_variance(_whitened(snapshot, rows), shares)
+
+
 def winsorised(snapshot: Snapshot, row: Floats, limit: float) -> Floats:
     """The row, drawn towards the mean until its `t_squared` is about `limit`."""
     excess = t_squared(snapshot, row) / limit
@@ -105,8 +116,8 @@ def _scaled(snapshot: Snapshot, rows: Floats, scales: Floats) -> Floats:
 
 def _whitened(snapshot: Snapshot, rows: Floats) -> Floats:
     """The rows, in coordinates where the model has mean 0 and unit variance in every direction."""
-    if not snapshot.n_varying:
-        return np.zeros((len(rows), 0))
+    if not (snapshot.n_varying and len(rows)):
+        return np.zeros((len(rows), snapshot.n_varying))
     model = snapshot.gaussian()
     values = model.standardised(rows, LARGEST_DEVIATION)
     if moments.has_gaps(values):

@@ -1,6 +1,8 @@
 """Which events a monitor learns.
 
-- An event under the limit is learned.
+- The warm-up is learned whole. If a Phase I study later finds outliers, the monitor starts again,
+  and goes through its events without them.
+- After the warm-up, an event under the limit is learned.
 - A short run of alarms is learned once it is over, winsorised to the limit as in Huber's estimate
   of a covariance. So what is rare but keeps coming back becomes normal.
 - That raises the limit, and so dulls the monitor in every direction. Once it has been raised far
@@ -27,7 +29,7 @@ from river_cca.learning.block_learner import BlockLearner
 from river_cca.learning.learner import NO_BOUNDS, Intake, closed
 from river_cca.results.chi_squared import ENOUGH_PER_FEATURE, FEWEST_PER_FEATURE
 from river_cca.results.snapshot import Snapshot
-from river_cca.solvers.monitor import distance
+from river_cca.solvers.monitor import distance, phase_one
 from river_cca.solvers.monitor.limit import Limit
 from river_cca.streaming.settings import Settings
 
@@ -125,12 +127,14 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
         "relearning",
         "n_refused",
         "n_winsorised",
+        "phase_one",
     )
 
     def __init__(self, settings: Settings, alpha: float, lags: int) -> None:
         super().__init__(settings, distance.CovarianceSolver())
         self.alpha, self.lags = alpha, lags
         self.limit, self.run, self.repeats = Limit(), Run(), Repeats()
+        self.phase_one = phase_one.PhaseOne()
         self.alarms = 0  # a bit for each of the last PATIENCE events, the newest lowest
         self.relearning = 0  # how many more events are learned whatever their score
         self.n_refused = 0  # the alarms
@@ -172,6 +176,7 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
     def grow(self, layout: Layout) -> None:
         super().grow(layout)
         self.run = self.run.widened(layout.blank)
+        self.phase_one = self.phase_one.widened(layout.blank)
 
     def intake(self, source: Source) -> Intake:
         """The shortcut only reads the event. It is then judged like any other."""
@@ -193,10 +198,17 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
             self.repeats = self.repeats.including(row)
             if self.repeats.is_frozen or self._lacks_past(row):
                 self.skip(1)
-            elif self._is_warming_up():
-                self._accept(row, weight)
             else:
-                self._judge(row, weight)
+                self._take(row, weight)
+
+    def _take(self, row: Floats, weight: float) -> None:
+        n_refused = self.n_refused
+        if self._is_warming_up():
+            self._accept(row, weight)
+        else:
+            self._judge(row, weight)
+        if not self.phase_one.is_over:
+            self._record(row, weight, is_alarm=self.n_refused > n_refused)
 
     def _lacks_past(self, row: Floats) -> bool:
         """The first events are left out, so that a complete stream has no gaps to impute."""
@@ -210,6 +222,8 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
         marginals = self.stream.marginals
         n_features = np.count_nonzero(marginals.variance) if marginals.count else len(self.layout)
         return bool(self.n_samples < FEWEST_PER_FEATURE * n_features + SPARE_EVENTS)
+
+    # Phase II: judging each event as it comes
 
     def _judge(self, row: Floats, weight: float) -> None:
         score = self.score(row)
@@ -280,3 +294,32 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
         self.stream = self.stream.discounted(keep)
         self.solver.scatter *= keep
         self.snapshot_is_outdated = True
+
+    # Phase I: judging the first events with hindsight
+
+    def _record(self, row: Floats, weight: float, is_alarm: bool) -> None:
+        record = self.phase_one = self.phase_one.including(row, weight, is_alarm)
+        if record.count == record.due:
+            self._study()
+        elif not record.due and self.is_ready:
+            self.phase_one = record.rescheduled()
+
+    def _study(self) -> None:
+        record, self.phase_one = self.phase_one, self.phase_one.rescheduled()
+        is_outlier = record.outliers(self, self.limit.fitted(phase_one.ALPHA))
+        if is_outlier.any() or not record.is_whole:
+            rows, weights = record.events()
+            self._start_again(rows[~is_outlier], weights[~is_outlier])
+
+    def _start_again(self, rows: Floats, weights: Floats) -> None:
+        """Become the monitor that had only these events, unless they are too few to be ready."""
+        other = MonitorLearner(self.settings, self.alpha, self.lags)
+        other.grow(self.layout)
+        for row, weight in zip(rows, weights.tolist(), strict=True):
+            other._take(row, weight)
+        if not other.is_ready:
+            return
+        # What the user was told of the events stays as it was.
+        other.skip(self.n_samples - other.n_samples)
+        other.n_refused, other.repeats, other.swamped = self.n_refused, self.repeats, self.swamped
+        self.__dict__ = other.__dict__
