@@ -1,10 +1,11 @@
-"""What the two detectors share: reading an event whole, and naming who is to blame."""
+"""What the two detectors share: reading an event whole, against the right past, and the blame."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -13,14 +14,43 @@ from river_cca.common.layout import Layout
 from river_cca.estimators import scoring
 from river_cca.estimators.engine import Engine
 from river_cca.input.draft import Draft
+from river_cca.input.history import History
 from river_cca.input.values import required
 from river_cca.streaming.scatter import Scatter
 
 # Scoring a few alternatives against one past is sensible; scoring more than this many is a stream.
 MOST_ALTERNATIVES = 20
 # Above this correlation with its past, an event scored against a wrong one is clearly misjudged.
-# A lower level would be reached by chance on short streams.
 CLEAR_MEMORY = 0.4
+CHANCE = 4.0  # standard errors: a young model's correlations can be this large without any memory
+
+
+class Batches:
+    """Counts the events that were scored in a batch, and only then learned.
+
+    All but the first of a batch met the wrong past. Alternatives for one event are also scored
+    against one past, but that does not then move on by just as many events, time after time.
+    """
+
+    def __init__(self) -> None:
+        self.length = 0  # of the sequence, at the latest score
+        self.n_scored = 0  # the different events that were scored at that length
+        self.n_misjudged = 0  # in the batches before, since the last round that was not one
+
+    def is_stream(self, length: int, n_scored: int) -> bool:
+        """Note a score. It is True each time that enough events have met the wrong past."""
+        if length != self.length:
+            is_batch = length - self.length == self.n_scored
+            self.n_misjudged = self.n_misjudged + self.n_scored - 1 if is_batch else 0
+        self.length, self.n_scored = length, n_scored
+        if n_scored == MOST_ALTERNATIVES or self.n_misjudged >= MOST_ALTERNATIVES:
+            self.n_misjudged = 0
+            return True
+        return False
+
+
+# How a model is called is no part of what it has learned, so this stays out of it and its pickle.
+_batches: WeakKeyDictionary[History, Batches] = WeakKeyDictionary()
 
 
 def event_row(engine: Engine, x: Any, y: Any) -> Floats:
@@ -32,17 +62,22 @@ def event_row(engine: Engine, x: Any, y: Any) -> Floats:
 
 
 def check_past_moves(engine: Engine, row: Floats, covariance: Callable[[], Scatter]) -> None:
-    """Warn if event after event is scored against one past, where the past matters."""
-    history = engine.history
-    if history and history.count_reads(row) == MOST_ALTERNATIVES:
-        layout = engine.learner.snapshot.layout
-        if _memory(covariance(), layout) > CLEAR_MEMORY:
-            engine.notices.warn_of_call(
-                "still",
-                f"The past stands still: {MOST_ALTERNATIVES} events were scored as if each came "
-                "straight after the last one learned, so normal events will raise alarms. After "
-                "each score, call learn_one. With w=0 it moves the past on without learning.",
-            )
+    """Warn if event after event is scored against another's past, where the past matters."""
+    if not (history := engine.history):
+        return
+    batches = _batches.get(history) or _batches.setdefault(history, Batches())
+    if not batches.is_stream(history.length, history.count_reads(row)):
+        return
+    snapshot = engine.learner.snapshot
+    memory = _memory(covariance(), snapshot.layout)
+    if memory > CLEAR_MEMORY and memory * math.sqrt(snapshot.n) > CHANCE:
+        engine.notices.warn_of_call(
+            "still",
+            "The past stands still: event after event was scored as if it came straight after the "
+            "last one learned, as when a batch is scored before learn_many. So normal events will "
+            "raise alarms. After each score, call learn_one. With w=0 it moves the past on without "
+            "learning.",
+        )
 
 
 def _memory(covariance: Scatter, layout: Layout) -> float:
