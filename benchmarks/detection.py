@@ -92,7 +92,7 @@ def year(folder: Path) -> None:
 
 def quirks() -> None:
     measure.header(f"{N_PLANTS} plants with", "false alarms", "worst plant", "fault caught")
-    for name, quirk in plants.QUIRKS.items():
+    for name, quirk in (plants.QUIRKS | plants.HAZARDS).items():
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # of the freeze
             runs = [
                 plants.alarms(ProcessMonitor(), plants.plant(quirk, i)) for i in range(N_PLANTS)

@@ -64,6 +64,27 @@ QUIRKS: dict[str, Quirk] = {
 }
 
 
+def with_dropout(rows: Floats, rng: np.random.Generator) -> Floats:
+    """The flow that later fails reads 0 for a part of the warm-up."""
+    rows, start = rows.copy(), rng.integers(70)
+    rows[start : start + rng.integers(1, 40), rows.shape[1] // 2] = 0
+    return rows
+
+
+def with_excursions(rows: Floats, rng: np.random.Generator) -> Floats:
+    """One more reading, which leaps by 10 to 1,000 standard deviations for a few events."""
+    period = rng.integers(100, 300)
+    is_up = (np.arange(N_EVENTS) + rng.integers(period)) % period < rng.integers(3, 10)
+    return np.column_stack([rows, series(0, rng) + 10 ** rng.uniform(1, 3) * is_up])
+
+
+# What would blind a monitor that learned it naively.
+HAZARDS: dict[str, Quirk] = {
+    "a dropout in the warm-up": with_dropout,
+    "a recurring excursion": with_excursions,
+}
+
+
 def plant(quirk: Quirk, seed: int) -> Floats:
     """Levels, and flows that follow them. In `FAULT`, a flow is off by 20 times its noise."""
     rng = np.random.default_rng(seed)
