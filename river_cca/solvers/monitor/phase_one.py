@@ -67,7 +67,7 @@ class PhaseOne(Value):
         return self.but(rows=widened(self.rows, blank))
 
     def rescheduled(self) -> PhaseOne:
-        """After the warm-up, or after a study that changed nothing."""
+        """Due again when the stream has doubled, unless the study that was due is the last."""
         if self.due >= LAST_STUDY:
             return PhaseOne().but(is_over=True)
         return self.but(due=2 * self.count)
