@@ -1,4 +1,4 @@
-"""What the two detectors share: reading an event whole, and naming who is to blame."""
+"""What the two detectors share: reading an event whole, against the right past, and the blame."""
 
 from __future__ import annotations
 
@@ -16,11 +16,9 @@ from river_cca.input.draft import Draft
 from river_cca.input.values import required
 from river_cca.streaming.scatter import Scatter
 
-# Scoring a few alternatives against one past is sensible; scoring more than this many is a stream.
-MOST_ALTERNATIVES = 20
 # Above this correlation with its past, an event scored against a wrong one is clearly misjudged.
-# A lower level would be reached by chance on short streams.
 CLEAR_MEMORY = 0.4
+CHANCE = 4.0  # standard errors: a young model's correlations can be this large without any memory
 
 
 def event_row(engine: Engine, x: Any, y: Any) -> Floats:
@@ -35,17 +33,21 @@ def event_row(engine: Engine, x: Any, y: Any) -> Floats:
 
 
 def check_past_moves(engine: Engine, row: Floats, covariance: Callable[[], Scatter]) -> None:
-    """Warn if event after event is scored against one past, where the past matters."""
-    history = engine.history
-    if history and history.count_reads(row) == MOST_ALTERNATIVES:
-        layout = engine.learner.snapshot.layout
-        if _memory(covariance(), layout) > CLEAR_MEMORY:
-            engine.notices.warn_of_call(
-                "still",
-                f"The past stands still: {MOST_ALTERNATIVES} events were scored as if each came "
-                "straight after the last one learned, so normal events will raise alarms. After "
-                "each score, call learn_one. With w=0 it moves the past on without learning.",
-            )
+    """Warn if event after event is scored against another's past, where the past matters."""
+    if not (history := engine.history):
+        return
+    if not history.batches.is_stream(history.length, row):
+        return
+    snapshot = engine.learner.snapshot
+    memory = _memory(covariance(), snapshot.layout)
+    if memory > CLEAR_MEMORY and memory * math.sqrt(snapshot.n) > CHANCE:
+        engine.notices.warn_of_call(
+            "still",
+            "The past stands still: event after event was scored as if it came straight after the "
+            "last one learned, as when a batch is scored before learn_many. So normal events will "
+            "raise alarms. After each score, call learn_one. With w=0 it moves the past on without "
+            "learning.",
+        )
 
 
 def _memory(covariance: Scatter, layout: Layout) -> float:

@@ -15,6 +15,34 @@ from river_cca.kernels import events
 from river_cca.kernels.conventions.events import Past, was_learned
 
 SPARE_ROWS = 512  # more take memory; fewer fill the store, and so close the shortcut, more often
+# Scoring a few alternatives against one past is sensible; scoring more than this many is a stream.
+MOST_ALTERNATIVES = 20
+
+
+class Batches:
+    """Counts the events that were scored in a batch, and only then learned.
+
+    All but the first of a batch met the wrong past. Alternatives for one event are also scored
+    against one past, but that does not then move on by just as many events, time after time.
+    """
+
+    def __init__(self) -> None:
+        self.length, self.latest = 0, b""  # of the sequence at the latest score, and that row
+        self.n_scored = 0  # the different events that were scored at that length
+        self.n_misjudged = 0  # in the batches before, since the last round that was not one
+
+    def is_stream(self, length: int, row: Floats) -> bool:
+        """Note a score. It is True each time that enough events have met the wrong past."""
+        if length != self.length:
+            is_batch = length - self.length == self.n_scored
+            self.n_misjudged = self.n_misjudged + self.n_scored - 1 if is_batch else 0
+            self.length, self.latest, self.n_scored = length, b"", 0
+        self.n_scored += row.tobytes() != self.latest
+        self.latest = row.tobytes()
+        if self.n_scored == MOST_ALTERNATIVES or self.n_misjudged >= MOST_ALTERNATIVES:
+            self.n_misjudged = 0
+            return True
+        return False
 
 
 class History(Stateful):
@@ -29,7 +57,7 @@ class History(Stateful):
     def __init__(self, depth: int) -> None:
         self.depth = depth  # the longest lag
         self.resume(np.zeros((0, 0)), 0)
-        self._reads = 0, b"", 0  # the `length` at the last read, what it read, and their count
+        self.batches = Batches()
 
     def resume(self, latest: Floats, length: int) -> None:
         """Go on from a sequence of `length` events, which ended in these rows."""
@@ -113,13 +141,6 @@ class History(Stateful):
             replays,
             forgets,
         )
-
-    def count_reads(self, row: Floats) -> int:
-        """Note a read. Returns how many different events were read since the past last moved."""
-        length, previous, count = self._reads
-        count = count + (row.tobytes() != previous) if length == self.length else 1
-        self._reads = self.length, row.tobytes(), count
-        return count
 
     def checkpoint(self, undo: Undo) -> None:
         super().checkpoint(undo)

@@ -160,7 +160,7 @@ class BlockLearner(Learner, Generic[S]):
         if not self.n_idle:
             return self.n_effective
         remembered = self.marginals.n_distinct + len(self.pending)
-        return self.n_effective * min(1.0, (self.n_samples - self.n_idle + 1) / remembered)
+        return self.n_effective * min(1.0, (max(self.n_samples - self.n_idle, 0) + 1) / remembered)
 
     def solve(self, previous: Snapshot | None) -> Snapshot:
         pending = self.peek()

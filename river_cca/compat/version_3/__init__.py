@@ -5,11 +5,12 @@ from __future__ import annotations
 import copy
 from typing import Any
 
-from river_cca.compat.version_3 import learners, snapshots
+from river_cca.compat.version_3 import learners, monitor, snapshots
 
 
 def migrated(state: dict[str, Any]) -> dict[str, Any]:
     state = copy.deepcopy(state)
     snapshots.migrate(state["learner"])
     learners.migrate(state)
+    monitor.migrate(state)
     return state
