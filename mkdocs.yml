@@ -1,20 +1,10 @@
 site_name: river_cca
 site_description: Streaming canonical correlation analysis for river
+# `python docs/build.py` gathers the pages here, and has Zensical build them.
+docs_dir: build/pages
 site_dir: build/site
-strict: true
-hooks: [docs/hooks.py]
-exclude_docs: |
-  *.py
-  __pycache__/
-watch: [README.md, CONTRIBUTING.md, examples, river_cca]
-validation:
-  anchors: warn
-  omitted_files: warn
-  unrecognized_links: warn
-not_in_nav: /LICENSE.md
 
 theme:
-  name: material
   font: false  # so that the pages fetch nothing from elsewhere
   features: [content.code.copy, navigation.sections]
 

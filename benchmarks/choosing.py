@@ -17,8 +17,10 @@ import numpy as np
 
 from river_cca import CCA, MEGCCA, MSGCCA, WideCCA
 from river_cca.common.arrays import Floats
+from tests import measures
+from tests.generators import tables
 
-from . import data, measure
+from . import measure
 
 LEFT_OUT = 200  # the first events, in which a model meets its features
 N_TESTED = 2000
@@ -32,7 +34,7 @@ MAKERS: dict[str, Callable[..., Any]] = {
 }
 
 
-def embeddings(n: int, x_size: int, y_size: int) -> data.Pair:
+def embeddings(n: int, x_size: int, y_size: int) -> tables.Pair:
     """Dense views that share 128 factors of slowly falling strength, under correlated noise."""
     rng = np.random.default_rng(0)
     shared, views = rng.normal(size=(n, 128)) * np.arange(1, 129) ** -0.7, []
@@ -44,7 +46,7 @@ def embeddings(n: int, x_size: int, y_size: int) -> data.Pair:
 
 
 class Case(NamedTuple):
-    draw: Callable[[int, int, int], data.Pair]
+    draw: Callable[[int, int, int], tables.Pair]
     x_size: int
     y_size: int
     k: int
@@ -52,7 +54,7 @@ class Case(NamedTuple):
 
     @property
     def is_sparse(self) -> bool:
-        return self.draw is data.topics
+        return self.draw is tables.topics
 
     def __str__(self) -> str:
         kind = "sparse" if self.is_sparse else "dense"
@@ -60,16 +62,16 @@ class Case(NamedTuple):
 
 
 CASES = (
-    Case(data.planted, 5, 5, k=2, n=20_000),
-    Case(data.planted, 120, 101, k=4, n=10_000),
+    Case(tables.planted, 5, 5, k=2, n=20_000),
+    Case(tables.planted, 120, 101, k=4, n=10_000),
     Case(embeddings, 384, 384, k=8, n=4000),
     Case(embeddings, 384, 384, k=64, n=4000),
     Case(embeddings, 1000, 1000, k=4, n=2000),
-    Case(data.topics, 1500, 100, k=4, n=2000),
+    Case(tables.topics, 1500, 100, k=4, n=2000),
 )
 
 
-def seconds_for_each(model: Any, events: list[data.Event]) -> Floats:
+def seconds_for_each(model: Any, events: list[tables.Event]) -> Floats:
     marks = [time.perf_counter()]
     for event in events:
         model.learn_one(event)
@@ -78,18 +80,18 @@ def seconds_for_each(model: Any, events: list[data.Event]) -> Floats:
     return np.diff(marks)[LEFT_OUT:]
 
 
-def figures(blank: Any, events: list[data.Event], test: data.Pair, runs: int) -> list[float]:
+def figures(blank: Any, events: list[tables.Event], test: tables.Pair, runs: int) -> list[float]:
     """The held-out sum, the mean time in µs, the worst in ms, and the pickle's size in MiB."""
     models = [blank.clone() for _ in range(runs)]
     seconds = np.min([seconds_for_each(model, events) for model in models], axis=0)
     size = len(pickle.dumps(models[0]))
-    held_out = measure.held_out(*measure.weights(models[0], test), test)
+    held_out = measures.held_out(*measures.weights(models[0], test), test)
     return [held_out, 1e6 * seconds.mean(), 1e3 * seconds.max(), size / 2**20]
 
 
 def report(case: Case, runs: int) -> None:
     x, y = case.draw(case.n + N_TESTED, case.x_size, case.y_size)
-    events = list(data.events((x[: case.n], y[: case.n]), case.is_sparse))
+    events = list(tables.events((x[: case.n], y[: case.n]), case.is_sparse))
     test = x[case.n :], y[case.n :]
     blanks = [make(case.k, y_features="y*") for make in MAKERS.values()]
     table = np.array([figures(blank, events, test, runs) for blank in blanks])

@@ -11,6 +11,7 @@ import numpy as np
 from river import preprocessing
 
 from river_cca import CCA, MEGCCA, MSGCCA
+from tests.generators import tables
 
 from . import data, measure
 from .speed import latencies
@@ -18,8 +19,8 @@ from .speed import latencies
 
 def options(args: argparse.Namespace) -> None:
     """From the first event on."""
-    pair = data.shuffled(
-        data.mediamill(args.data) if args.data else data.planted(2000, 120, 101), 0
+    pair = tables.shuffled(
+        data.mediamill(args.data) if args.data else tables.planted(2000, 120, 101), 0
     )
     cases: list[tuple[Any, dict[str, Any], float]] = [
         *((kind, {}, 0.0) for kind in (CCA, MSGCCA, MEGCCA)),
@@ -28,10 +29,10 @@ def options(args: argparse.Namespace) -> None:
         (CCA, {"lags": 1}, 0.0),
         *((kind, {}, 0.1) for kind in (CCA, MSGCCA)),
     ]
-    complete = list(islice(cycle(data.events(pair)), args.events))
+    complete = list(islice(cycle(tables.events(pair)), args.events))
     measure.header("model", "missing", "× scaler", "pickle KiB")
     for kind, options, share in cases:
-        events = list(islice(cycle(data.events(data.with_gaps(pair, share))), args.events))
+        events = list(islice(cycle(tables.events(tables.with_gaps(pair, share))), args.events))
         runs = []
         for _ in range(3):  # the scaler cannot take gaps, so it always has complete events
             model = kind(4, y_features="y*", **options)
@@ -43,7 +44,7 @@ def options(args: argparse.Namespace) -> None:
         measure.row([measure.call(kind, options), *cells])
 
 
-def largest_pickle(model: CCA, pair: data.Pair) -> float:
+def largest_pickle(model: CCA, pair: tables.Pair) -> float:
     """In KiB, while the model learns these rows."""
     sizes = []
     for rows in np.array_split(np.arange(len(pair[0])), 37):  # which end all over a block
@@ -59,7 +60,7 @@ def state(n: int) -> None:
     cases["50 + 50, of which 40 are rare"] = 50, np.r_[np.ones(10), np.geomspace(1e-5, 0.02, 40)]
     measure.header("largest pickle of `CCA(4)`, KiB", *(f"{i * n:,} events" for i in (1, 3, 9)))
     for name, (size, shares) in cases.items():
-        model, (x, y), sizes = CCA(4), data.planted(n, size, size), []
+        model, (x, y), sizes = CCA(4), tables.planted(n, size, size), []
         for _ in range(9):
             patchy = np.where(rng.random(x.shape) < shares, x, np.nan)
             sizes.append(largest_pickle(model, (patchy, y)))

@@ -15,15 +15,16 @@ from scipy.stats import f
 
 from river_cca import CCADetector, ProcessMonitor
 from river_cca.common.arrays import Floats
+from tests.generators import plants, tables
 
-from . import data, measure, plants
+from . import data, measure
 
 FAULT_STARTS = 160
 ALPHA = 0.01
 N_PLANTS = 20
 FALSE_ALARMS = 10  # the common limit is the tenth-highest score of the healthy run
 
-Events = list[data.Event]
+Events = list[tables.Event]
 
 
 def scorer(model: Any, training: Events) -> tuple[Callable[[Events], Floats], float]:
@@ -81,7 +82,7 @@ def plant(runs: dict[str, Events]) -> None:
 
 def year(folder: Path) -> None:
     monitor, alarms = ProcessMonitor(), []
-    for event in data.events(data.air_quality(folder)):
+    for event in tables.events(data.air_quality(folder)):
         alarms.append(monitor.classify(monitor.score_one(event)))
         monitor.learn_one(event)
     longest = max(map(len, "".join("01"[alarm] for alarm in alarms).split("0")))
@@ -127,7 +128,7 @@ def main() -> None:
     if folder is None:
         parser.error("this benchmark needs --data")
     names = sorted(path.stem for path in (folder / "tennessee-eastman").glob("d*.dat"))
-    runs = {name: list(data.events(data.tennessee_eastman(folder, name))) for name in names}
+    runs = {name: list(tables.events(data.tennessee_eastman(folder, name))) for name in names}
     plant(runs)
     year(folder)
     quirks()

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from river_cca import CCA
+from tests.generators import tables
 
 from . import data, measure, speed
 
@@ -18,24 +19,14 @@ LIMITS = (5, 10, 20)
 BISECTIONS = 7
 
 
-def needles(n: int, seed: int, correlation: float = 0.8) -> data.Pair:
-    """300 + 200 Gaussians, independent but that the sums of the first 5 and 3 are correlated."""
-    rng = np.random.default_rng(seed)
-    x, y = rng.normal(size=(n, 300)), rng.normal(size=(n, 200))
-    u, noise = x[:, :5].sum(axis=1) / 5**0.5, y[:, :3].sum(axis=1) / 3**0.5
-    v = correlation * u + (1 - correlation**2) ** 0.5 * noise
-    y[:, :3] += (v - noise)[:, None] / 3**0.5
-    return x, y
-
-
-def ours(train: data.Pair, limit: Any, k: int = K) -> data.Pair:
+def ours(train: tables.Pair, limit: Any, k: int = K) -> tables.Pair:
     model = CCA(k, n_nonzero=limit)
     model.learn_many(*train)
     return np.array(list(model.x_weights.values())), np.array(list(model.y_weights.values()))
 
 
-def held_out(test: data.Pair, weights: data.Pair) -> float:
-    u, v = (data.standardised(view @ own) for view, own in zip(test, weights, strict=True))
+def held_out(test: tables.Pair, weights: tables.Pair) -> float:
+    u, v = (tables.standardised(view @ own) for view, own in zip(test, weights, strict=True))
     return float((u * v).mean(axis=0).sum())
 
 
@@ -44,7 +35,7 @@ def recovery(seeds: int) -> None:
     for correlation in (0.8, 0.7, 0.6):
         results = []
         for seed in range(seeds):
-            x, y = needles(2400, seed, correlation)
+            x, y = tables.needles(2400, seed, correlation)
             train, test = (x[:400], y[:400]), (x[400:], y[400:])
             (u, v), dense = ours(train, (5, 3), 1), ours(train, None, 1)
             is_exact = u[:5].all() and v[:3].all()
@@ -53,17 +44,19 @@ def recovery(seeds: int) -> None:
         measure.row([correlation, f"{share * seeds:.0f} of {seeds}", *(f"{r:.2f}" for r in means)])
 
 
-def split(pair: data.Pair, seed: int) -> tuple[data.Pair, data.Pair]:
+def split(pair: tables.Pair, seed: int) -> tuple[tables.Pair, tables.Pair]:
     """Three quarters and the rest, standardised by the first part and without its constants."""
     size, scaled = len(pair[0]) * 3 // 4, []
-    for view in data.shuffled(pair, seed):
+    for view in tables.shuffled(pair, seed):
         varying = view[:, np.ptp(view[:size], axis=0) > 0]
         scaled.append((varying - varying[:size].mean(axis=0)) / varying[:size].std(axis=0))
     x, y = scaled
     return (x[:size], y[:size]), (x[size:], y[size:])
 
 
-def penalised(make: Callable[[Any], Any], train: data.Pair, limit: int, bounds: Any) -> data.Pair:
+def penalised(
+    make: Callable[[Any], Any], train: tables.Pair, limit: int, bounds: Any
+) -> tables.Pair:
     """Bisect each view's penalty, from the dense bound to the sparse one, for the sparsest fit
     whose components average at least `limit` features. So a rival never has fewer than we do.
     """
@@ -76,7 +69,7 @@ def penalised(make: Callable[[Any], Any], train: data.Pair, limit: int, bounds: 
     return tuple(make(dense.tolist()).fit(list(train)).weights_)
 
 
-def rivals() -> dict[str, Callable[[data.Pair, int], data.Pair]]:
+def rivals() -> dict[str, Callable[[tables.Pair, int], tables.Pair]]:
     from cca_zoo import sparse
 
     def counted(kind: Any, name: str) -> Any:
@@ -99,7 +92,7 @@ def rivals() -> dict[str, Callable[[data.Pair, int], data.Pair]]:
     }
 
 
-def comparison(sets: dict[str, data.Pair], seeds: int) -> None:
+def comparison(sets: dict[str, tables.Pair], seeds: int) -> None:
     methods = {"`n_nonzero`": ours} | rivals()
     print("\nHeld-out sums, and in brackets the mean features of a component in one view.")
     measure.header("data", "limit", *methods)
@@ -115,7 +108,7 @@ def comparison(sets: dict[str, data.Pair], seeds: int) -> None:
             measure.row([title, limit, *cells])
 
 
-def matched(sets: dict[str, data.Pair]) -> None:
+def matched(sets: dict[str, tables.Pair]) -> None:
     """Methods that are too slow to bisect run once, and we take their mean sparsity, rounded."""
     from cca_zoo import sparse
 
@@ -138,8 +131,8 @@ def matched(sets: dict[str, data.Pair]) -> None:
             measure.row([title, name, "{:.1f} + {:.1f}".format(*sizes), theirs, limits, own])
 
 
-def timing(pair: data.Pair, n: int) -> None:
-    stream = list(islice(cycle(data.events(data.shuffled(pair, 0))), n))
+def timing(pair: tables.Pair, n: int) -> None:
+    stream = list(islice(cycle(tables.events(tables.shuffled(pair, 0))), n))
     limits = (None, 5, 20)
     models = [CCA(K, y_features="y*", n_nonzero=limit) for limit in limits]
     runs = [speed.side_by_side([m.clone() for m in models], stream).mean(axis=1) for _ in range(3)]
@@ -156,7 +149,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=100, help="for the recovery")
     args = parser.parse_args()
     warnings.filterwarnings("ignore", module="cca_zoo|sklearn")  # of iteration limits
-    sets = {"Yeast": data.yeast()}
+    sets = {"Yeast": tables.yeast()}
     if args.data:
         sets = {"Mediamill": data.mediamill(args.data), "mfeat": data.mfeat(args.data)}
     if "recovery" in args.parts:

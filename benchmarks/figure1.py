@@ -19,6 +19,8 @@ from river import optim
 
 from river_cca import MEGCCA, MSGCCA
 from river_cca.common.arrays import Floats
+from tests import measures
+from tests.generators import tables
 
 from . import data, measure
 from .baselines import offline
@@ -34,9 +36,11 @@ def checkpoints(samples: int) -> list[int]:
     return np.unique(np.geomspace(50, samples, 30).round()).astype(int).tolist()
 
 
-def streamed(model: Any, pair: data.Pair, samples: int) -> Iterator[tuple[int, float, data.Pair]]:
+def streamed(
+    model: Any, pair: tables.Pair, samples: int
+) -> Iterator[tuple[int, float, tables.Pair]]:
     """Shuffled passes. A checkpoint is charged for its own rounding, but not for earlier ones."""
-    rng, events, spent = np.random.default_rng(0), list(data.events(pair)), 0.0
+    rng, events, spent = np.random.default_rng(0), list(tables.events(pair)), 0.0
     order = np.concatenate(
         [rng.permutation(len(events)) for _ in range(samples // len(events) + 1)]
     )
@@ -47,18 +51,18 @@ def streamed(model: Any, pair: data.Pair, samples: int) -> Iterator[tuple[int, f
         learned = time.process_time()
         model.refresh()
         spent, rounding = spent + learned - start, time.process_time() - learned
-        yield count, spent + rounding, measure.weights(model, pair)
+        yield count, spent + rounding, measures.weights(model, pair)
 
 
-def batch(pair: data.Pair, k: int) -> Iterator[tuple[int, float, data.Pair]]:
+def batch(pair: tables.Pair, k: int) -> Iterator[tuple[int, float, tables.Pair]]:
     """A fresh fit on the rows so far."""
     for count in checkpoints(len(pair[0])):
         start = time.process_time()
-        fit = measure.Optimum((pair[0][:count], pair[1][:count]), L2, scale=False)
+        fit = measures.Optimum((pair[0][:count], pair[1][:count]), L2, scale=False)
         yield count, time.process_time() - start, (fit.u[:, :k], fit.v[:, :k])
 
 
-def iterated(progress: offline.Progress, samples: int) -> Iterator[tuple[int, float, data.Pair]]:
+def iterated(progress: offline.Progress, samples: int) -> Iterator[tuple[int, float, tables.Pair]]:
     start = time.process_time()
     for touched, found in progress:
         yield touched, time.process_time() - start, found
@@ -66,9 +70,9 @@ def iterated(progress: offline.Progress, samples: int) -> Iterator[tuple[int, fl
             return
 
 
-def race(pair: data.Pair, k: int, samples: int) -> tuple[Curves, float]:
+def race(pair: tables.Pair, k: int, samples: int) -> tuple[Curves, float]:
     """Each method's curve, and the optimum."""
-    optimum, curves = measure.Optimum(pair, L2, scale=False), {}
+    optimum, curves = measures.Optimum(pair, L2, scale=False), {}
     best, step = optimum.correlations[:k].sum(), optim.schedulers.InverseScaling(0.1, 0.5)
     shared: dict[str, Any] = {"y_features": "y*", "l2": L2, "scale": False, "refine": False}
     runs = {
@@ -135,7 +139,7 @@ def main() -> None:
         parser.error("--samples must be 100 or more")
     if not args.out.parent.is_dir():
         parser.error(f"{args.out.parent} is not a folder")
-    x, y = data.shuffled(data.mediamill(args.data) if args.data else data.yeast(), 0)
+    x, y = tables.shuffled(data.mediamill(args.data) if args.data else tables.yeast(), 0)
     x, y = (view[:MOST_ROWS] - view[:MOST_ROWS].mean(axis=0) for view in (x, y))
     title = f"Mediamill, {len(x):,} of its 43,907 rows" if args.data else "Yeast"
     results = {k: race((x, y), k, args.samples) for k in KS}

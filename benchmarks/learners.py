@@ -37,6 +37,8 @@ from river_cca import (
     KernelCCA,
     WideCCA,
 )
+from tests import measures
+from tests.generators import tables
 
 from . import data, measure
 
@@ -134,7 +136,7 @@ def classes(folder: Path | None, n: int) -> None:
 
 
 def tags(folder: Path | None, n: int) -> None:
-    sets = {"Yeast": data.yeast()} | (
+    sets = {"Yeast": tables.yeast()} | (
         {"Mediamill subset": data.mediamill(folder)} if folder else {}
     )
     rival = preprocessing.StandardScaler() | multioutput.PerOutputClassifier(
@@ -142,7 +144,7 @@ def tags(folder: Path | None, n: int) -> None:
     )
     measure.header("micro-F1, shuffled", "`CCAMultiLabelClassifier`", "a logistic regression a tag")
     for name, pair in sets.items():
-        rows = zip(*(view.tolist() for view in data.shuffled(pair, 0)), strict=True)
+        rows = zip(*(view.tolist() for view in tables.shuffled(pair, 0)), strict=True)
         stream = [(dict(enumerate(x)), dict(enumerate(map(bool, y)))) for x, y in islice(rows, n)]
         scores = (
             evaluate.progressive_val_score(
@@ -172,12 +174,12 @@ def kernel(folder: Path | None, n: int) -> None:
         "held-out sum", "components", "`CCA`", "`KernelCCA`", "its `held_out_correlations`"
     )
     for name, pair in data.real_sets(folder).items():
-        k, (x, y) = 10 if name == "mfeat" else 4, (view[:n] for view in data.shuffled(pair, 0))
+        k, (x, y) = 10 if name == "mfeat" else 4, (view[:n] for view in tables.shuffled(pair, 0))
         cut, sums = 3 * len(x) // 4, []
         for model in (CCA(k), KernelCCA(k)):
             model.learn_many(x[:cut], y[:cut])
             scores = model.transform_many(x[cut:]), model.transform_y_many(y[cut:])
-            sums.append(measure.held_out(np.eye(k), np.eye(k), scores))
+            sums.append(measures.held_out(np.eye(k), np.eye(k), scores))
         sums.append(sum(model.held_out_correlations))
         measure.row([name, k, *(f"{value:.2f}" for value in sums)])
 

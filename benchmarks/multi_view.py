@@ -11,6 +11,7 @@ from scipy import linalg
 
 from river_cca import CCA, MultiCCA
 from river_cca.common.arrays import Floats
+from tests.generators import tables
 
 from . import data, measure, speed
 
@@ -20,7 +21,7 @@ VIEWS = {name: f"{name}*" for name in NAMES}
 
 
 def simulated(first: int, second: int, third: int) -> list[Floats]:
-    x, y = data.planted(2000, first, second + third)
+    x, y = tables.planted(2000, first, second + third)
     return [x, y[:, :second], y[:, second:]]
 
 
@@ -34,10 +35,10 @@ def three_views(folder: Path | None) -> list[Floats]:
 
 def shuffled(views: list[Floats], seed: int) -> list[Floats]:
     order = np.random.default_rng(seed).permutation(len(views[0]))
-    return [data.standardised(view)[order] for view in views]
+    return [tables.standardised(view)[order] for view in views]
 
 
-def events(views: list[Floats]) -> list[data.Event]:
+def events(views: list[Floats]) -> list[tables.Event]:
     keys = [
         f"{n}{i:03}" for n, view in zip(NAMES, views, strict=True) for i in range(view.shape[1])
     ]
@@ -67,7 +68,7 @@ def cca_zoo(views: list[Floats], l2: float) -> list[Floats]:
 
 
 def scores(views: list[Floats], weights: list[Floats]) -> list[Floats]:
-    return [data.standardised(view @ own) for view, own in zip(views, weights, strict=True)]
+    return [tables.standardised(view @ own) for view, own in zip(views, weights, strict=True)]
 
 
 def total(views: list[Floats], weights: list[Floats]) -> float:

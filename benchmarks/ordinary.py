@@ -7,105 +7,34 @@ A model is wrong if its first pair, on fresh complete events, is 0.1 under the t
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from river_cca import CCA, MEGCCA, MSGCCA
+from river_cca import CCA
+from tests import ordinary
+from tests.generators import mishaps, tables
 
-from . import data, measure, streams
-
-TOLERANCE, LEVEL = 0.1, 0.05
-
-
-def in_one_pass(model: Any, x: Any, y: Any) -> Any:
-    model.learn_many(x, y)
-    return model
-
-
-def in_parts(model: Any, x: Any, y: Any) -> Any:
-    for rows in np.array_split(np.arange(len(x)), 4):
-        model.merge(in_one_pass(model.clone(), x[rows], y[rows]), exact=False)
-    return model
-
-
-MODELS: dict[str, Callable[[Any, Any], Any]] = {
-    "`CCA`": lambda x, y: in_one_pass(CCA(), x, y),
-    "`MSGCCA`": lambda x, y: in_one_pass(MSGCCA(), x, y),
-    "`MEGCCA`": lambda x, y: in_one_pass(MEGCCA(), x, y),
-    "`CCA`, fading": lambda x, y: in_one_pass(CCA(fading_factor=0.0005), x, y),
-    "`CCA`, window": lambda x, y: in_one_pass(CCA(window_size=4000), x, y),
-    "`CCA`, merged": lambda x, y: in_parts(CCA(), x, y),
-    "`CCA`, screened": lambda x, y: in_one_pass(CCA(max_deviation=6), x, y),
-}
-
-
-def weights(model: Any) -> data.Pair:
-    """Of a model that learned arrays, as columns."""
-    u, v = (
-        [own[column] for column in range(len(own))] for own in (model.x_weights, model.y_weights)
-    )
-    return np.array(u), np.array(v)
-
-
-def figures(model: Any, stream: streams.Stream) -> list[float]:
-    """What the first pair gives on fresh events, and then what the model claims for it."""
-    u, v = weights(model)
-    found = measure.held_out(u[:, :1], v[:, :1], stream.fresh)
-    return [found, model.correlations[0], model.held_out_correlations[0]]
-
-
-def is_wrong(model: Any, stream: streams.Stream) -> bool:
-    found, *claims = figures(model, stream)
-    is_misreported = any(abs(claim - found) > TOLERANCE for claim in claims)
-    return found < stream.correlation - TOLERANCE or is_misreported
-
-
-def passes(x: Any, y: Any, autocorrelated: bool) -> bool:
-    return in_one_pass(CCA(), x, y).significance(autocorrelated)[0]["p_value"] < LEVEL
-
-
-def share_passed(seeds: Iterable[int], correlation: float) -> float:
-    """Of ordinary streams of 2,000 events. The test is told which are autocorrelated."""
-    drawn = (streams.draw(seed, 2000, correlation) for seed in seeds)
-    return float(np.mean([passes(stream.x, stream.y, stream.is_slow) for stream in drawn]))
-
-
-def gain_over_dropping(pair: data.Pair, mishap: str, seeds: Iterable[int]) -> float:
-    """The held-out sum with 40% of the features late or slow, over that of the complete events."""
-    sums = []
-    for seed in seeds:
-        (x, y), rng = data.shuffled(pair, seed), np.random.default_rng(seed)
-        n = len(x) * 3 // 4
-        time, test = np.arange(n), (x[n:], y[n:])
-        rows = time < n // 2 if mishap == "late" else time % 2 == 1
-        is_hit = [rng.permutation(view.shape[1]) < 0.4 * view.shape[1] for view in pair]
-        patchy = (
-            np.where(np.outer(rows, is_hit[0]), np.nan, x[:n]),
-            np.where(np.outer(rows, is_hit[1]), np.nan, y[:n]),
-        )
-        models = (in_one_pass(CCA(4), *views) for views in (patchy, (x[:n][~rows], y[:n][~rows])))
-        sums.append([measure.held_out(*weights(model), test) for model in models])
-    kept, dropped = np.mean(sums, axis=0)
-    return float(kept / dropped)
+from . import data, measure
 
 
 def real_tables(folder: Path | None) -> None:
     sets = data.real_sets(folder)
     measure.header("held-out sum, over dropping incomplete events", *sets)
     for mishap in ("late", "slow"):
-        gains = (gain_over_dropping(pair, mishap, range(5)) for pair in sets.values())
+        gains = (ordinary.gain_over_dropping(pair, mishap, range(5)) for pair in sets.values())
         measure.row([f"40% of the features {mishap}", *(f"{gain:.3f}" for gain in gains)])
 
 
 def accuracy(seeds: range) -> None:
-    drawn = [streams.draw(seed) for seed in seeds]
-    wrong = np.array([[is_wrong(fit(s.x, s.y), s) for fit in MODELS.values()] for s in drawn])
-    measure.header("share wrong", "streams", *MODELS)
-    for mishap in ("all", *streams.MISHAPS):
+    drawn = [mishaps.draw(seed) for seed in seeds]
+    wrong = np.array(
+        [[ordinary.is_wrong(fit(s.x, s.y), s) for fit in ordinary.MODELS.values()] for s in drawn]
+    )
+    measure.header("share wrong", "streams", *ordinary.MODELS)
+    for mishap in ("all", *mishaps.MISHAPS):
         rows = wrong[[mishap == "all" or mishap in stream.mishaps for stream in drawn]]
         if len(rows):
             measure.row([mishap, len(rows), *(f"{share:.1%}" for share in rows.mean(axis=0))])
@@ -113,16 +42,18 @@ def accuracy(seeds: range) -> None:
 
 def trust(seeds: range) -> None:
     measure.header("streams of 2,000 events", "pass at the 5% level", "mean held-out correlation")
-    measure.row(["unrelated, with mishaps", f"{share_passed(seeds, 0.0):.1%}", ""])
-    measure.row(["a correlation of 0.3, with mishaps", f"{share_passed(seeds, 0.3):.1%}", ""])
-    series: dict[str, Callable[[int], data.Pair]] = {
-        "unrelated AR(0.99)": partial(streams.unrelated_series, phi=0.99),
-        "unrelated AR(0.95), as much noise": partial(streams.unrelated_series, phi=0.95, noise=1),
-        "unrelated random walks": partial(streams.unrelated_series, phi=1),
+    measure.row(["unrelated, with mishaps", f"{ordinary.share_passed(seeds, 0.0):.1%}", ""])
+    measure.row(
+        ["a correlation of 0.3, with mishaps", f"{ordinary.share_passed(seeds, 0.3):.1%}", ""]
+    )
+    series: dict[str, Callable[[int], tables.Pair]] = {
+        "unrelated AR(0.99)": partial(mishaps.unrelated_series, phi=0.99),
+        "unrelated AR(0.95), as much noise": partial(mishaps.unrelated_series, phi=0.95, noise=1),
+        "unrelated random walks": partial(mishaps.unrelated_series, phi=1),
     }
     for name, make in series.items():
-        passed = np.mean([passes(*make(seed), True) for seed in seeds])
-        held = [in_one_pass(CCA(), *make(seed)).held_out_correlations[0] for seed in seeds]
+        passed = np.mean([ordinary.passes(*make(seed), True) for seed in seeds])
+        held = [ordinary.in_one_pass(CCA(), *make(seed)).held_out_correlations[0] for seed in seeds]
         measure.row([name, f"{passed:.1%}", f"{np.mean(np.abs(held)):.2f}"])
 
 

@@ -19,6 +19,8 @@ from pyntbci.transformers import CCA as RunningCCA
 from sklearn.cross_decomposition import CCA as BatchCCA
 
 from river_cca import CCA, MEGCCA, MSGCCA, WideCCA
+from tests import measures
+from tests.generators import tables
 
 from . import data, measure
 from .baselines import online
@@ -26,15 +28,15 @@ from .baselines import online
 L2 = 0.1
 SHRINKAGE = L2 / (1 + L2)  # the same ridge, as a blend of the covariance with the identity
 
-Run = Callable[[], data.Pair]
+Run = Callable[[], tables.Pair]
 
 
-def cca_zoo(pair: data.Pair, k: int, **settings: Any) -> data.Pair:
+def cca_zoo(pair: tables.Pair, k: int, **settings: Any) -> tables.Pair:
     model = StochasticCCAEY(k, shrinkage=SHRINKAGE, max_iter=1, random_state=0, **settings)
     return tuple(model.fit(list(pair)).weights_)
 
 
-def pyntbci(pair: data.Pair, k: int) -> data.Pair:
+def pyntbci(pair: tables.Pair, k: int) -> tables.Pair:
     """It solves at every call, so it is called every 100 events."""
     model = RunningCCA(k, gamma_x=SHRINKAGE, gamma_y=SHRINKAGE, running=True)
     for start in range(0, len(pair[0]), 100):
@@ -42,7 +44,7 @@ def pyntbci(pair: data.Pair, k: int) -> data.Pair:
     return model.w_x_, model.w_y_
 
 
-def scikit_learn(pair: data.Pair, k: int, ridge: bool) -> data.Pair:
+def scikit_learn(pair: tables.Pair, k: int, ridge: bool) -> tables.Pair:
     """Refitted on all rows every 500 events. It has no ridge, but extra rows can stand for one."""
     size = pair[0].shape[1]
     for end in [*range(500, len(pair[0]), 500), len(pair[0])]:
@@ -54,14 +56,14 @@ def scikit_learn(pair: data.Pair, k: int, ridge: bool) -> data.Pair:
     return model.x_rotations_, model.y_rotations_
 
 
-def grid(method: Callable[..., data.Pair], *arguments: Any, **axes: list[Any]) -> list[Run]:
+def grid(method: Callable[..., tables.Pair], *arguments: Any, **axes: list[Any]) -> list[Run]:
     return [
         partial(method, *arguments, **dict(zip(axes, values, strict=True)))
         for values in itertools.product(*axes.values())
     ]
 
 
-def peers(pair: data.Pair, k: int) -> dict[str, list[Run]]:
+def peers(pair: tables.Pair, k: int) -> dict[str, list[Run]]:
     decays = [1e-4, 1e-3, 1e-2]
     runs = {
         "cca-zoo `StochasticCCAEY`": grid(
@@ -80,16 +82,18 @@ def peers(pair: data.Pair, k: int) -> dict[str, list[Run]]:
     return runs
 
 
-def ours(model: Any, pair: data.Pair, events: list[data.Event], read: bool = False) -> data.Pair:
+def ours(
+    model: Any, pair: tables.Pair, events: list[tables.Event], read: bool = False
+) -> tables.Pair:
     model = model.clone()
     for event in events:
         model.learn_one(event)
         if read:
             model.transform_one(event)
-    return measure.weights(model, pair)
+    return measures.weights(model, pair)
 
 
-def attempt(run: Run, optimum: measure.Optimum) -> tuple[float, float]:
+def attempt(run: Run, optimum: measures.Optimum) -> tuple[float, float]:
     """Captured, and seconds. A setting that diverges captures nothing."""
     start = time.perf_counter()
     with warnings.catch_warnings(action="ignore"):
@@ -100,17 +104,17 @@ def attempt(run: Run, optimum: measure.Optimum) -> tuple[float, float]:
             return 0.0, 0.0
 
 
-def column(pair: data.Pair, k: int) -> dict[str, str]:
-    x, y = (view[:, np.ptp(view, axis=0) > 0] for view in data.shuffled(pair, 0))
-    raw, scaled = (x, y), (data.standardised(x), data.standardised(y))
-    events, cells = list(data.events(raw)), {}
+def column(pair: tables.Pair, k: int) -> dict[str, str]:
+    x, y = (view[:, np.ptp(view, axis=0) > 0] for view in tables.shuffled(pair, 0))
+    raw, scaled = (x, y), (tables.standardised(x), tables.standardised(y))
+    events, cells = list(tables.events(raw)), {}
     mine: dict[str, list[Run]] = {
         f"`{kind.__name__}`": [partial(ours, kind(k, y_features="y*", l2=L2), raw, events)]
         for kind in (CCA, MSGCCA, MEGCCA, WideCCA)
     }
     mine["`CCA`, also transforming each event"] = [partial(mine["`CCA`"][0], read=True)]
     for given, methods in ((raw, mine), (scaled, peers(scaled, k))):
-        optimum = measure.Optimum(given, L2)
+        optimum = measures.Optimum(given, L2)
         for name, runs in methods.items():
             best = max(runs, key=lambda run, optimum=optimum: attempt(run, optimum)[0])
             captured, seconds = np.median([attempt(best, optimum) for _ in range(3)], axis=0)

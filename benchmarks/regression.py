@@ -9,20 +9,21 @@ import numpy as np
 from river import compose, datasets, linear_model, multioutput, optim, preprocessing, tree
 
 from river_cca import CCARegressor
+from tests.generators import tables
 
 from . import data, measure
 
 SKIPPED = 100  # the first events are learned, but not scored
 
 
-def solar_flare() -> data.Pair:
+def solar_flare() -> tables.Pair:
     encoder = (compose.SelectType(str) | preprocessing.OneHotEncoder()) + compose.SelectType(int)
     events = [(encoder.transform_one(x), y) for x, y in datasets.SolarFlare()]
     keys = sorted({key for x, _ in events for key in x})
-    return data.from_river(({key: x.get(key, 0) for key in keys}, y) for x, y in events)
+    return tables.from_river(({key: x.get(key, 0) for key in keys}, y) for x, y in events)
 
 
-def progressive(model: Any, pair: data.Pair) -> tuple[float, float]:
+def progressive(model: Any, pair: tables.Pair) -> tuple[float, float]:
     """The mean squared error, and µs an event."""
     stream = [tuple(dict(enumerate(row.tolist())) for row in r) for r in zip(*pair, strict=True)]
     predictions, start = [], time.perf_counter()
@@ -50,14 +51,14 @@ def candidates(targets: int) -> dict[str, list[Any]]:
 
 def main() -> None:
     folder = data.parser(__doc__).parse_args().data
-    sets = {"SolarFlare": solar_flare(), "digit halves": data.digit_halves()}
+    sets = {"SolarFlare": solar_flare(), "digit halves": tables.digit_halves()}
     if folder:
         sets["mfeat"] = data.mfeat(folder)
         sets["Tennessee Eastman"] = data.tennessee_eastman(folder, "d00_te")
     results: dict[str, list[str]] = {}
     for pair in sets.values():
-        x, y = data.shuffled(pair, 0)
-        y = data.standardised(y)  # so that the targets count alike, and the mean scores 1
+        x, y = tables.shuffled(pair, 0)
+        y = tables.standardised(y)  # so that the targets count alike, and the mean scores 1
         for name, models in candidates(y.shape[1]).items():
             error, cost = min(progressive(model, (x, y)) for model in models)
             results.setdefault(name, []).append(f"{error:.3f}, {cost:,.0f} µs")

@@ -28,6 +28,7 @@ from pyntbci.transformers import CCA as RunningCCA
 
 from river_cca import CCA
 from river_cca.common.arrays import Floats
+from tests.generators import tables
 
 from . import data, measure
 
@@ -39,11 +40,11 @@ ROUNDS, TURN = 7, 0.25  # a turn lasts this many seconds, or one run
 class Task:
     """The first view at some lags, against the second at present."""
 
-    sequences: list[data.Pair]
+    sequences: list[tables.Pair]
     x_lags: Sequence[int]
     height: int  # of a table
 
-    def lagged_tables(self) -> list[data.Pair]:
+    def lagged_tables(self) -> list[tables.Pair]:
         tables = []
         for x, y in self.sequences:
             for start in range(0, len(x), self.height):
@@ -69,7 +70,7 @@ def ours(task: Task, always_solves: bool = False) -> Floats:
     return np.array(model.correlations)
 
 
-def deeptime(tables: list[data.Pair]) -> Floats:
+def deeptime(tables: list[tables.Pair]) -> Floats:
     """VAMP takes only views of one width. Its default cutoff would drop the stiff bonds."""
     model = VAMP(lagtime=1, dim=K, epsilon=1e-12)
     for table in tables:
@@ -83,7 +84,7 @@ def deeptime_fit(task: Task) -> Floats:
     return model.fetch_model().singular_values[:K]
 
 
-def pyntbci(tables: list[data.Pair]) -> Floats:
+def pyntbci(tables: list[tables.Pair]) -> Floats:
     """It cannot solve without more rows than features, so the first call gets enough tables."""
     first = 1 + 2 * sum(view.shape[1] for view in tables[0]) // len(tables[0][0])
     model = RunningCCA(K, running=True)
@@ -93,7 +94,7 @@ def pyntbci(tables: list[data.Pair]) -> Floats:
     return model.rho_[:K]
 
 
-def tenfold(pair: data.Pair) -> data.Pair:
+def tenfold(pair: tables.Pair) -> tables.Pair:
     x, y = (np.tile(view, (10, 1)) for view in pair)
     return x, x if pair[0] is pair[1] else y
 
@@ -160,7 +161,7 @@ def recordings(folder: Path | None) -> tuple[list[Floats], Floats, Floats]:
     rng = np.random.default_rng(0)
     mixing = rng.normal(size=(45, 45))
     memories = np.linspace(0, 0.99, 45).tolist()
-    runs = [data.autoregressive(10_000, memories, rng) @ mixing for _ in range(3)]
+    runs = [tables.autoregressive(10_000, memories, rng) @ mixing for _ in range(3)]
     return runs[:2], runs[2][:, :30].copy(), runs[2][:, 30:32].copy()
 
 

@@ -19,8 +19,9 @@ from scipy.linalg import eigvalsh
 from river_cca import CCA, MEGCCA, MSGCCA, ProcessMonitor, WideCCA
 from river_cca.common.arrays import Floats
 from river_cca.kernels.algebra import SINGULAR_RIDGE
+from tests.generators import tables
 
-from . import data, measure
+from . import measure
 
 CHUNK = 5000
 OFFSET = 1e4
@@ -107,7 +108,7 @@ def dirty(model: Any, sizes: tuple[int, int], n: int) -> list[str]:
 
     def draw() -> Floats:
         rows = rng.normal(size=(CHUNK + 2, size))
-        rows[:, : sizes[0]] = data.autoregressive(CHUNK + 2, [0.5] * sizes[0], rng)
+        rows[:, : sizes[0]] = tables.autoregressive(CHUNK + 2, [0.5] * sizes[0], rng)
         rows[2:, sizes[0]] *= np.sqrt(1 - TRUE_CORRELATION**2)
         rows[2:, sizes[0]] += TRUE_CORRELATION * rows[:-2, 0]
         rows[rng.random(rows.shape) < SPIKES] = SPIKE_SIZE

@@ -25,6 +25,7 @@ from river import preprocessing
 
 from river_cca import CCA, MEGCCA, MSGCCA, WideCCA, backend
 from river_cca.common.arrays import Floats
+from tests.generators import tables
 
 from . import data, measure
 
@@ -43,7 +44,7 @@ OPTIONS: list[dict[str, Any]] = [
 Times = dict[str, Floats]  # for each model, each event's microseconds
 
 
-def latencies(model: Any, events: list[data.Event]) -> Floats:
+def latencies(model: Any, events: list[tables.Event]) -> Floats:
     """Microseconds for each event, refreshes included."""
     clock, marks = time.perf_counter_ns, [time.perf_counter_ns()]
     for event in events:
@@ -53,21 +54,21 @@ def latencies(model: Any, events: list[data.Event]) -> Floats:
     return np.diff(marks) / 1000
 
 
-def side_by_side(models: list[Any], events: list[data.Event]) -> Floats:
+def side_by_side(models: list[Any], events: list[tables.Event]) -> Floats:
     """A row of latencies for each model."""
     return np.array([latencies(model, events) for model in models])
 
 
-def least_times(models: dict[str, Any], events: list[data.Event], runs: int) -> Times:
+def least_times(models: dict[str, Any], events: list[tables.Event], runs: int) -> Times:
     """Of a new clone of each model, and of the scaler."""
     models = {SCALER: preprocessing.StandardScaler()} | models
     rounds = [side_by_side([m.clone() for m in models.values()], events) for _ in range(runs)]
     return dict(zip(models, np.min(rounds, axis=0)[:, LEFT_OUT:], strict=True))
 
 
-def stream(pair: data.Pair, n: int) -> list[data.Event]:
+def stream(pair: tables.Pair, n: int) -> list[tables.Event]:
     """The rows of `pair`, shuffled, and cycled to give `n` events."""
-    return list(islice(cycle(data.events(data.shuffled(pair, 0))), n))
+    return list(islice(cycle(tables.events(tables.shuffled(pair, 0))), n))
 
 
 def each_method(**options: Any) -> dict[str, Any]:
@@ -109,12 +110,12 @@ def draw(cases: dict[str, Times], path: Path) -> None:
 
 def widths(args: argparse.Namespace) -> None:
     n, runs = args.events, args.repeats
-    pair = data.mediamill(args.data) if args.data else data.planted(2000, 120, 101)
+    pair = data.mediamill(args.data) if args.data else tables.planted(2000, 120, 101)
     name = "Mediamill subset, 120 + 101" if args.data else "simulated 120 + 101"
     cases = {name: (pair, n)}
     if not args.headline:
-        cases = {"simulated 5 + 5": (data.planted(2000, 5, 5), n)} | cases
-        widest = data.planted(2000, 1200, 1010)
+        cases = {"simulated 5 + 5": (tables.planted(2000, 5, 5), n)} | cases
+        widest = tables.planted(2000, 1200, 1010)
         cases["simulated 1,200 + 1,010"] = widest, max(n // 10, 2 * LEFT_OUT)
     header()
     results = {}
@@ -132,11 +133,11 @@ def widths(args: argparse.Namespace) -> None:
 
 
 def options(args: argparse.Namespace) -> None:
-    pair = data.planted(args.events, 5, 5)
+    pair = tables.planted(args.events, 5, 5)
     models = {measure.call(CCA, o).strip("`"): CCA(K, y_features="y*", **o) for o in OPTIONS}
     header()
     report("simulated 5 + 5", least_times(models, stream(pair, args.events), args.repeats))
-    gappy = stream(data.with_gaps(pair, 0.02), args.events)
+    gappy = stream(tables.with_gaps(pair, 0.02), args.events)
     report("with 2% gaps", least_times({"CCA()": CCA(K, y_features="y*")}, gappy, args.repeats))
 
 
@@ -144,7 +145,7 @@ def embeddings(args: argparse.Namespace) -> None:
     n = max(args.events // 4, 2 * LEFT_OUT)
     models = {"CCA(8)": CCA(8, y_features="y*"), "MSGCCA(64)": MSGCCA(64, y_features="y*")}
     header()
-    events = stream(data.planted(n, 384, 384), n)
+    events = stream(tables.planted(n, 384, 384), n)
     report("simulated 384 + 384", least_times(models, events, args.repeats))
 
 
@@ -155,7 +156,7 @@ def least_seconds(actions: dict[str, Callable[[], object]], runs: int) -> dict[s
 
 
 def small_tables(args: argparse.Namespace) -> None:
-    x, y = data.planted(args.events // 16 * 16, 32, 4)
+    x, y = tables.planted(args.events // 16 * 16, 32, 4)
     pieces = list(zip(x.reshape(-1, 16, 32), y.reshape(-1, 16, 4), strict=True))
     rows = zip(x.tolist(), y.tolist(), strict=True)
     events = [(dict(enumerate(a)), dict(enumerate(b))) for a, b in rows]
@@ -191,7 +192,7 @@ def small_tables(args: argparse.Namespace) -> None:
 
 
 def large_table(args: argparse.Namespace) -> None:
-    x, y = data.planted(8000, 384, 384)
+    x, y = tables.planted(8000, 384, 384)
     both = np.hstack([x, y])
 
     def fit(kind: Any, k: int) -> object:

@@ -11,8 +11,7 @@ import pytest
 from river import preprocessing
 
 from river_cca import CCA, MEGCCA, MSGCCA, WideCCA
-
-from . import data
+from tests.generators import tables
 
 EVENTS = 2000
 STEPS = {"StandardScaler": preprocessing.StandardScaler()} | {
@@ -27,7 +26,7 @@ STEPS = {"StandardScaler": preprocessing.StandardScaler()} | {
 @pytest.mark.parametrize("width", ["5+5", "30+30", "120+101"])
 def test_latency(benchmark: Any, width: str, calls: str, step: str) -> None:
     x_size, y_size = map(int, width.split("+"))
-    events, model = list(data.events(data.planted(EVENTS, x_size, y_size))), STEPS[step].clone()
+    events, model = list(tables.events(tables.planted(EVENTS, x_size, y_size))), STEPS[step].clone()
     for event in events:
         model.learn_one(event)
     methods = [getattr(model, name) for name in calls.split("+")]

@@ -14,11 +14,12 @@ import numpy as np
 from river import preprocessing
 
 from river_cca import WideCCA
+from tests.generators import tables
 
 from . import data, measure
 
 HELD_OUT = 3000
-Pairs = list[tuple[data.Event, data.Event]]
+Pairs = list[tuple[tables.Event, tables.Event]]
 Captions = list[tuple[list[str], list[str]]]
 
 
@@ -43,19 +44,19 @@ def simulated(n: int, seed: int = 0) -> Captions:
     return list(zip(first.astype(str).tolist(), second.astype(str).tolist(), strict=True))
 
 
-def as_set(words: list[str]) -> data.Event:
+def as_set(words: list[str]) -> tables.Event:
     return dict.fromkeys(words, 1.0)
 
 
-def as_counts(words: list[str]) -> data.Event:
+def as_counts(words: list[str]) -> tables.Event:
     return dict(Counter(words))
 
 
-def as_word_pairs(words: list[str]) -> data.Event:
+def as_word_pairs(words: list[str]) -> tables.Event:
     return as_set(words + [f"{a} {b}" for a, b in pairwise(words)])
 
 
-def shuffled(captions: Captions, form: Callable[[list[str]], data.Event], seed: int) -> Pairs:
+def shuffled(captions: Captions, form: Callable[[list[str]], tables.Event], seed: int) -> Pairs:
     order = np.random.default_rng(seed).permutation(len(captions)).tolist()
     return [(form(captions[i][0]), form(captions[i][1])) for i in order]
 
@@ -68,7 +69,7 @@ def held_out(model: Any, pairs: Pairs) -> float:
     model.refresh()
     x_scores = np.array([list(model.transform_one(x).values()) for x, _ in pairs[-size:]])
     y_scores = np.array([list(model.transform_y_one(y).values()) for _, y in pairs[-size:]])
-    return float((data.standardised(x_scores) * data.standardised(y_scores)).mean(axis=0).sum())
+    return float((tables.standardised(x_scores) * tables.standardised(y_scores)).mean(axis=0).sum())
 
 
 def accuracy(captions: Captions, seeds: int) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from river import linear_model, preprocessing
 
 from river_cca import CCA, CCARegressor
+from tests.generators import tables
 
 from . import data, measure
 
@@ -20,7 +21,7 @@ def called_significant(phis: list[float], coupling: float) -> list[float]:
     """The share of runs, by the textbook test and by the one that allows for memory."""
     rng, calls = np.random.default_rng(0), []
     for _ in range(RUNS):
-        x, y = (data.autoregressive(EVENTS, phis, rng) for _ in "xy")
+        x, y = (tables.autoregressive(EVENTS, phis, rng) for _ in "xy")
         y[:, -1] += coupling * x[:, -1]
         model = CCA(1, l2=0)
         model.learn_many(*(view @ rng.normal(size=(len(phis), len(phis))) for view in (x, y)))
@@ -40,7 +41,7 @@ def significance() -> None:
         measure.row([name, *(f"{share:.1%}" for share in shares)])
 
 
-def rivers_errors(pair: data.Pair) -> Any:
+def rivers_errors(pair: tables.Pair) -> Any:
     """A pipeline for each gas. It cannot take gaps, so it skips those hours."""
     errors = np.full(pair[1].shape, np.nan)
     for gas, targets in enumerate(pair[1].T):
@@ -52,7 +53,7 @@ def rivers_errors(pair: data.Pair) -> Any:
     return errors[SKIPPED:]
 
 
-def prediction(pair: data.Pair) -> None:
+def prediction(pair: tables.Pair) -> None:
     theirs = rivers_errors(pair)
     measure.header("MAE, over river's", "CO", "benzene", "NOx", "NO₂", "mean")
     settings: list[dict[str, Any]] = [{}, {"fading_factor": 0.002}, {"lags": 1}]

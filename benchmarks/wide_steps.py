@@ -10,13 +10,15 @@ import numpy as np
 
 from river_cca import WideCCA
 from river_cca.solvers.wide import handover
+from tests import measures
+from tests.generators import tables
 
 from . import data, measure
 
 K = 4
 
 
-def common_mode(n: int, size: int, strength: float) -> data.Pair:
+def common_mode(n: int, size: int, strength: float) -> tables.Pair:
     """Each view has three strong factors of its own, over four weak ones that both share."""
     rng = np.random.default_rng(0)
     shared, views = rng.normal(size=(n, K)), []
@@ -26,15 +28,15 @@ def common_mode(n: int, size: int, strength: float) -> data.Pair:
     return views[0], views[1]
 
 
-def run(pair: data.Pair, seed: int) -> tuple[float, float]:
+def run(pair: tables.Pair, seed: int) -> tuple[float, float]:
     """The held-out sum, and the µs that it takes to learn an event."""
-    x, y = data.shuffled(pair, seed)
+    x, y = tables.shuffled(pair, seed)
     n, model = 3 * len(x) // 4, WideCCA(K, y_features="y*")
-    events, start = list(data.events((x[:n], y[:n]))), time.process_time()
+    events, start = list(tables.events((x[:n], y[:n]))), time.process_time()
     for event in events:
         model.learn_one(event)
     cost = 1e6 * (time.process_time() - start) / n
-    return measure.held_out(*measure.weights(model, pair), (x[n:], y[n:])), cost
+    return measures.held_out(*measures.weights(model, pair), (x[n:], y[n:])), cost
 
 
 def always_sparse(learner: Any, sketch_rank: int) -> Any:
@@ -48,7 +50,7 @@ def main() -> None:
     args = parser.parse_args()
     sets = data.real_sets(args.data)
     sets["60 + 60 under a common mode"] = common_mode(6000, 60, 10)
-    sets["simulated 1,200 + 1,010"] = data.planted(4000, 1200, 1010)
+    sets["simulated 1,200 + 1,010"] = tables.planted(4000, 1200, 1010)
     measure.header("", "dense step", "µs", "sparse step", "µs")
     for name, pair in sets.items():
         dense = np.mean([run(pair, seed) for seed in range(args.seeds)], axis=0)

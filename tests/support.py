@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks import data
 from river_cca import CCA, MEGCCA, MSGCCA, CCADetector, CCARegressor, WideCCA, distributed
+from tests.generators import tables
 
 ROOT = Path(__file__).parent.parent
 
@@ -164,7 +164,7 @@ def with_gaps(view, share, seed=1):
     )
 
 
-ar = data.autoregressive
+ar = tables.autoregressive
 
 
 def frame(view, letter):

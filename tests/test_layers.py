@@ -100,3 +100,9 @@ def test_migrations_give_plain_data(version):
             state = MIGRATIONS[step](state)
         del state["attributes"]  # the user's own parameters, such as a scheduler
         assert [name for name, value in leaves(state) if not isinstance(value, plain)] == []
+
+
+def test_only_the_tests_of_the_benchmarks_import_them():
+    pattern = re.compile(r"^\s*(from|import) benchmarks", re.MULTILINE)
+    users = [p for p in (ROOT / "tests").rglob("*.py") if pattern.search(p.read_text("utf-8"))]
+    assert {path.parent.name for path in users} == {"benchmarks"}

@@ -9,8 +9,10 @@ import pytest
 from numpy.testing import assert_allclose
 from statsmodels.multivariate.cancorr import CanCorr
 
-from benchmarks import data, measure
+from benchmarks import data
 from benchmarks.baselines import offline, online
+from tests import measures
+from tests.generators import tables
 from tests.support import ROOT, gaussian
 
 
@@ -20,7 +22,7 @@ def centred(n):
 
 def test_the_measure_matches_statsmodels():
     x, y = centred(300)
-    optimum, reference = measure.Optimum((x, y), l2=0), CanCorr(y, x)
+    optimum, reference = measures.Optimum((x, y), l2=0), CanCorr(y, x)
     assert_allclose(optimum.correlations, reference.cancorr)
     share = reference.cancorr[1:3].sum() / reference.cancorr[:2].sum()
     found = optimum.captured(reference.x_cancoef[:, 1:3], reference.y_cancoef[:, 1:3])
@@ -34,12 +36,12 @@ def test_the_measure_matches_statsmodels():
 def test_the_multi_pass_methods_reach_the_batch_optimum(method, k, seed):
     pair = centred(400)
     *_, (_, found) = islice(method(pair, k, l2=0.1, epochs=1, seed=seed), 60)
-    assert measure.Optimum(pair, 0.1, scale=False).captured(*found) == pytest.approx(1, abs=1e-8)
+    assert measures.Optimum(pair, 0.1, scale=False).captured(*found) == pytest.approx(1, abs=1e-8)
 
 
 def test_the_one_pass_methods_approach_the_batch_optimum():
     pair = centred(10_000)
-    optimum = measure.Optimum(pair, 0.1, scale=False)
+    optimum = measures.Optimum(pair, 0.1, scale=False)
     assert optimum.captured(*online.bio_cca(pair, 2, 0.1, 0.01, 1e-3, 0.5)) > 0.99
     assert optimum.captured(*online.gen_oja(pair, 0.1, 0.1, 0.1, 1e-2)) > 0.99
 
@@ -57,7 +59,7 @@ def test_arff_files_may_be_dense_or_sparse(tmp_path, encoding):
 @pytest.mark.slow
 def test_figure_1_is_drawn_from_a_file_shaped_like_mediamill(tmp_path):
     header = "".join(f"@attribute a{i} numeric\n" for i in range(221)) + "@data"
-    rows = np.hstack(data.planted(100, 120, 101))
+    rows = np.hstack(tables.planted(100, 120, 101))
     np.savetxt(tmp_path / "m.arff", rows, delimiter=",", header=header, comments="")
     options = ["--data", tmp_path / "m.arff", "--samples", "200", "--out", tmp_path / "f.png"]
     command = [sys.executable, "-m", "benchmarks.figure1", *options]

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from river import checks
 from statsmodels.multivariate.cancorr import CanCorr
 
-from benchmarks.few_features import needles
 from river_cca import CCA, Lagged
+from tests.generators import tables
 from tests.support import factorial, fitted, frozen, gaussian, is_finite, pairs
 
 
@@ -42,7 +42,7 @@ RELATIONS = [({"x0", "x1"}, {"y0"}), ({"x2", "x3"}, {"y1"})]
 @pytest.mark.parametrize("seed", range(5))
 def test_it_finds_five_and_three_features_among_hundreds(seed):
     model = CCA(1, n_nonzero=(5, 3))
-    model.learn_many(*needles(400, seed))
+    model.learn_many(*tables.needles(400, seed))
     assert supports(model) == [({0, 1, 2, 3, 4}, {0, 1, 2})]
     assert model.held_out_correlations[0] == pytest.approx(0.8, abs=0.1)
 

@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose
 from sklearn.datasets import load_linnerud
 from statsmodels.multivariate.cancorr import CanCorr
 
-from benchmarks import data, measure
 from river_cca import CCA, MEGCCA, MSGCCA
+from tests import measures
+from tests.generators import tables
 from tests.support import (
     ESTIMATORS,
     TRANSFORMERS,
@@ -125,7 +126,7 @@ def test_cca_matches_statsmodels(sizes):
     x, y = gaussian(700, (0.9, 0.7, 0.5), sizes)
     model, reference = fitted(CCA(3, l2=0), pairs(x, y)), CanCorr(y, x)
     assert_allclose(model.correlations, reference.cancorr[:3], rtol=0, atol=1e-9)
-    ours = np.vstack(measure.weights(model, (x, y)))
+    ours = np.vstack(measures.weights(model, (x, y)))
     theirs = np.vstack([reference.x_cancoef[:, :3], reference.y_cancoef[:, :3]]) * np.sqrt(700)
     assert_allclose(ours * np.sign(ours[0] * theirs[0]), theirs, rtol=0, atol=1e-9)
 
@@ -136,7 +137,7 @@ def test_outputs_weights_and_correlations_agree(make):
     x, y = gaussian(3000)
     stream = pairs(x + 5, y - 3)
     model = fitted(make(l2=0.1), stream)
-    scores, (u, v) = outputs(model, stream), measure.weights(model, (x, y))
+    scores, (u, v) = outputs(model, stream), measures.weights(model, (x, y))
     assert_allclose(scores, np.hstack([(x - x.mean(0)) @ u, (y - y.mean(0)) @ v]), atol=1e-9)
     cross = np.diag(model.correlations)
     expected = np.block([[np.eye(2), cross], [cross, np.eye(2)]])
@@ -148,13 +149,13 @@ def test_outputs_weights_and_correlations_agree(make):
 def test_the_ridge_is_the_documented_one(l2, scale):
     x, y = gaussian(60, sizes=(6, 6))
     model = fitted(CCA(l2=l2, scale=scale), pairs(x, y))
-    optimum = measure.Optimum((x, y), 6 / 60 if l2 is None else l2, scale)
-    assert optimum.captured(*measure.weights(model, (x, y))) == pytest.approx(1, abs=1e-10)
+    optimum = measures.Optimum((x, y), 6 / 60 if l2 is None else l2, scale)
+    assert optimum.captured(*measures.weights(model, (x, y))) == pytest.approx(1, abs=1e-10)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("kind", "least"), [(CCA, 0.9999), (MSGCCA, 0.95), (MEGCCA, 0.90)])
 def test_one_pass_over_yeast_captures_the_batch_answer(kind, least):
-    yeast = data.yeast()
-    found = measure.one_pass(kind(4, y_features="y*", l2=0.1), yeast, seed=0)
-    assert measure.Optimum(yeast).captured(*found) >= least
+    yeast = tables.yeast()
+    found = measures.one_pass(kind(4, y_features="y*", l2=0.1), yeast, seed=0)
+    assert measures.Optimum(yeast).captured(*found) >= least

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from river import evaluate, metrics, preprocessing
 from sklearn.linear_model import LinearRegression, Ridge
 
-from benchmarks import data
 from river_cca import CCARegressor
+from tests.generators import tables
 from tests.support import factorial, fitted, gaussian, outputs, pairs
 
 
@@ -65,7 +65,7 @@ def test_progressive_validation_in_a_pipeline():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_with_many_targets_and_few_events_it_is_no_worse_than_the_mean(seed):
-    x, y = data.planted(1150, 70, 60, seed)
+    x, y = tables.planted(1150, 70, 60, seed)
     model = CCARegressor(None)
     model.learn_many(x[:150], y[:150])
     errors = model.predict_many(x[150:]) - y[150:]

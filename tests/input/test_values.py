@@ -133,7 +133,13 @@ def test_an_absent_key_reads_as_zero(make):
 
 BAD_VALUES = [
     *(math.inf, -math.inf, 1e200, Decimal("1e400"), np.float32("inf"), "3.5", b"3", [1.0], 1j),
-    *({"x": 1}, datetime.date(2020, 1, 2), np.datetime64("2020"), np.timedelta64(1), np.ones(2)),
+    *(
+        {"x": 1},
+        datetime.date(2020, 1, 2),
+        np.datetime64("2020"),
+        np.timedelta64(1, "s"),
+        np.ones(2),
+    ),
 ]
 
 

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from sklearn.datasets import load_digits
 
-from benchmarks import data, ordinary, streams
 from river_cca import CCA
+from tests import ordinary
+from tests.generators import mishaps, tables
 from tests.support import ar, by_frames, every_route, g, gaussian, held_out, with_gaps
 
 SEEDS = range(100)
@@ -81,7 +82,7 @@ def test_a_relation_is_found_with_more_features_than_events():
 @pytest.mark.slow
 @pytest.mark.parametrize(("phi", "noise"), [(0.99, 0), (0.95, 1), (1, 0)])
 def test_slow_series_relate_nothing(phi, noise):
-    series = (streams.unrelated_series(seed, phi, noise) for seed in SEEDS)
+    series = (mishaps.unrelated_series(seed, phi, noise) for seed in SEEDS)
     assert share_significant(first_row(*pair, autocorrelated=True) for pair in series) <= 0.1
 
 
@@ -120,7 +121,7 @@ def test_later_components_are_tested_beyond_the_earlier_ones():
 
 
 def test_a_table_sorted_by_class_is_learned_as_well_as_a_shuffled_one():
-    (x, y), order = data.digit_halves(), load_digits().target[:1300].argsort(kind="stable")
+    (x, y), order = tables.digit_halves(), load_digits().target[:1300].argsort(kind="stable")
     in_order, shuffled = (
         by_frames(CCA(4), x[order], y[order]),
         by_frames(CCA(4), x[:1300], y[:1300]),

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks import drift, measure
 from river_cca import CCA, MEGCCA, MSGCCA, WideCCA
+from tests import measures
 from tests.support import TRANSFORMERS, each, factorial, fitted, gaussian, is_finite, outputs, pairs
 
 
@@ -16,14 +16,14 @@ def test_fading_follows_a_change_of_directions_and_means(make, sizes):
     x, y = gaussian(20_000, (0.9, 0.8), sizes, seed=1)
     before, after = pairs(*gaussian(5000, (0.9, 0.8), sizes)), pairs(x[:2500] + 5, y[:2500] - 5)
     model = fitted(make(fading_factor=0.002), before + after)
-    assert measure.Optimum((x, y), l2=0).captured(*measure.weights(model, (x, y))) >= 0.9
+    assert measures.Optimum((x, y), l2=0).captured(*measures.weights(model, (x, y))) >= 0.9
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", [CCA, MSGCCA, MEGCCA, WideCCA])
 def test_fading_follows_a_change_in_wide_views(kind):
     model = kind(y_features="y*", fading_factor=0.002)
-    assert drift.captured(model, size=60, jump=1, seed=0) >= 0.9
+    assert measures.captured_after_jump(model, size=60, jump=1, seed=0) >= 0.9
 
 
 def test_fading_is_an_exponentially_weighted_fit():

@@ -9,9 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from benchmarks import data, measure, ordinary, streams
 from river_cca import CCA, CCADetector, CCARegressor, MultiCCA
 from river_cca.streaming.gaussian import Gaussian
+from tests import measures, ordinary
+from tests.generators import mishaps, tables
 from tests.support import (
     DENSE,
     by_dicts,
@@ -44,7 +45,7 @@ def with_stray_key(seed):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ordinary.MODELS)
 def test_few_ordinary_streams_go_wrong(name):
-    drawn = map(streams.draw, range(1000, 1034))
+    drawn = map(mishaps.draw, range(1000, 1034))
     assert sum(ordinary.is_wrong(ordinary.MODELS[name](s.x, s.y), s) for s in drawn) <= 1
 
 
@@ -159,7 +160,7 @@ def test_a_feature_that_is_gone_for_twenty_memories_is_forgotten(make):
 
 def test_fewer_than_thirty_spectra_fit_about_as_well_as_thirty():
     def fit(n):
-        sets = (data.spectra(500, seed) for seed in range(5))
+        sets = (tables.spectra(500, seed) for seed in range(5))
         return np.mean(
             [held_out(by_frames(CCA(), x[:n], y[:n]), x[100:], y[100:]).sum() for x, y in sets]
         )
@@ -172,7 +173,7 @@ def test_fewer_than_thirty_spectra_fit_about_as_well_as_thirty():
 @pytest.mark.slow
 @pytest.mark.parametrize(("n", "share"), [(400, 0.02), (1500, 0.3)])
 def test_gaps_do_not_hide_a_faint_signal_under_a_common_mode(n, share):
-    x, y = data.spectra(2000)
+    x, y = tables.spectra(2000)
     model = by_frames(CCA(), with_gaps(x[:n], share), with_gaps(y[:n], share))
     assert min(model.correlations) > 0.95
     assert min(held_out(model, x[1500:], y[1500:])) > 0.95
@@ -181,16 +182,16 @@ def test_gaps_do_not_hide_a_faint_signal_under_a_common_mode(n, share):
 @pytest.mark.slow
 @pytest.mark.parametrize("mishap", ["late", "slow"])
 def test_incomplete_events_of_a_real_table_are_worth_keeping(mishap):
-    assert ordinary.gain_over_dropping(data.yeast(), mishap, range(5)) >= 0.98
+    assert ordinary.gain_over_dropping(tables.yeast(), mishap, range(5)) >= 0.98
 
 
 @pytest.mark.slow
 def test_many_gaps_in_a_real_table_confirm_no_chance_relation():
-    x, y = data.shuffled(data.yeast(), 0)
+    x, y = tables.shuffled(tables.yeast(), 0)
     test, sums = (x[1800:], y[1800:]), []
     for share in (0, 0.2):
         model = by_frames(CCA(4), with_gaps(x[:1800], share), with_gaps(y[:1800], share))
-        sums.append(measure.held_out(*measure.weights(model, test), test))
+        sums.append(measures.held_out(*measures.weights(model, test), test))
     assert sums[1] > 0.93 * sums[0]
 
 
@@ -213,7 +214,7 @@ def test_the_state_stays_bounded_however_rare_the_features(fading):
 @settings(max_examples=12)
 @given(st.integers(0, 10_000), st.sampled_from([{}, {"fading_factor": 0.01}, {"max_deviation": 6}]))
 def test_reads_and_cuts_into_tables_change_nothing_that_is_learned(seed, options):
-    stream, read = streams.draw(seed, n=500), CCA(**options)
+    stream, read = mishaps.draw(seed, n=500), CCA(**options)
     for event in pairs(stream.x, stream.y):
         read.transform_one(event[0])
         read.learn_one(*event)

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks import data, measure
 from river_cca import CCA, CCADetector, CCARegressor
+from tests import measures
+from tests.generators import tables
 from tests.support import (
     DENSE,
     EXACT,
@@ -46,9 +47,9 @@ def test_in_every_estimator_and_under_fading(make, fading):
 
 @pytest.mark.slow
 def test_yeast_with_gaps_captures_the_complete_answer():
-    x, y = data.shuffled(data.yeast(), 0)
+    x, y = tables.shuffled(tables.yeast(), 0)
     model = by_frames(CCA(4, l2=0.1), with_gaps(x, 0.2), with_gaps(y, 0.2))
-    assert measure.Optimum((x, y)).captured(*measure.weights(model, (x, y))) > 0.95
+    assert measures.Optimum((x, y)).captured(*measures.weights(model, (x, y))) > 0.95
 
 
 def patterns(n):

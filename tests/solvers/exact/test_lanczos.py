@@ -3,14 +3,15 @@
 import numpy as np
 import pytest
 
-from benchmarks import data, measure
 from river_cca import CCA
 from river_cca.solvers.exact import directions
+from tests import measures
+from tests.generators import tables
 
 
 @pytest.mark.parametrize("n", [60, 400, 2000])
 def test_it_captures_the_optimum_from_no_start(n):
-    optimum = measure.Optimum(data.planted(n, 200, 170), l2=0.5)
+    optimum = measures.Optimum(tables.planted(n, 200, 170), l2=0.5)
     pairs = directions.lanczos_pairs(optimum.cxx, optimum.cyy, optimum.cxy, 4, np.zeros((170, 0)))
     assert optimum.captured(*pairs) > 0.9995
 
@@ -23,7 +24,7 @@ def test_a_relation_of_low_rank_gives_fewer_pairs():
 
 @pytest.mark.parametrize(("l2", "copies"), [(None, 0), (0, 0), (0, 3)])
 def test_routine_solves_agree_with_a_fresh_one(l2, copies):
-    x, y = data.planted(1500, 170, 170)
+    x, y = tables.planted(1500, 170, 170)
     x, model = np.c_[x, x[:, :copies]], CCA(3, l2=l2)
     for rows in np.array_split(np.arange(1500), 10):
         model.learn_many(x[rows], y[rows])

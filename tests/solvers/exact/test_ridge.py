@@ -5,9 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import kurtosis
 
-from benchmarks import data, measure
 from river_cca import CCA
 from river_cca.solvers.exact import solver
+from tests import measures
+from tests.generators import tables
 from tests.support import (
     DENSE,
     ar,
@@ -84,15 +85,15 @@ def test_noise_is_shown_up(route):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("n", [150, 500, 1300])
-@pytest.mark.parametrize("load", [data.yeast, data.digit_halves, lambda: data.spectra(2000)])
+@pytest.mark.parametrize("load", [tables.yeast, tables.digit_halves, lambda: tables.spectra(2000)])
 def test_it_matches_the_best_plain_ridge_and_knows_how_it_will_do(load, n):
     pair, figures = load(), []
     k = 2 if pair[0].shape[1] == 60 else 4
     for seed in range(3):
-        x, y = data.shuffled(pair, seed)
+        x, y = tables.shuffled(pair, seed)
         test = x[len(x) * 3 // 4 :], y[len(x) * 3 // 4 :]
         model = by_frames(CCA(k), x[:n], y[:n])
-        best = measure.best_plain_ridge((x[:n], y[:n]), test, k)
+        best = measures.best_plain_ridge((x[:n], y[:n]), test, k)
         figures.append([held_out(model, *test).sum(), best, sum(model.held_out_correlations)])
     found, best, promised = np.mean(figures, axis=0)
     assert found >= 0.97 * best
@@ -134,7 +135,7 @@ def test_all_components_on_request():
 
 @pytest.mark.parametrize("first_read", [None, 10])
 def test_a_read_after_a_long_silence_chooses_the_ridge(first_read):
-    x, y = data.spectra(3000)
+    x, y = tables.spectra(3000)
     model = CCA(2)
     if first_read:
         model.learn_many(x[:first_read], y[:first_read])

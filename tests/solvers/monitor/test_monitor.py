@@ -12,8 +12,8 @@ import pytest
 from river import anomaly, preprocessing
 from scipy.spatial.distance import mahalanobis
 
-from benchmarks import plants
 from river_cca import ProcessMonitor, plot
+from tests.generators import plants
 from tests.support import ar, frozen, is_finite, with_gaps
 
 

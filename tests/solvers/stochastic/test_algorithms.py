@@ -7,11 +7,11 @@ from river import optim
 from scipy.linalg import expm, logm
 from scipy.optimize import brentq
 
-from benchmarks import measure
 from river_cca import MEGCCA, MSGCCA
 from river_cca.solvers.stochastic.factors import Factors
 from river_cca.solvers.stochastic.meg import MEG, CappedMEG
 from river_cca.solvers.stochastic.msg import MSG
+from tests import measures
 from tests.support import factorial, fitted, gaussian, pairs
 
 
@@ -109,7 +109,7 @@ def test_a_huge_step_overflows_nothing(kind, rank, refine):
 )
 @pytest.mark.slow
 def test_suboptimality_falls_at_least_as_fast_as_the_root_of_time(kind, spectrum, rank, lengths):
-    population = measure.Optimum((np.eye(8), np.eye(8)))
+    population = measures.Optimum((np.eye(8), np.eye(8)))
     population.cxx = population.cyy = np.eye(8)
     population.cxy = np.diag([*spectrum, 0, 0, 0, 0, 0])
     gaps = np.zeros(len(lengths))
@@ -118,7 +118,7 @@ def test_suboptimality_falls_at_least_as_fast_as_the_root_of_time(kind, spectrum
         y = x @ population.cxy + noise * np.sqrt(1 - population.cxy.diagonal() ** 2)
         model, stream = kind(2, l2=0, rank=rank, refine=False), pairs(x, y)
         for i, length in enumerate(lengths):
-            found = measure.weights(fitted(model, stream[model.n_samples : length]), (x, y))
+            found = measures.weights(fitted(model, stream[model.n_samples : length]), (x, y))
             gaps[i] += sum(spectrum[:2]) - population.within(*found).sum()
     assert np.polyfit(np.log(lengths), np.log(gaps), 1)[0] <= -0.5
 

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks import data, measure, streams
 from river_cca import MEGCCA, MSGCCA
+from tests import measures
+from tests.generators import mishaps, tables
 from tests.support import each, fitted, g, pairs, prequential, with_gaps
 
 MAKERS = {
@@ -32,19 +33,19 @@ def weights(model):
 
 
 @each(MAKERS)
-@pytest.mark.parametrize("load", [data.yeast, data.digit_halves])
+@pytest.mark.parametrize("load", [tables.yeast, tables.digit_halves])
 @pytest.mark.slow
 def test_it_is_near_that_of_a_test_set(make, load):
-    x, y = data.shuffled(load(), 0)
+    x, y = tables.shuffled(load(), 0)
     n = len(x) * 3 // 4
     model = learned(make(4), x[:n], y[:n])
-    assert 0.8 <= sum(held_out(model)) / measure.held_out(*weights(model), (x[n:], y[n:])) <= 1.1
+    assert 0.8 <= sum(held_out(model)) / measures.held_out(*weights(model), (x[n:], y[n:])) <= 1.1
 
 
 @pytest.mark.parametrize("phi", [0.99, 1])
 @pytest.mark.slow
 def test_unrelated_drifting_series_do_not_fool_it(phi):
-    models = [learned(MSGCCA(1), *streams.unrelated_series(seed, phi=phi)) for seed in range(8)]
+    models = [learned(MSGCCA(1), *mishaps.unrelated_series(seed, phi=phi)) for seed in range(8)]
     assert np.mean([model.correlations[0] for model in models]) > 0.6
     assert np.mean([abs(held_out(model)[0]) for model in models]) < 0.3
 

@@ -7,10 +7,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import ndimage
 
-from benchmarks import data, measure
 from river_cca import CCA, MEGCCA, MSGCCA
 from river_cca.solvers.stochastic.partial_ridge import PANEL, InverseRoot
 from river_cca.streaming.scatter import Scatter, packed
+from tests import measures
+from tests.generators import tables
 from tests.solvers.stochastic.test_held_out import learned, weights
 from tests.support import fitted, g, pairs, prequential
 
@@ -44,7 +45,7 @@ def test_a_small_difference_under_a_common_mode(kind, sizes, n_affected):
     x, y = under_a_common_mode(3000, sizes, n_affected)
     model = learned(kind(1), x[:1000], y[:1000])
     assert model.correlations[0] >= 0.85
-    assert measure.held_out(*weights(model), (x[1000:], y[1000:])) >= 0.85
+    assert measures.held_out(*weights(model), (x[1000:], y[1000:])) >= 0.85
 
 
 @pytest.mark.slow
@@ -66,15 +67,15 @@ def test_halves_of_images(kind):
         learned(CCA(4), *pair).correlations
     )
     model = learned(kind(4, l2=0.1), *pair)
-    assert measure.Optimum(pair, 0.1).captured(*weights(model)) >= 0.995
+    assert measures.Optimum(pair, 0.1).captured(*weights(model)) >= 0.995
 
 
 @both
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_halves_of_images_under_the_ridge_that_the_model_chose(kind, seed):
-    pair = tuple(view[:2000] for view in data.shuffled(image_halves(4000), seed))
-    model, optimum = learned(kind(4), *pair), measure.Optimum(pair, 0.0)
+    pair = tuple(view[:2000] for view in tables.shuffled(image_halves(4000), seed))
+    model, optimum = learned(kind(4), *pair), measures.Optimum(pair, 0.0)
     found = weights(model)
     x_ridge, y_ridge = map(np.diag, np.split(model._learner.snapshot.ridge, 2))
     optimum.cxx, optimum.cyy = optimum.cxx + x_ridge, optimum.cyy + y_ridge
@@ -95,7 +96,7 @@ def test_a_feature_that_wakes_does_not_throw_the_scores(kind, options):
 
 def test_bordering_gives_the_inverse_and_leaves_out_features_without_a_ridge():
     size = 2 * PANEL + 7
-    rows = data.planted(2 * size, size, 1)[0]
+    rows = tables.planted(2 * size, size, 1)[0]
     matrix, is_live, root = rows.T @ rows, np.arange(size) % 50 > 0, InverseRoot()
     for _ in range(3):
         root = root.bordered(Scatter(packed(matrix)), np.arange(size), 2.0 * is_live)

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks import data, measure
 from river_cca import MEGCCA, MSGCCA
+from tests import measures
+from tests.generators import tables
 from tests.support import each, fitted, gaussian, pairs
 
 MAKERS = {
@@ -38,7 +39,7 @@ def test_a_fifth_of_the_values_missing_biases_nothing(make, is_mixed):
         complete, model = (fitted(make(1), pairs(*views)) for views in (pair, gappy))
         biases.append(model.correlations[0] - complete.correlations[0])
         assert model.whitening_rank or abs(biases[-1]) <= 0.03
-        x, y = (view @ w[:, 0] for view, w in zip(pair, measure.weights(model, pair), strict=True))
+        x, y = (view @ w[:, 0] for view, w in zip(pair, measures.weights(model, pair), strict=True))
         assert_allclose([x.std(), y.std()], 1, atol=0.05)
         assert np.corrcoef(x, y)[0, 1] == pytest.approx(complete.correlations[0], abs=0.03)
     assert abs(np.mean(biases)) < 0.015
@@ -70,9 +71,9 @@ def test_the_size_of_the_weights_does_not_matter(make):
 def test_loadings_are_the_correlations_of_features_with_scores(make):
     pair = gaussian(1500, sizes=(10, 9))
     model = fitted(make(), pairs(*pair))
-    x, y = map(data.standardised, pair)
+    x, y = map(tables.standardised, pair)
     u, v = (
-        data.standardised(a @ w) for a, w in zip(pair, measure.weights(model, pair), strict=True)
+        tables.standardised(a @ w) for a, w in zip(pair, measures.weights(model, pair), strict=True)
     )
     snapshot, slack = model._read(), 0.1 if model.whitening_rank else 1e-9
     assert_allclose(snapshot.loadings(), np.r_[x.T @ u, y.T @ v] / 1500, atol=slack)

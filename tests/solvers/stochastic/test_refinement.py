@@ -4,15 +4,16 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks import data, measure
 from river_cca import MEGCCA, MSGCCA
+from tests import measures
+from tests.generators import tables
 from tests.support import fitted, frozen, gaussian, pairs, prequential
 
 both = pytest.mark.parametrize("kind", [MSGCCA, MEGCCA])
 
 
 def captured(model, pair, l2=0.1):
-    return measure.Optimum(pair, l2).captured(*measure.weights(model, pair))
+    return measures.Optimum(pair, l2).captured(*measures.weights(model, pair))
 
 
 def learned_state(model):
@@ -22,7 +23,7 @@ def learned_state(model):
 @both
 @pytest.mark.slow
 def test_one_untuned_pass_over_yeast_is_nearly_exact(kind):
-    pair = data.shuffled(data.yeast(), 0)
+    pair = tables.shuffled(tables.yeast(), 0)
     model = fitted(kind(4, l2=0.1), pairs(*pair))
     assert captured(model, pair) >= 0.995
     model.refine = False
@@ -35,7 +36,7 @@ def test_digits_sorted_by_class(kind):
     from sklearn.datasets import load_digits
 
     pair = tuple(
-        view[np.argsort(load_digits().target, kind="stable")] for view in data.digit_halves()
+        view[np.argsort(load_digits().target, kind="stable")] for view in tables.digit_halves()
     )
     assert captured(fitted(kind(4, l2=0.1), pairs(*pair)), pair) >= 0.97
 
@@ -83,8 +84,8 @@ def test_with_low_rank_whitening_the_solve_within_the_span_still_gains(kind):
 @both
 @pytest.mark.slow
 def test_routine_snapshots_keep_up_with_the_batch_answer(kind):
-    pair, model = data.shuffled(data.yeast(), 0), kind(4, l2=0.1)
+    pair, model = tables.shuffled(tables.yeast(), 0), kind(4, l2=0.1)
     prequential(model, pairs(*pair))
     known = model.x_weights | model.y_weights
-    weights = (np.array([known[name] for name in view]) for view in data.names(pair))
-    assert measure.Optimum(pair, 0.1).captured(*weights) >= 0.995
+    weights = (np.array([known[name] for name in view]) for view in tables.names(pair))
+    assert measures.Optimum(pair, 0.1).captured(*weights) >= 0.995

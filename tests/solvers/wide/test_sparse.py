@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks import data, measure
 from river_cca import WideCCA
+from tests import measures
+from tests.generators import tables
 from tests.solvers.wide.streams import held_out, is_sparse, scores, translations, with_readings
 from tests.support import fitted, frozen, gaussian, is_finite, pairs, prequential
 
@@ -29,7 +30,7 @@ def matrices(stream):
 
 
 def agreement(before, after):
-    return (data.standardised(before) * data.standardised(after)).mean(axis=0)
+    return (tables.standardised(before) * tables.standardised(after)).mean(axis=0)
 
 
 def learned(model):
@@ -48,12 +49,12 @@ def test_outputs_have_the_correlations_and_the_variance_that_it_reports():
 @pytest.mark.slow
 @pytest.mark.parametrize(("l2", "scale"), [(0.1, True), (5.0, True), (0.05, False)])
 def test_an_explicit_ridge_is_the_batch_one(l2, scale):
-    pair = data.topics(5000, 900, 100)
+    pair = tables.topics(5000, 900, 100)
     model = WideCCA(2, y_features="y*", l2=l2, scale=scale)
-    found = measure.one_pass(model, pair, 0)
+    found = measures.one_pass(model, pair, 0)
     assert is_sparse(model)
     assert model.ridge == {"x": l2, "y": l2}
-    assert measure.Optimum(pair, l2, scale).captured(*found) > 0.83
+    assert measures.Optimum(pair, l2, scale).captured(*found) > 0.83
 
 
 @pytest.mark.slow

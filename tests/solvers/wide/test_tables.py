@@ -8,12 +8,12 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from benchmarks import data
 from river_cca import WideCCA
+from tests.generators import tables
 from tests.solvers.wide.streams import is_sparse, scores
 from tests.support import fitted, frozen
 
-X, Y = map(sparse.csr_array, data.topics(300, 2000, 40))
+X, Y = map(sparse.csr_array, tables.topics(300, 2000, 40))
 
 
 def dicts(matrix):

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 from river import evaluate, feature_extraction, linear_model, metrics
 
-from benchmarks import data, measure
 from river_cca import CCA, MSGCCA, WideCCA
+from tests import measures
+from tests.generators import tables
 from tests.support import fitted, gaussian, is_finite, outputs, pairs
 
 
@@ -35,9 +36,9 @@ def test_a_text_pipeline_takes_batches():
 
 @pytest.mark.slow
 def test_it_beats_low_rank_whitening_on_sparse_topics():
-    pair = data.topics(4000, 400, 60)
+    pair = tables.topics(4000, 400, 60)
     wide, low_rank = (
-        measure.Optimum(pair).captured(*measure.one_pass(model, pair, 0))
+        measures.Optimum(pair).captured(*measures.one_pass(model, pair, 0))
         for model in (WideCCA(4, None, "y*", 0.1), MSGCCA(4, None, "y*", 0.1, whitening_rank=32))
     )
     assert wide > max(0.8, low_rank)
@@ -47,13 +48,15 @@ def test_it_beats_low_rank_whitening_on_sparse_topics():
 @pytest.mark.filterwarnings("ignore:One value")
 @pytest.mark.parametrize("seed", range(3))
 def test_heavy_tailed_rows_do_not_make_it_diverge(seed):
-    pair = data.planted(4000, 100, 80, seed)
+    pair = tables.planted(4000, 100, 80, seed)
     sizes = np.abs(np.random.default_rng(seed).standard_t(2, size=(4000, 1)))
     model = WideCCA(4, y_features="y*", l2=0.1)
-    found = measure.one_pass(model, (pair[0] * sizes, pair[1] * sizes), seed)
+    found = measures.one_pass(model, (pair[0] * sizes, pair[1] * sizes), seed)
     assert is_finite(model)
-    exact = measure.one_pass(CCA(4, y_features="y*", l2=0.1), (pair[0] * sizes, pair[1] * sizes), 0)
-    clean = measure.Optimum(pair)  # the exact fit chases the largest rows, and so sets the bar
+    exact = measures.one_pass(
+        CCA(4, y_features="y*", l2=0.1), (pair[0] * sizes, pair[1] * sizes), 0
+    )
+    clean = measures.Optimum(pair)  # the exact fit chases the largest rows, and so sets the bar
     assert clean.captured(*found) > max(0.5, clean.captured(*exact))
 
 

@@ -12,8 +12,7 @@ import numpy as np
 from numpy.random import Generator
 
 from river_cca.common.arrays import Floats, Ints
-
-from . import data
+from tests.generators import tables
 
 N_FRESH = 4000
 
@@ -22,7 +21,7 @@ N_FRESH = 4000
 class Stream:
     x: Floats  # NaN marks a gap
     y: Floats
-    fresh: data.Pair  # complete events from the same source
+    fresh: tables.Pair  # complete events from the same source
     correlation: float
     mishaps: tuple[str, ...]
     columns: tuple[str, ...]
@@ -102,18 +101,18 @@ MISHAPS = (*SPOILERS, "stray key", "retired", "replaced", "half of the targets")
 def _view(n: int, size: int, phi: float, rng: Generator) -> Floats:
     """Features of unit variance, correlated with one another."""
     mix = np.eye(size) + rng.normal(size=(size, size)) * rng.uniform(0, 0.4)
-    return data.autoregressive(n, [phi] * size, rng) @ (mix / np.linalg.norm(mix, axis=0))
+    return tables.autoregressive(n, [phi] * size, rng) @ (mix / np.linalg.norm(mix, axis=0))
 
 
-def _complete(n: int, correlation: float, phi: float, rng: Generator) -> data.Pair:
+def _complete(n: int, correlation: float, phi: float, rng: Generator) -> tables.Pair:
     x, y = _view(n, rng.integers(3, 13), phi, rng), _view(n, rng.integers(2, 9), phi, rng)
     signal = x[:, 0] + x[:, 1]
-    noise = data.autoregressive(n, [phi], rng)[:, 0]
+    noise = tables.autoregressive(n, [phi], rng)[:, 0]
     y[:, 0] = correlation * signal / signal.std() + np.sqrt(1 - correlation**2) * noise
     return x, y
 
 
-def _with_columns(pair: data.Pair, kinds: tuple[str, ...], rng: Generator) -> data.Pair:
+def _with_columns(pair: tables.Pair, kinds: tuple[str, ...], rng: Generator) -> tables.Pair:
     views = list(pair)
     for kind in kinds:
         if kind == "common mode":  # it has a column of its own, so it can be taken out again
@@ -125,7 +124,7 @@ def _with_columns(pair: data.Pair, kinds: tuple[str, ...], rng: Generator) -> da
     return views[0], views[1]
 
 
-def _spoil(x: Floats, y: Floats, mishap: str, rng: Generator) -> data.Pair:
+def _spoil(x: Floats, y: Floats, mishap: str, rng: Generator) -> tables.Pair:
     if mishap == "half of the targets":
         return x, np.where(rng.random((len(y), 1)) < 0.5, np.nan, y)
     table = np.hstack([x, y[:, ::-1]])  # so x0 and x1 come first, and y0 last
@@ -173,12 +172,12 @@ def draw(seed: int, n: int = 8000, correlation: float | None = None) -> Stream:
     return Stream(*views, (fresh[0], fresh[1]), float(rho), mishaps, columns, bool(phi))
 
 
-def unrelated_series(seed: int, phi: float, noise: float = 0.0, n: int = 2000) -> data.Pair:
+def unrelated_series(seed: int, phi: float, noise: float = 0.0, n: int = 2000) -> tables.Pair:
     """Two slow views, with this much measurement noise. At a φ of 1 they are random walks."""
     rng, views = np.random.default_rng(seed), []
     for size in rng.integers(2, 11, size=2):
         if phi < 1:
-            view = data.autoregressive(n, [phi] * size, rng)
+            view = tables.autoregressive(n, [phi] * size, rng)
         else:
             view = rng.normal(size=(n, size)).cumsum(axis=0)
         views.append(view + noise * rng.normal(size=view.shape))

@@ -1,0 +1,1 @@
+"""Simulated and bundled data. The benchmarks draw on it too."""
