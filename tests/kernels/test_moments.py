@@ -105,7 +105,7 @@ def test_packed_matrices(kernels, rng, size, height, newer):
 
 
 @both
-@pytest.mark.parametrize("width", [130, 480], ids=["in chunks", "on threads"])
+@pytest.mark.parametrize("width", [130, 680], ids=["in chunks", "on threads"])
 def test_many_rows_at_once(kernels, width):
     old, rows = np.random.default_rng(0).normal(size=(2, 600, width))
     result = kernels.add_gram(packed(old[:, :100].T @ old[:, :100]), rows, 0.5)

@@ -4,6 +4,9 @@ cimport numpy as cnp
 
 from river_cca.kernels.compiled.arrays cimport Matrix
 
+cdef enum:
+    WORTH_THREADS = 1 << 27  # the terms of a product that takes a few milliseconds
+
 cdef void gemm(double sign, Matrix a, Matrix b, double keep, Matrix out) noexcept nogil
 cdef void syrk(Matrix rows, Matrix out) noexcept nogil
 cdef cnp.ndarray new_product(Matrix a, Matrix b)

@@ -28,7 +28,6 @@ cnp.import_array()
 
 cdef enum:
     CHUNK = 64  # OpenBLAS keeps a product of up to 64³ terms on one thread
-    WORTH_THREADS = 1 << 27  # terms: a few milliseconds of work
     WORTH_SETTING_OUT = 1 << 6  # fewer terms are added up in the time that it takes to call BLAS
     SYMMETRIC_BAND = 24  # columns. Wider bands make fewer calls, and compute more entries twice
     LAPACK_ROOM = 64  # numbers of work space for each row, which is enough for its blocked code

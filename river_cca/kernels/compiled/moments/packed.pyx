@@ -8,7 +8,7 @@ from river_cca.kernels.compiled.arrays cimport (
     Matrix, doubles, entry, in_rows, integers, matrix_of, new_array, new_matrix, new_vector, part,
     rows_at, side_of, size_of, slots_within, transposed, triangle, zero_matrix,
 )
-from river_cca.kernels.compiled.blas cimport gemm, syrk
+from river_cca.kernels.compiled.blas cimport WORTH_THREADS, gemm, syrk
 from river_cca.kernels.compiled.moments.blocks cimport recentred
 from river_cca.kernels.compiled.vectors cimport add_scaled, clipped
 
@@ -16,15 +16,13 @@ cnp.import_array()
 
 cdef enum:
     BAND = 32  # rows. Wider bands make fewer calls, and compute more of the unused triangle
-    LARGE_GRAM = 1 << 25  # terms. From here, a second thread makes up for a whole square of room
-    SHORT_TABLE = 128  # unless there are no more rows than this
 
 
 cpdef cnp.ndarray add_gram(cnp.ndarray packed, cnp.ndarray rows, double decay):
     rows = in_rows(rows)
     cdef Matrix given = matrix_of(rows)
     cdef Py_ssize_t size = given.width, known = triangle(min(size, side_of(len(packed))))
-    cdef bint is_large = given.height > SHORT_TABLE and given.height * size * size >= LARGE_GRAM
+    cdef bint is_large = given.height * triangle(size) >= WORTH_THREADS
     result = scaled_copy(packed, known, decay, triangle(size))
     scratch = new_matrix(size if is_large else BAND, size)
     cdef Matrix room = matrix_of(scratch)
