@@ -24,6 +24,9 @@ from river_cca.streaming.settings import Settings
 # time a long one grows eightfold or has forgotten all twice over. More often would cost more than
 # all the other solves, for a choice that seldom changes.
 EVENTS_PER_RENEWAL, FEWEST_RENEWALS, MOST_RENEWALS = 25, 8, 42
+# They also last until there is an event for this many features. Held-out events then say little,
+# and the search would take most of a wide stream's start.
+FEATURES_PER_EVENT = 2
 NO_BOUNDS = np.zeros((2, 0))
 
 
@@ -171,6 +174,8 @@ class Learner(Stateful, ABC):
         age = self.snapshot_choice_age + share
         if not self.snapshot.choices:
             return 0.0 if self.snapshot_is_outdated else age
+        if FEATURES_PER_EVENT * self.n_samples < len(self.layout):
+            return age
         renewals = min(max(self.n_samples / EVENTS_PER_RENEWAL, FEWEST_RENEWALS), MOST_RENEWALS)
         return 0.0 if age >= renewals * staleness else age
 
