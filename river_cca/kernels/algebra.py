@@ -1,4 +1,4 @@
-"""Dense linear algebra that the solvers share."""
+"""The leading singular pairs of a dense matrix, for a solver of one's own."""
 
 from __future__ import annotations
 
@@ -7,8 +7,6 @@ import numpy as np
 from river_cca.common.arrays import Floats
 from river_cca.kernels import linalg
 from river_cca.kernels.conventions.linalg import RANK_TOLERANCE
-
-SINGULAR_RIDGE = 1e-10  # as a share of the variance: it stands in for a ridge of 0 in a whitener
 
 
 def leading_pairs(matrix: Floats, k: int) -> tuple[Floats, Floats]:

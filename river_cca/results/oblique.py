@@ -13,8 +13,7 @@ import numpy as np
 from river_cca.common.arrays import Floats, inverse_or_zero
 from river_cca.common.layout import Layout
 from river_cca.kernels import linalg
-from river_cca.kernels.conventions.finishing import NO_AGREEMENT
-from river_cca.kernels.conventions.linalg import SMALLEST_CORRELATION
+from river_cca.kernels.conventions.linalg import NO_AGREEMENT, SMALLEST_CORRELATION
 from river_cca.results.components import is_too_short
 from river_cca.results.snapshot import BY_COMPONENT, Snapshot
 from river_cca.streaming.block import Block

@@ -12,7 +12,7 @@ from river_cca.common.caching import cached_property
 from river_cca.common.layout import Layout, X, Y
 from river_cca.common.state import Value
 from river_cca.kernels import events, finishing, linalg
-from river_cca.kernels.conventions.finishing import NO_AGREEMENT
+from river_cca.kernels.conventions.linalg import NO_AGREEMENT
 from river_cca.results.pairing import Pairing
 from river_cca.streaming.gaussian import Gaussian
 from river_cca.streaming.scatter import Scatter

@@ -11,7 +11,7 @@ from river_cca.common.arrays import Floats, inverse_or_zero, padded
 from river_cca.common.limits import ROUNDING_ERROR, SUM_ERROR
 from river_cca.common.state import Stateful
 from river_cca.kernels import linalg
-from river_cca.kernels.algebra import SINGULAR_RIDGE
+from river_cca.kernels.conventions.linalg import SINGULAR_RIDGE
 from river_cca.streaming.block import Block, View
 
 

@@ -18,7 +18,7 @@ import numpy as np
 from river_cca.common.arrays import Floats, Ints, diagonal, padded
 from river_cca.common.limits import SUM_ERROR
 from river_cca.kernels import linalg, moments
-from river_cca.kernels.algebra import SINGULAR_RIDGE
+from river_cca.kernels.conventions.linalg import SINGULAR_RIDGE
 
 # The counts within a tier differ by at most this factor. Finer tiers cost more solves, and in
 # coarser ones the scarcer features forget a poor start more slowly.

@@ -22,8 +22,8 @@ from river_cca.kernels.conventions.moments import (
     SQUARES,
     TOTAL,
     Faded,
+    shape_about,
 )
-from river_cca.kernels.conventions.shape import shape_about
 
 # Weights that average from 1 to this may be counts of repeats. Others are on a scale of their own,
 # which says nothing of how much evidence there is.

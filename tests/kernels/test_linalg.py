@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import subspace_angles
 
 from river_cca.kernels import algebra
+from river_cca.kernels.conventions.linalg import SINGULAR_RIDGE
 from tests.kernels.support import generators, needs_compiler, sizes, topic
 
 twins, compiled, both = topic("linalg")
@@ -43,7 +44,7 @@ def test_product_of_a_matrix_with_itself(kernels, rng, shape, order):
 def test_a_ridged_matrix_of_duplicates_keeps_its_triangular_root(kernels):
     rows = np.random.default_rng(0).normal(size=(50, 4)).repeat(3, axis=1)
     covariance = rows.T @ rows / 50
-    ridged = covariance + algebra.SINGULAR_RIDGE * np.diag(covariance.diagonal())
+    ridged = covariance + SINGULAR_RIDGE * np.diag(covariance.diagonal())
     root = kernels.inverse_root(ridged, worst=np.inf)[0]
     assert not np.tril(root, -1).any()
     assert_allclose(root.T @ ridged @ root, np.eye(12), atol=1e-4)

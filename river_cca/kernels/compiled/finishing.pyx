@@ -9,7 +9,7 @@ from river_cca.kernels.compiled.arrays cimport (
 )
 from river_cca.kernels.compiled.blas cimport gemm
 from river_cca.kernels.compiled.vectors cimport add_scaled
-from river_cca.kernels.conventions import finishing as conventions
+from river_cca.kernels.conventions import linalg as conventions
 
 cnp.import_array()
 

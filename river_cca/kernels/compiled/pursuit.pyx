@@ -8,7 +8,7 @@ import numpy as np
 
 from river_cca.kernels.compiled.arrays cimport doubles, integers, new_array, new_matrix
 from river_cca.kernels.compiled.vectors cimport VECTORISED, add_scaled
-from river_cca.kernels.conventions import pursuit as conventions
+from river_cca.kernels.conventions import linalg as conventions
 
 cnp.import_array()
 

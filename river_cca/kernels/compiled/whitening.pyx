@@ -21,7 +21,7 @@ from river_cca.kernels.compiled.vectors cimport (
     GROUP, VECTORISED, Unshared, add_group, copy_group, scale_group,
 )
 from river_cca.common import limits
-from river_cca.kernels.conventions import whitening as conventions
+from river_cca.kernels.conventions import linalg as conventions
 
 cnp.import_array()
 

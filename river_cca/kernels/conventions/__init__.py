@@ -1,1 +1,1 @@
-"""The constants and types that a kernel, its twin and their callers agree on, by topic."""
+"""The constants and types that a kernel, its twin and their callers agree on."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from river_cca.common.arrays import Flags, Floats, Ints, padded
-from river_cca.kernels.conventions.finishing import LARGE_WEIGHT, NO_AGREEMENT
+from river_cca.kernels.conventions.linalg import LARGE_WEIGHT, NO_AGREEMENT
 
 
 def mixed(

@@ -21,8 +21,9 @@ from river_cca.kernels.conventions.moments import (
     SQUARES,
     TOTAL,
     Faded,
+    in_spreads,
+    shape_about,
 )
-from river_cca.kernels.conventions.shape import in_spreads, shape_about
 
 Levels = tuple[float, float, float]
 

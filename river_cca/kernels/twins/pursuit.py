@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from river_cca.common.arrays import Floats
-from river_cca.kernels.conventions.pursuit import (
+from river_cca.kernels.conventions.linalg import (
     CLEARLY_MORE,
     COLLINEARITY_TOLERANCE,
     SMALLEST_GAIN,

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from river_cca.common.arrays import Floats, Ints, padded
-from river_cca.kernels.conventions.whitening import (
+from river_cca.kernels.conventions.linalg import (
     CLOSE_ENOUGH,
     LARGEST_SHORTFALL,
     LATE_PER_EVENT,

@@ -17,8 +17,7 @@ import numpy as np
 from river_cca.common.arrays import Floats, diagonal, inverse_or_zero
 from river_cca.common.layout import X, Y
 from river_cca.kernels import linalg, pursuit
-from river_cca.kernels.conventions.linalg import SMALLEST_CORRELATION
-from river_cca.kernels.conventions.pursuit import CLEARLY_MORE
+from river_cca.kernels.conventions.linalg import CLEARLY_MORE, SMALLEST_CORRELATION
 from river_cca.results.oblique import Scores, SparseSnapshot
 from river_cca.solvers.exact.directions import ridge_basis
 from river_cca.solvers.exact.solver import ObliqueSolver

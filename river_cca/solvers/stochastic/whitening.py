@@ -10,7 +10,7 @@ import numpy as np
 from river_cca.common.arrays import Floats, padded
 from river_cca.common.state import Stateful
 from river_cca.kernels import linalg, whitening
-from river_cca.kernels.algebra import SINGULAR_RIDGE
+from river_cca.kernels.conventions.linalg import SINGULAR_RIDGE
 from river_cca.streaming.block import Block
 from river_cca.streaming.scatter import Scatter
 

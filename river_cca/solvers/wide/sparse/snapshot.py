@@ -10,7 +10,7 @@ from river_cca.common.arrays import Floats, Ints, padded
 from river_cca.common.caching import cached_property
 from river_cca.common.layout import Layout, X, Y
 from river_cca.kernels import finishing, linalg, sparse
-from river_cca.kernels.algebra import SINGULAR_RIDGE
+from river_cca.kernels.conventions.linalg import SINGULAR_RIDGE
 from river_cca.kernels.conventions.sparse import MEAN, SQUARES, TOTAL, WEIGHTS, Clocks
 from river_cca.results.components import in_order
 from river_cca.results.snapshot import Snapshot, nearest_rotation
