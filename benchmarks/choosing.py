@@ -8,21 +8,18 @@ from __future__ import annotations
 
 import argparse
 import pickle
-import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from river_cca import CCA, MEGCCA, MSGCCA, WideCCA
-from river_cca.common.arrays import Floats
+from river_cca import CCA, MEGCCA, MSGCCA, WideCCA, latency
 from tests import measures
 from tests.generators import tables
 
 from . import measure
 
-LEFT_OUT = 200  # the first events, in which a model meets its features
 N_TESTED = 2000
 
 MAKERS: dict[str, Callable[..., Any]] = {
@@ -71,22 +68,15 @@ CASES = (
 )
 
 
-def seconds_for_each(model: Any, events: list[tables.Event]) -> Floats:
-    marks = [time.perf_counter()]
-    for event in events:
-        model.learn_one(event)
-        model.transform_one(event)
-        marks.append(time.perf_counter())
-    return np.diff(marks)[LEFT_OUT:]
-
-
 def figures(blank: Any, events: list[tables.Event], test: tables.Pair, runs: int) -> list[float]:
     """The held-out sum, the mean time in µs, the worst in ms, and the pickle's size in MiB."""
-    models = [blank.clone() for _ in range(runs)]
-    seconds = np.min([seconds_for_each(model, events) for model in models], axis=0)
-    size = len(pickle.dumps(models[0]))
-    held_out = measures.held_out(*measures.weights(models[0], test), test)
-    return [held_out, 1e6 * seconds.mean(), 1e3 * seconds.max(), size / 2**20]
+    row, model = latency.measure({"ours": blank}, events, runs=runs).rows["ours"], blank.clone()
+    for event in events:
+        model.transform_one(event)
+        model.learn_one(event)
+    size = len(pickle.dumps(model))
+    held_out = measures.held_out(*measures.weights(model, test), test)
+    return [held_out, 1e6 * row.mean, 1e3 * row.worst, size / 2**20]
 
 
 def report(case: Case, runs: int) -> None:

@@ -8,17 +8,15 @@ from itertools import cycle, islice
 from typing import Any
 
 import numpy as np
-from river import preprocessing
 
-from river_cca import CCA, MEGCCA, MSGCCA
+from river_cca import CCA, MEGCCA, MSGCCA, latency
 from tests.generators import tables
 
 from . import data, measure
-from .speed import latencies
 
 
 def options(args: argparse.Namespace) -> None:
-    """From the first event on."""
+    """From the first event on. The scaler is given only the values that are there."""
     pair = tables.shuffled(
         data.mediamill(args.data) if args.data else tables.planted(2000, 120, 101), 0
     )
@@ -29,18 +27,16 @@ def options(args: argparse.Namespace) -> None:
         (CCA, {"lags": 1}, 0.0),
         *((kind, {}, 0.1) for kind in (CCA, MSGCCA)),
     ]
-    complete = list(islice(cycle(tables.events(pair)), args.events))
     measure.header("model", "missing", "× scaler", "pickle KiB")
     for kind, options, share in cases:
         events = list(islice(cycle(tables.events(tables.with_gaps(pair, share))), args.events))
-        runs = []
-        for _ in range(3):  # the scaler cannot take gaps, so it always has complete events
-            model = kind(4, y_features="y*", **options)
-            runs.append(
-                [latencies(preprocessing.StandardScaler(), complete), latencies(model, events)]
-            )
-        scaler, ours = np.min(runs, axis=0).mean(axis=1)
-        cells = f"{share:.0%}", f"{ours / scaler:.2f}", f"{len(pickle.dumps(model)) / 1024:,.0f}"
+        model = kind(4, y_features="y*", **options)
+        ours, scaler = latency.measure(model, events, runs=3).rows.values()
+        for event in events:
+            model.transform_one(event)
+            model.learn_one(event)
+        size = len(pickle.dumps(model)) / 1024
+        cells = f"{share:.0%}", f"{ours.mean / scaler.mean:.2f}", f"{size:,.0f}"
         measure.row([measure.call(kind, options), *cells])
 
 

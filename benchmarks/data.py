@@ -118,6 +118,12 @@ def eeg(folder: Path) -> Pair:
     return scalp.astype(float), eyes.astype(float)
 
 
+def embeddings(folder: Path) -> Pair:
+    """Of captions in English and in German, row by row."""
+    english, german = (np.load(folder / "embeddings" / f"{name}.npy") for name in ("en", "de"))
+    return english.astype(float), german.astype(float)
+
+
 def real_sets(folder: Path | None) -> dict[str, Pair]:
     sets = {"Yeast": tables.yeast(), "digit halves": tables.digit_halves()}
     return (

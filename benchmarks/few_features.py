@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from river_cca import CCA
+from river_cca import CCA, latency
 from tests.generators import tables
 
-from . import data, measure, speed
+from . import data, measure
 
 K = 4
 LIMITS = (5, 10, 20)
@@ -133,12 +133,11 @@ def matched(sets: dict[str, tables.Pair]) -> None:
 
 def timing(pair: tables.Pair, n: int) -> None:
     stream = list(islice(cycle(tables.events(tables.shuffled(pair, 0))), n))
-    limits = (None, 5, 20)
-    models = [CCA(K, y_features="y*", n_nonzero=limit) for limit in limits]
-    runs = [speed.side_by_side([m.clone() for m in models], stream).mean(axis=1) for _ in range(3)]
-    measure.header("`n_nonzero`", "µs to learn and transform an event")
-    for limit, time in zip(limits, np.min(runs, axis=0), strict=True):
-        measure.row([limit, f"{time:.0f}"])
+    models = {limit: CCA(K, y_features="y*", n_nonzero=limit) for limit in (None, 5, 20)}
+    rows = latency.measure(models, stream, runs=3).rows
+    measure.header("`n_nonzero`", "µs to transform and learn an event")
+    for limit in models:
+        measure.row([limit, f"{1e6 * rows[limit].mean:.0f}"])
 
 
 def main() -> None:

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from river_cca import CCA, MultiCCA
+from river_cca import CCA, MultiCCA, latency
 from river_cca.common.arrays import Floats
 from tests.generators import tables
 
-from . import data, measure, speed
+from . import data, measure
 
 K = 4
 NAMES = "abc"
@@ -104,8 +104,8 @@ def timing(title: str, views: list[Floats], n: int, repeats: int, **options: Any
     """To learn and transform an event, solves included. CCA has the last two views as one."""
     stream = list(islice(cycle(events(views)), n))
     models = CCA(K, y_features="[bc]*", **options), MultiCCA(VIEWS, K, **options)
-    runs = [speed.side_by_side([model.clone() for model in models], stream) for _ in range(repeats)]
-    two, three = np.min(runs, axis=0).mean(axis=1)  # each event's least time, as runs are alike
+    rows = latency.measure(dict(enumerate(models)), stream, runs=repeats).rows
+    two, three = (1e6 * rows[i].mean for i in (0, 1))
     title += "".join(f", `{name}={value}`" for name, value in options.items())
     measure.row([title, f"{two:.1f}", f"{three:.1f}", f"{three / two:.2f}"])
 

@@ -1,8 +1,7 @@
-"""Time to learn and transform an event, as a multiple of StandardScaler's mean in the same run.
+"""Time to transform and learn an event, as a multiple of StandardScaler's mean in the same run.
 
-An event's time is its least over a few runs, which removes the machine's own pauses and keeps the
-model's. The first events, in which a model meets its features, are left out. Further parts
-measure each option on a narrow stream, wide embeddings, and tables.
+`river_cca.latency` does the timing, from the first event. An event's time is its least over a few
+runs. Further parts measure the start, each option on a narrow stream, wide embeddings, and tables.
 """
 
 from __future__ import annotations
@@ -11,7 +10,6 @@ import argparse
 import os
 import subprocess
 import sys
-import time
 import timeit
 from collections.abc import Callable
 from functools import partial
@@ -21,18 +19,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from river import preprocessing
+from threadpoolctl import threadpool_info
 
-from river_cca import CCA, MEGCCA, MSGCCA, WideCCA, backend
-from river_cca.common.arrays import Floats
+from river_cca import CCA, MEGCCA, MSGCCA, WideCCA, backend, latency
+from river_cca.latency import SCALER, LatencyReport
 from tests.generators import tables
 
 from . import data, measure
 
 K = 4
-LEFT_OUT = 200
-SCALER = "StandardScaler"
-PARTS = ("widths", "options", "embeddings", "tables")
+START = 600  # events
+PARTS = ("widths", "start", "options", "embeddings", "tables")
 OPTIONS: list[dict[str, Any]] = [
     {},
     {"lags": 1},
@@ -40,30 +37,6 @@ OPTIONS: list[dict[str, Any]] = [
     {"window_size": 500},
     {"max_deviation": 6},
 ]
-
-Times = dict[str, Floats]  # for each model, each event's microseconds
-
-
-def latencies(model: Any, events: list[tables.Event]) -> Floats:
-    """Microseconds for each event, refreshes included."""
-    clock, marks = time.perf_counter_ns, [time.perf_counter_ns()]
-    for event in events:
-        model.learn_one(event)
-        model.transform_one(event)
-        marks.append(clock())
-    return np.diff(marks) / 1000
-
-
-def side_by_side(models: list[Any], events: list[tables.Event]) -> Floats:
-    """A row of latencies for each model."""
-    return np.array([latencies(model, events) for model in models])
-
-
-def least_times(models: dict[str, Any], events: list[tables.Event], runs: int) -> Times:
-    """Of a new clone of each model, and of the scaler."""
-    models = {SCALER: preprocessing.StandardScaler()} | models
-    rounds = [side_by_side([m.clone() for m in models.values()], events) for _ in range(runs)]
-    return dict(zip(models, np.min(rounds, axis=0)[:, LEFT_OUT:], strict=True))
 
 
 def stream(pair: tables.Pair, n: int) -> list[tables.Event]:
@@ -77,76 +50,84 @@ def each_method(**options: Any) -> dict[str, Any]:
 
 
 def header() -> None:
-    measure.header("case", "step", "mean µs", "mean", "median", "99%", "99.9%", "worst")
+    measure.header("case", "events", "step", "mean µs", "mean", "median", "99%", "99.9%", "worst")
 
 
-def report(title: str, times: Times) -> None:
-    for name, micros in times.items():
-        figures = np.array([micros.mean(), *np.percentile(micros, [50, 99, 99.9, 100])])
-        multiples = (f"{v:.2f}" if v < 10 else f"{v:,.0f}" for v in figures / times[SCALER].mean())
-        measure.row([title, f"`{name}`", f"{micros.mean():,.1f}", *multiples])
-        title = ""
+def report(title: str, models: dict[str, Any], events: list[Any], runs: int) -> LatencyReport:
+    found = latency.measure(models, events, runs=runs)
+    first = [title, f"{len(events):,}"]
+    for name, row in found.rows.items():
+        figures = (
+            np.array([row.mean, row.p50, row.p99, row.p999, row.worst]) / found.rows[SCALER].mean
+        )
+        multiples = (f"{value:.2f}" if value < 10 else f"{value:,.0f}" for value in figures)
+        measure.row([*first, f"`{name}`", f"{1e6 * row.mean:,.1f}", *multiples])
+        first = ["", ""]
+    return found
 
 
-def draw(cases: dict[str, Times], path: Path) -> None:
-    """For each case and model, the share of events that take at least a given time."""
+def draw(cases: dict[str, LatencyReport], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(4 * len(cases), 4), layout="constrained")
+    from river_cca import plot
+
+    figure = Figure(figsize=(4.5 * len(cases), 4), layout="constrained")
     axes = figure.subplots(1, len(cases), sharey=True, squeeze=False)[0]
-    for ax, (title, times) in zip(axes, cases.items(), strict=True):
-        for name, micros in times.items():
-            slower = np.arange(len(micros), 0, -1) / len(micros)
-            style = {"color": "grey", "linestyle": ":"} if name == SCALER else {}
-            ax.step(np.sort(micros) / times[SCALER].mean(), slower, label=name, **style)
-        ax.axhline(0.01, color="black", linewidth=0.5)
-        ax.set(xscale="log", yscale="log", title=title, xlabel="time, in means of the scaler")
-        ax.spines[["top", "right"]].set_visible(False)
-    axes[0].set_ylabel("share of events that take at least this long")
-    legend = axes[0].get_legend_handles_labels()
-    figure.legend(*legend, loc="outside lower center", ncols=5, frameon=False)
+    for ax, (title, found) in zip(axes, cases.items(), strict=True):
+        plot.latency(found, ax).set_title(title)
     figure.savefig(path, dpi=90)
+
+
+def headline_case(args: argparse.Namespace) -> tuple[str, tables.Pair]:
+    if args.data:
+        return "Mediamill subset, 120 + 101", data.mediamill(args.data)
+    return "simulated 120 + 101", tables.planted(2000, 120, 101)
 
 
 def widths(args: argparse.Namespace) -> None:
     n, runs = args.events, args.repeats
-    pair = data.mediamill(args.data) if args.data else tables.planted(2000, 120, 101)
-    name = "Mediamill subset, 120 + 101" if args.data else "simulated 120 + 101"
+    name, pair = headline_case(args)
     cases = {name: (pair, n)}
     if not args.headline:
         cases = {"simulated 5 + 5": (tables.planted(2000, 5, 5), n)} | cases
         widest = tables.planted(2000, 1200, 1010)
-        cases["simulated 1,200 + 1,010"] = widest, max(n // 10, 2 * LEFT_OUT)
+        cases["simulated 1,200 + 1,010"] = widest, max(n // 10, START)
     header()
     results = {}
     for title, (rows, count) in cases.items():
-        results[title] = least_times(each_method(), stream(rows, count), runs)
-        report(title, results[title])
+        results[title] = report(title, each_method(), stream(rows, count), runs)
     if args.out:
         draw(results, args.out)
     if args.all:
-        fading = least_times(each_method(fading_factor=0.002), stream(pair, n), runs)
-        report(f"{name}, `fading_factor=0.002`", fading)
+        fading = each_method(fading_factor=0.002)
+        report(f"{name}, `fading_factor=0.002`", fading, stream(pair, n), runs)
         command = [sys.executable, "-m", "benchmarks.speed", "--headline", "--repeats=1"]
         command += [f"--events={n}", *(["--data", args.data] if args.data else [])]
         subprocess.run(command, env=os.environ | {"RIVER_CCA_KERNELS": "numpy"}, check=True)
+
+
+def start(args: argparse.Namespace) -> None:
+    name, pair = headline_case(args)
+    models = {"CCA": CCA(K, y_features="y*"), "CCA(l2=0.1)": CCA(K, y_features="y*", l2=0.1)}
+    header()
+    report(name, models, stream(pair, START), 3 * args.repeats)
 
 
 def options(args: argparse.Namespace) -> None:
     pair = tables.planted(args.events, 5, 5)
     models = {measure.call(CCA, o).strip("`"): CCA(K, y_features="y*", **o) for o in OPTIONS}
     header()
-    report("simulated 5 + 5", least_times(models, stream(pair, args.events), args.repeats))
+    report("simulated 5 + 5", models, stream(pair, args.events), args.repeats)
     gappy = stream(tables.with_gaps(pair, 0.02), args.events)
-    report("with 2% gaps", least_times({"CCA()": CCA(K, y_features="y*")}, gappy, args.repeats))
+    report("with 2% gaps", {"CCA()": CCA(K, y_features="y*")}, gappy, args.repeats)
 
 
 def embeddings(args: argparse.Namespace) -> None:
-    n = max(args.events // 4, 2 * LEFT_OUT)
+    n = max(args.events // 4, START)
     models = {"CCA(8)": CCA(8, y_features="y*"), "MSGCCA(64)": MSGCCA(64, y_features="y*")}
     header()
     events = stream(tables.planted(n, 384, 384), n)
-    report("simulated 384 + 384", least_times(models, events, args.repeats))
+    report("simulated 384 + 384", models, events, args.repeats)
 
 
 def least_seconds(actions: dict[str, Callable[[], object]], runs: int) -> dict[str, float]:
@@ -211,6 +192,14 @@ def large_table(args: argparse.Namespace) -> None:
         measure.row([f"`{name}`", f"{1e3 * own:,.0f}", f"{ratios[0]:.1f}", over_exact])
 
 
+def blas() -> str:
+    pools = (pool for pool in threadpool_info() if pool["user_api"] == "blas")
+    names = "{internal_api} {version} ({architecture}, {num_threads} threads)"
+    return " and ".join(
+        sorted({names.format_map({"architecture": "unknown"} | pool) for pool in pools})
+    )
+
+
 def main() -> None:
     parser = data.parser(__doc__)
     parser.add_argument("--events", type=int, default=20_000, help="fewer in the widest cases")
@@ -220,15 +209,18 @@ def main() -> None:
     parser.add_argument("--all", action="store_true", help="also fading, and the NumPy twins")
     parser.add_argument("--out", type=Path, help="where to draw the distributions, as an image")
     args = parser.parse_args()
-    if args.events <= LEFT_OUT or args.repeats < 1:
-        parser.error(f"--events must be over {LEFT_OUT}, and --repeats 1 or more")
+    if args.events < 16 or args.repeats < 1:
+        parser.error("--events must be 16 or more, and --repeats 1 or more")
     if args.out and not args.out.parent.is_dir():
         parser.error(f"{args.out.parent} is not a folder")
 
-    print(f"With the {backend()} kernels. Times of events are multiples of the scaler's mean.")
+    print(f"With the {backend()} kernels, and {blas()}.")
+    print("Times of events are multiples of the scaler's mean.")
     parts = [args.only] if args.only else PARTS[:1] if args.headline else PARTS
     if "widths" in parts:
         widths(args)
+    if "start" in parts:
+        start(args)
     if "options" in parts:
         options(args)
     if "embeddings" in parts:

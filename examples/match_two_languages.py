@@ -28,25 +28,16 @@ def words(sentence):
     return dict.fromkeys(sentence.lower().split(), 1.0)
 
 
-def direction(scores):
-    vector = np.array(list(scores.values()))
-    return vector / np.linalg.norm(vector)
-
-
 rng, model = random.Random(0), WideCCA(n_components=12)
 for english, german in sentences(3000, rng):
     model.learn_one(words(english), words(german))
 
 # Each language has its own weights, but a sentence and its translation get much the same scores.
 test = dict(sentences(100, rng))
-candidates = {german: direction(model.transform_y_one(words(german))) for german in test.values()}
+queries, candidates = list(test), list(test.values())
+scores = model.similarity_many([*map(words, queries)], [*map(words, candidates)])
+best = scores.argmax(axis=1)
 
-
-def translation(english):
-    query = direction(model.transform_one(words(english)))
-    return max(candidates, key=lambda german: candidates[german] @ query)
-
-
-matched = np.mean([translation(english) == german for english, german in test.items()])
+matched = np.mean(best == np.arange(len(queries)))
 print(f"{matched:.0%} of the sentences find their translation among {len(candidates)}.")
-print(first := next(iter(test)), "->", translation(first))
+print(queries[0], "->", candidates[best[0]])

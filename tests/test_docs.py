@@ -43,6 +43,7 @@ def test_the_demo_shows_each_estimator_near_the_batch_answer():
     rows = dict(re.findall(r"^(\w[\w, ]*?) +((?:0\.\d{3} ){3}0\.\d{3})", printed, re.MULTILINE))
     totals = {name: sum(map(float, row.split())) for name, row in rows.items()}
     assert rows["CCA"] == rows["batch"]
+    assert re.search(r"^CCAClassifier\(\) +\d+ +0\.9", printed, re.MULTILINE)
     assert 0.8 * totals["CCA"] < totals["CCA, held out"] < totals["CCA"]
     for name in ("MSGCCA", "MEGCCA", "WideCCA"):
         assert totals[name] == pytest.approx(totals["batch"], rel=0.2)

@@ -21,7 +21,7 @@ CLAIMS = {
     ),
     "decode_a_stimulus": lambda found: found["accuracies"][-1] > 0.95,
     "find_a_nonlinear_relation": lambda found: (
-        abs(found["linear"].correlations[0]) < 0.1
+        abs(found["linear"].held_out_correlations[0]) < 0.1
         and found["curved"].held_out_correlations[0] > 0.9
     ),
 }
