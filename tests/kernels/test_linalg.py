@@ -109,6 +109,21 @@ def test_leading_eigenpairs_also_of_repeated_values(kernels, rng, size, k, level
     assert_allclose(vectors @ matrix, values[:, None] * vectors, atol=1e-10)
 
 
+@pytest.mark.slow
+@both
+@pytest.mark.parametrize("size", [500, 520], ids=["ours", "LAPACK's"])
+@pytest.mark.parametrize("levels", [3, 10**9])
+def test_leading_eigenpairs_of_a_large_matrix(kernels, size, levels):
+    rng = np.random.default_rng(0)
+    spectrum = np.sort(rng.integers(levels + 1, size=size) / levels)[::-1]
+    basis = np.linalg.qr(rng.normal(size=(size, size)))[0]
+    matrix = (basis * spectrum) @ basis.T
+    values, vectors = kernels.leading_eigenpairs(matrix, 8)
+    assert_allclose(values, spectrum[:8], atol=1e-12)
+    assert_allclose(vectors @ vectors.T, np.eye(8), atol=1e-10)
+    assert_allclose(vectors @ matrix, values[:, None] * vectors, atol=1e-10)
+
+
 @both
 @given(rng=generators, shape=st.tuples(sizes, sizes, sizes), rank=st.integers(1, 20))
 def test_truncated_svd(kernels, rng, shape, rank):

@@ -19,7 +19,7 @@ from river_cca.kernels.conventions import linalg as conventions
 cnp.import_array()
 
 cdef enum:
-    LARGEST_OWN_EIGENPROBLEM = 160  # beyond it, the gain over LAPACK's blocked reduction is slight
+    LARGEST_OWN_EIGENPROBLEM = 512  # beyond it, LAPACK's blocked reduction is well ahead
     BISECTIONS = 56  # one for each bit of a double, and a few for the width of the first interval
     STRIDE = 4  # rows between rescalings of the minors, which cannot underflow in so few
 
