@@ -45,16 +45,17 @@ def retrieval(folder: Path) -> None:
 
 
 def broken_relation(folder: Path) -> None:
-    """From event 1,500 on, each x of mfeat comes with the next row's y."""
+    """From event 1,500 on, each x of mfeat comes with the next row's y. Only a fall is an alarm."""
     delays, n_false = [], 0
     for seed in range(8):
         x, y = tables.shuffled(data.mfeat(folder), seed)
         y[BREAK:-1] = y[BREAK + 1 :]
         model, detector, alarms = CCA(None), drift.ADWIN(), []
         for t, event in enumerate(zip(x, y, strict=True)):
+            before = detector.estimation
             detector.update(model.similarity_one(*event))
             model.learn_one(*event)
-            alarms += [t] * detector.drift_detected
+            alarms += [t] * (detector.drift_detected and detector.estimation < before)
         delays.append(min((t - BREAK for t in alarms if t >= BREAK), default=np.inf))
         n_false += any(t < BREAK for t in alarms)
     measure.header("mfeat, 8 shuffles", "longest delay of ADWIN", "runs with an earlier alarm")
