@@ -1,4 +1,4 @@
-"""The classes of `extend`: the package's own, with what only released outside solvers still use."""
+"""The parts of `extend`: the package's own, with what only outside solvers use."""
 
 from __future__ import annotations
 
@@ -10,6 +10,8 @@ import numpy as np
 from river_cca.common.arrays import Floats
 from river_cca.common.caching import cached_property
 from river_cca.common.layout import Layout
+from river_cca.kernels import linalg
+from river_cca.kernels.conventions.linalg import RANK_TOLERANCE
 from river_cca.learning.staged import StagedLearner, StagedSolver
 from river_cca.results.snapshot import Snapshot
 from river_cca.streaming import block, marginals, scatter
@@ -119,6 +121,15 @@ class BlockLearner(StagedLearner[S]):
             estimates = np.where(known.is_known, plain.observed_values, known.mean)
             result.values = np.where(gaps, estimates, plain.values)
         return stream, result
+
+
+def leading_pairs(matrix: Floats, k: int) -> tuple[Floats, Floats]:
+    """Up to k left and right singular vectors, as rows, from the smaller Gram matrix."""
+    if matrix.shape[0] < matrix.shape[1]:
+        return leading_pairs(matrix.T, k)[::-1]
+    squares, right = linalg.leading_eigenpairs(linalg.product(matrix.T, matrix), k)
+    kept = np.count_nonzero(squares > RANK_TOLERANCE * squares.max(initial=0.0))
+    return linalg.product(right[:kept], matrix.T) / np.sqrt(squares[:kept, None]), right[:kept]
 
 
 def _fields(instance: Any) -> dict[str, Any]:
