@@ -25,14 +25,18 @@ class Pairing:
     correlations: Floats  # one for each coordinate
 
     @classmethod
-    def of(cls, x: Floats, between: Floats, y: Floats, k: int) -> Pairing:
-        """From the ridged covariances of the components that were found."""
+    def of(cls, x: Floats, between: Floats, y: Floats, k: int, optimism: float) -> Pairing:
+        """From the ridged covariances of the components that were found.
+
+        New events leave `optimism` times as much unexplained, as in a regression's adjusted R².
+        """
         if not len(between):
             return cls(np.zeros((k, 0)), np.zeros((k, 0)), np.zeros(0))
         joint = np.block([[x, between], [between.T, y]])
         x_mix, y_mix, correlations = linalg.canonical_pairs(joint, len(x))
         x_mix, y_mix = (padded(mix, k, len(correlations)) for mix in (x_mix, y_mix))
-        return cls(x_mix, y_mix, np.minimum(correlations, LARGEST_CORRELATION))
+        squares = optimism * correlations**2 - (optimism - 1)
+        return cls(x_mix, y_mix, np.sqrt(squares.clip(0.0, LARGEST_CORRELATION**2)))
 
     def similarities(self, u: Floats, v: Floats) -> Floats:
         """log p(u, v) / (p(u) p(v)), with a row for each row of u and a column for each of v."""

@@ -225,7 +225,11 @@ class Snapshot(Value):
     def pairing(self) -> Pairing:
         found = self.n_found
         between = padded(self.rotated_between()[:found, :found], found, found)
-        return Pairing.of(self._ridged_scores(X), between, self._ridged_scores(Y), self.k)
+        # The usual ridge, d/n, is what keeps these correlations honest. The search judges only the
+        # directions, so what it takes off that ridge is made up for here.
+        multiplier = min(self.choices.get("multiplier", 1.0), 1.0)
+        optimism = float(np.prod(1 + self.l2 * (1 / multiplier - 1)))
+        return Pairing.of(self._ridged_scores(X), between, self._ridged_scores(Y), self.k, optimism)
 
     def _ridged_scores(self, view: int) -> Floats:
         """The covariance of a view's scores, with what its ridge adds."""

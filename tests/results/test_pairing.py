@@ -9,6 +9,7 @@ from river import drift
 from scipy.stats import multivariate_normal
 
 from river_cca import CCA, KernelCCA
+from tests.generators import tables
 from tests.support import (
     TRANSFORMERS,
     by_frames,
@@ -98,3 +99,24 @@ def test_adwin_notices_views_that_are_joined_one_row_apart():
             alarms += [t] * detector.drift_detected
         model.learn_one(*event)
     assert 1000 < alarms[0] < 1100
+
+
+def test_a_faint_relation_under_a_common_mode_comes_first_at_full_rank():
+    x, y = tables.spectra(2000)
+    model = CCA(None)
+    model.learn_many(x[:1500], y[:1500])
+    assert min(model.held_out_correlations[:2]) > 0.9
+    assert model.similarity_many(x[1500:], y[1500:]).diagonal().mean() > 1
+
+
+def test_a_small_chosen_ridge_does_not_make_new_pairs_look_unlikely():
+    rng = np.random.default_rng(0)
+    x, y = rng.normal(size=(2, 700, 40))
+    y[:, 0] = x[:, 0] - x[:, 1] + 0.3 * y[:, 0]
+    x += 30 * rng.normal(size=(700, 1))
+    model = CCA(None)
+    model.learn_many(x[:200], y[:200])
+    fixed = CCA(None, l2=model.ridge)
+    fixed.learn_many(x[:200], y[:200])
+    chosen, given = (m.similarity_many(x[200:], y[200:]).diagonal().mean() for m in (model, fixed))
+    assert chosen > given + 3

@@ -125,7 +125,8 @@ class MomentSolver(Solver):
         """What a routine solve takes over from the last, since it takes many solves to find."""
         if pending.ridge.l2 is not None:
             return {"multiplier": 1.0}
-        return {"multiplier": choose_multiplier(self.validation(pending), self.penalty)}
+        validation, is_ordered = self.validation(pending), self.mixing is in_order
+        return {"multiplier": choose_multiplier(validation, self.penalty, is_ordered)}
 
     def penalty(self, fit: Fit, block: Block) -> float:
         """What counts against a ridge, beside its held-out correlations."""

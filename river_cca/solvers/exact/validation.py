@@ -87,18 +87,26 @@ STARTS = tuple(map(MULTIPLIERS.index, (1.0, 3.0, 0.3, 1e-3, 1e-6)))
 DOUBT_ERRORS, LEAST_GAIN = 0.5, 0.002
 
 
-def choose_multiplier(validation: Validation, penalty: Callable[[Fit, Block], float]) -> float:
-    """Scores are sums of Fisher's z, in which a rise from 0.99 to 0.999 counts for much."""
+def choose_multiplier(
+    validation: Validation, penalty: Callable[[Fit, Block], float], is_ordered: bool
+) -> float:
+    """Scores are sums of Fisher's z, in which a rise from 0.99 to 0.999 counts for much.
+
+    If the components' order is the ridge's, each z is discounted by the log of its place, as in
+    discounted cumulative gain. A plain sum of many would not mind chance components coming first.
+    """
     if not validation.is_possible:
         return 1.0
-    block, error = validation.block, math.sqrt(validation.k / validation.n_tested)
+    block, places = validation.block, np.arange(1, validation.k + 1)
+    discounts = 1 / np.log2(1 + places) if is_ordered else np.ones(validation.k)
+    error = math.sqrt(discounts @ discounts / validation.n_tested)
 
     @cache
     def score(position: int) -> float:
         fits = validation.fits(MULTIPLIERS[position])
         tested = [fit.test.scatter.of_scores(fit.weights, block.layout) for fit in fits]
-        by_component = moments.mean_correlations(np.array(tested)).T.tolist()
-        z = sum([math.atanh(LARGEST_CORRELATION * sum(each) / N_FOLDS) for each in by_component])
+        correlations = moments.mean_correlations(np.array(tested)).sum(axis=0) / N_FOLDS
+        z = float(np.arctanh(LARGEST_CORRELATION * correlations) @ discounts)
         doubt = DOUBT_ERRORS * error * (position != USUAL)
         return z - sum(penalty(fit, block) for fit in fits) / N_FOLDS - doubt
 

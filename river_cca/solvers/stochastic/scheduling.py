@@ -30,7 +30,7 @@ def shortest_block(memory: float, rank: int) -> int:
 
 
 def longest_block(n_features: int, rank: int) -> int:
-    """For more than a few features. It is a power of two, which the products' tiles divide."""
+    """For more than a few features. It is a power of two, which the products' chunks divide."""
     affordable = int(min(n_features / FEATURES_PER_ROW, LARGEST_STAGE / n_features**2))
     rows = max(affordable, SHORT_BLOCK, ROWS_PER_RANK * rank)
     return 1 << (rows.bit_length() - 1)
