@@ -13,10 +13,10 @@ from river_cca.common.layout import Layout
 from river_cca.common.state import Value
 from river_cca.kernels import moments
 from river_cca.streaming.block import Block
-from river_cca.streaming.chain import TIER_RATIO
-from river_cca.streaming.joint import Joint
+from river_cca.streaming.gaps.chain import TIER_RATIO
+from river_cca.streaming.gaps.joint import Joint
+from river_cca.streaming.gaps.newcomers import Newcomers
 from river_cca.streaming.marginals import Marginals
-from river_cca.streaming.newcomers import Newcomers
 from river_cca.streaming.outliers import Screen, screened
 from river_cca.streaming.scatter import Scatter, packed
 from river_cca.streaming.settings import Settings

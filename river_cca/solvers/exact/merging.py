@@ -9,9 +9,9 @@ import numpy as np
 from river_cca.common.arrays import Ints
 from river_cca.common.layout import Layout
 from river_cca.streaming.block import Block
-from river_cca.streaming.joint import Joint
+from river_cca.streaming.gaps.joint import Joint
+from river_cca.streaming.gaps.newcomers import Newcomers
 from river_cca.streaming.marginals import Marginals
-from river_cca.streaming.newcomers import Newcomers
 from river_cca.streaming.scatter import Scatter, packed
 from river_cca.streaming.segments import Segments
 from river_cca.streaming.settings import Settings

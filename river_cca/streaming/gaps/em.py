@@ -13,7 +13,7 @@ import numpy as np
 
 from river_cca.common.arrays import Floats, Ints, any_in_row
 from river_cca.common.limits import SMALLEST_VARIANCE
-from river_cca.streaming.chain import Moments, chained
+from river_cca.streaming.gaps.chain import Moments, chained
 from river_cca.streaming.gaussian import Gaussian
 from river_cca.streaming.marginals import FEWEST_VALUES, Marginals
 

@@ -12,7 +12,7 @@ import numpy as np
 from river_cca.common.arrays import Flags, Floats, Ints, any_in_row, padded, widened
 from river_cca.common.state import Value
 from river_cca.streaming.block import Block
-from river_cca.streaming.em import VALUES_PER_FEATURE
+from river_cca.streaming.gaps.em import VALUES_PER_FEATURE
 from river_cca.streaming.marginals import FEWEST_VALUES, Marginals
 
 SETTLED = -1  # in place of a count, for a feature whose rows have been let go

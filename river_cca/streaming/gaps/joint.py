@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from river_cca.common.arrays import Flags, Floats, Ints, inverse_or_zero
-from river_cca.streaming.chain import Moments, chained, spans, tiers
-from river_cca.streaming.em import EM
+from river_cca.streaming.gaps.chain import Moments, chained, spans, tiers
+from river_cca.streaming.gaps.em import EM
 from river_cca.streaming.marginals import Estimates, Marginals
 
 

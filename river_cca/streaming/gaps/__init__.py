@@ -1,0 +1,7 @@
+"""The Gaussian model of a stream with gaps. Each module builds on those before it.
+
+- `chain` writes a joint law as a chain of regressions.
+- `em` fits that chain to rows with gaps.
+- `joint` is the model: which features are in it, and how it learns and merges.
+- `newcomers` keeps a feature's first rows, for a fit in batch.
+"""
