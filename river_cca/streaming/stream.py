@@ -13,6 +13,7 @@ from river_cca.common.layout import Layout
 from river_cca.common.state import Value
 from river_cca.kernels import moments
 from river_cca.streaming.block import Block
+from river_cca.streaming.gaps.absentees import NO_ABSENTEES, Absentees
 from river_cca.streaming.gaps.chain import TIER_RATIO
 from river_cca.streaming.gaps.joint import Joint
 from river_cca.streaming.gaps.newcomers import Newcomers
@@ -31,15 +32,17 @@ class Covariances(Protocol):
 class Stream(Value):
     """All that is known of the events so far, apart from what the solver keeps."""
 
-    saved = ("marginals", "screen", "newcomers")
+    saved = ("marginals", "screen", "newcomers", "absentees")
 
     def __init__(
         self,
         marginals: Marginals = NO_MARGINALS,
         screen: Screen = NO_SCREEN,
         newcomers: Newcomers = NO_NEWCOMERS,
+        absentees: Absentees = NO_ABSENTEES,
     ) -> None:
-        self.marginals, self.screen, self.newcomers = marginals, screen, newcomers
+        self.marginals, self.screen = marginals, screen
+        self.newcomers, self.absentees = newcomers, absentees
 
     def discounted(self, keep: float) -> Stream:
         """As if there had been only this share of the events."""
@@ -53,6 +56,7 @@ class Stream(Value):
             marginals=marginals,
             screen=self.screen.moved(slots, layout.blank),
             newcomers=self.newcomers.beside(self.marginals).moved(slots, layout.blank),
+            absentees=NO_ABSENTEES,
         )
 
     def digest(
@@ -76,14 +80,43 @@ class Stream(Value):
         if (usable := moments.relating_views(rows, layout.view)) is not None:
             rows, weights = rows[usable], weights[usable]
         if not len(rows):
-            return Stream(past, screen, newcomers), Block.empty(past, layout, settings)
+            return self.but(marginals=past, screen=screen), Block.empty(past, layout, settings)
 
         block = _centred(rows, weights, past, layout, settings)
         if scatter is not None and block.marginals.is_incomplete and block.marginals.has_gaps.any():
-            newcomers, block = _with_gaps(block, past, scatter, newcomers)
-        elif scatter is not None and is_kept:
+            return self._with_gaps(block, past, screen, scatter)
+        if scatter is not None and is_kept:
             newcomers = newcomers.starting(block)
         return Stream(block.marginals, screen, newcomers), block
+
+    def _with_gaps(
+        self, block: Block, past: Marginals, screen: Screen, scatter: Covariances
+    ) -> tuple[Stream, Block]:
+        """`digest`, with the block as the joint model sees it."""
+        after, rows, weights = block.marginals, block.values, block.weights
+        present = np.asfortranarray(rows == rows)
+        support = block.decay * past.support + weights @ present
+        is_modelled = past.is_known & after.is_enough(support)
+        newcomers = self.newcomers.beside(past).including(block, is_modelled)
+        due, kept = newcomers.due(after, past.count)
+        is_well_observed = (TIER_RATIO * support > after.weight) & present.all(axis=0)
+        if past.estimates and is_well_observed[past.is_known].all() and not due.any():
+            block = _as_complete(block, past)
+            return Stream(block.marginals, screen, newcomers.after_fitting(due)), block
+
+        before = Joint.of(past, scatter.dense(len(block.layout)), origin=after.mean)
+        joint, filled = before.after_block(rows, weights, block.decay, support, after)
+        if due.any():
+            joint = joint.refitted(due, newcomers.rows[kept], newcomers.weights[kept], after)
+        absent = ~present.any(axis=0) & ~due
+        absentees, joint = self.absentees.reviewed(before, joint, absent, after)
+        block = replace(
+            block,
+            make_rows=partial(joint.centred, filled, weights),
+            marginals=after.but(estimates=joint.estimates()),
+            scatter=Scatter(packed(joint.moments.covariance) * after.weight),
+        )
+        return Stream(block.marginals, screen, newcomers.after_fitting(due), absentees), block
 
 
 def _centred(
@@ -97,32 +130,6 @@ def _centred(
     ridge, fading = settings.ridge, settings.fading
     return Block(
         residuals, faded.decay, rows, weights, faded.weights, marginals, layout, ridge, fading
-    )
-
-
-def _with_gaps(
-    block: Block, past: Marginals, scatter: Covariances, newcomers: Newcomers
-) -> tuple[Newcomers, Block]:
-    """The block as the joint model sees it."""
-    after, rows, weights = block.marginals, block.values, block.weights
-    present = np.asfortranarray(rows == rows)
-    support = block.decay * past.support + weights @ present
-    is_modelled = past.is_known & after.is_enough(support)
-    newcomers = newcomers.beside(past).including(block, is_modelled)
-    features, kept = newcomers.due(after, past.count)
-    is_well_observed = (TIER_RATIO * support > after.weight) & present.all(axis=0)
-    if past.estimates and is_well_observed[past.is_known].all() and not features.any():
-        return newcomers.after_fitting(features), _as_complete(block, past)
-
-    before = Joint.of(past, scatter.dense(len(block.layout)), origin=after.mean)
-    joint, filled = before.after_block(rows, weights, block.decay, support, after)
-    if features.any():
-        joint = joint.refitted(features, newcomers.rows[kept], newcomers.weights[kept], after)
-    return newcomers.after_fitting(features), replace(
-        block,
-        make_rows=partial(joint.centred, filled, weights),
-        marginals=after.but(estimates=joint.estimates()),
-        scatter=Scatter(packed(joint.moments.covariance) * after.weight),
     )
 
 

@@ -5,6 +5,10 @@ from __future__ import annotations
 import copy
 from typing import Any
 
+from river_cca.compat.version_3 import gaps
+
 
 def migrated(state: dict[str, Any]) -> dict[str, Any]:
-    return copy.deepcopy(state)
+    state = copy.deepcopy(state)
+    gaps.migrate(state)
+    return state

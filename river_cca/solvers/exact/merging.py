@@ -10,7 +10,6 @@ from river_cca.common.arrays import Ints
 from river_cca.common.layout import Layout
 from river_cca.streaming.block import Block
 from river_cca.streaming.gaps.joint import Joint
-from river_cca.streaming.gaps.newcomers import Newcomers
 from river_cca.streaming.marginals import Marginals
 from river_cca.streaming.scatter import Scatter, packed
 from river_cca.streaming.segments import Segments
@@ -43,19 +42,19 @@ def pooled(first: Summary, second: Summary, layout: Layout) -> Summary:
         return first if ours.weight else second
     marginals, earlier, later = ours.pooled(theirs), first.segments, second.segments
     if marginals.has_gaps.any():
-        marginals, scatter, newcomers = _pooled_with_gaps(first, second, marginals, layout)
-        joint = replace(Block.empty(marginals, layout, Settings()), scatter=scatter)
+        stream, scatter = _pooled_with_gaps(first, second, marginals, layout)
+        joint = replace(Block.empty(stream.marginals, layout, Settings()), scatter=scatter)
         earlier, later = earlier.caught_up(joint), later.caught_up(joint)
     else:
         between = ours.offset_of(theirs) * np.sqrt(ours.weight * theirs.weight / marginals.weight)
-        scatter, newcomers = (first.scatter + second.scatter).with_rows(between[None]), Newcomers()
-    stream = second.stream.but(marginals=marginals, newcomers=newcomers)
+        scatter = (first.scatter + second.scatter).with_rows(between[None])
+        stream = Stream(marginals, second.stream.screen)
     return Summary(stream, scatter, earlier.followed_by(later))
 
 
 def _pooled_with_gaps(
     first: Summary, second: Summary, marginals: Marginals, layout: Layout
-) -> tuple[Marginals, Scatter, Newcomers]:
+) -> tuple[Stream, Scatter]:
     ours, theirs = (
         Joint.of(part.stream.marginals, part.scatter.dense(len(layout)), origin=marginals.mean)
         for part in (first, second)
@@ -66,5 +65,11 @@ def _pooled_with_gaps(
     features, kept = newcomers.due(marginals, first.stream.marginals.count)
     if features.any():
         joint = joint.refitted(features, newcomers.rows[kept], newcomers.weights[kept], marginals)
-    scatter = Scatter(packed(joint.moments.covariance) * marginals.weight)
-    return marginals.but(estimates=joint.estimates()), scatter, newcomers.after_fitting(features)
+    absent = (theirs.support == 0) & ~features
+    absentees, joint = first.stream.absentees.reviewed(ours, joint, absent, marginals)
+    stream = second.stream.but(
+        marginals=marginals.but(estimates=joint.estimates()),
+        newcomers=newcomers.after_fitting(features),
+        absentees=absentees,
+    )
+    return stream, Scatter(packed(joint.moments.covariance) * marginals.weight)

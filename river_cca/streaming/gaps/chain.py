@@ -10,7 +10,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import reduce
 from itertools import accumulate, groupby, pairwise, starmap
 
 import numpy as np
@@ -19,10 +18,14 @@ from river_cca.common.arrays import Floats, Ints, diagonal, padded
 from river_cca.common.limits import SUM_ERROR
 from river_cca.kernels import linalg, moments
 from river_cca.kernels.algebra import SINGULAR_RIDGE, ridged_inverse_root
+from river_cca.streaming.gaps import extrapolation
 
 # The counts within a tier differ by at most this factor. Finer tiers cost more solves, and in
 # coarser ones the scarcer features forget a poor start more slowly.
 TIER_RATIO = 2**0.5
+# A predictor counts as having been constant if its variance has since grown by more than this.
+# Beside a greater growth, that of the other directions would be rounding error.
+LARGEST_GROWTH = 1e14
 
 
 def tiers(support: Floats, weight: float) -> Ints:
@@ -71,19 +74,42 @@ class Moments:
         between = (share * (1 - share) * offset)[:, None] * offset
         return Moments(self.mean + share * offset, within + between)
 
-    def extended(self, link: Moments) -> Moments:
-        """With the further features of `link`, regressed on these features as they are there."""
+    def has_outgrown(self, link: Moments) -> bool:
+        """Whether these features reach well beyond their range in `link`."""
+        return extrapolation.has_outgrown(self._as_predictors(link), self._about(link))
+
+    def _about(self, link: Moments) -> Floats:
+        """The second moments of these features about their mean in `link`."""
+        offset = self.mean - link.mean[: len(self)]
+        return self.covariance + offset[:, None] * offset
+
+    def _as_predictors(self, link: Moments) -> Floats:
+        """Their covariance in `link`. Constant and collinear ones get no slope to speak of."""
+        predictors = link.covariance[: len(self), : len(self)].copy()
+        diagonal(predictors)[:] += SINGULAR_RIDGE * predictors.diagonal()
+        diagonal(predictors)[:] += self.covariance.diagonal() / LARGEST_GROWTH
+        diagonal(predictors)[predictors.diagonal() == 0] = 1.0
+        return predictors
+
+    def extended(self, link: Moments, counts: Floats) -> Moments:
+        """With the further features of `link`, regressed on these features as they are there.
+
+        `counts` has the number of values of each feature, in the order of `link`.
+        """
         size = len(self)
         if not size:
             return link
-        predictors = link.covariance[:size, :size].copy()
-        # Constant and collinear predictors get no slope to speak of.
-        diagonal(predictors)[:] += SINGULAR_RIDGE * (predictors + self.covariance).diagonal()
-        diagonal(predictors)[predictors.diagonal() == 0] = 1.0
+        predictors, present = self._as_predictors(link), self._about(link)
         root = ridged_inverse_root(predictors)
         whitened = linalg.product(root.T, link.covariance[:size, size:])
-        slopes = linalg.product(root, whitened)
         noise = link.covariance[size:, size:] - linalg.product(whitened.T, whitened)
+        if extrapolation.has_outgrown(predictors, present):
+            fitted = link.covariance[:size, :size]
+            dropped = extrapolation.chance_slopes(
+                whitened, root, fitted, present, noise.diagonal(), counts[: len(link)]
+            )
+            whitened, noise = whitened - dropped, noise + linalg.product(dropped.T, dropped)
+        slopes = linalg.product(root, whitened)
 
         covariance = padded(self.covariance, len(link), len(link))
         covariance[:size, size:] = between = linalg.product(self.covariance, slopes)
@@ -96,6 +122,9 @@ class Moments:
 NO_MOMENTS = Moments(np.zeros(0), np.zeros((0, 0)))
 
 
-def chained(links: Iterable[Moments], first: Moments = NO_MOMENTS) -> Moments:
+def chained(links: Iterable[Moments], counts: Floats, first: Moments = NO_MOMENTS) -> Moments:
     """The joint law, from links that each cover one more tier than the last."""
-    return reduce(Moments.extended, links, first)
+    model = first
+    for link in links:
+        model = model.extended(link, counts)
+    return model

@@ -11,9 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from river_cca.common.arrays import Floats, Ints, any_in_row
+from river_cca.common.arrays import Floats, Ints, any_in_row, inverse_or_zero
 from river_cca.common.limits import SMALLEST_VARIANCE
 from river_cca.streaming.gaps.chain import Moments, chained
+from river_cca.streaming.gaps.extrapolation import without_chance
 from river_cca.streaming.gaussian import Gaussian
 from river_cca.streaming.marginals import FEWEST_VALUES, Marginals
 
@@ -41,16 +42,27 @@ class Expectation:
 class EM:
     order: Ints  # the slots of the chain's features
     spans: list[slice]  # the places of the tiers that are to be fitted
+    counts: Floats  # how many values each feature's regression rests on
     marginals: Marginals  # which already count the rows
 
-    def expectation(self, model: Moments, rows: Floats, weights: Floats) -> Expectation:
-        """The E-step. A feature that has not varied takes its mean."""
+    def expectation(
+        self, model: Moments, rows: Floats, weights: Floats, are_new: bool
+    ) -> Expectation:
+        """The E-step. A feature that has not varied takes its mean.
+
+        Rows that `are_new` to the model may lie far beyond those that it was fitted on.
+        """
         present = rows == rows
         by_tier = np.array([weights * any_in_row(present[:, span]) for span in self.spans])
         live = (model.covariance.diagonal() > SMALLEST_VARIANCE).nonzero()[0]
         varying, unexplained = model.at(live), np.ones(len(model))
         gaussian, unexplained[live] = self._regularised(varying, live)
         filled, uncertainties = gaussian.fill(rows, by_tier)
+        if are_new:
+            gaps = ~present
+            gap_weights = by_tier.sum(axis=0) @ gaps
+            noise = uncertainties.sum(axis=0).diagonal() * inverse_or_zero(gap_weights[live])
+            filled = without_chance(filled, gaps, gaussian, noise, self.counts[live])
         if len(live) < len(model):
             filled = np.where(np.isnan(filled), model.mean, filled)
 
@@ -83,7 +95,7 @@ class EM:
             past = model.leading(span.stop)
             share = weight / (weight + support[span].mean())
             links.append(past.pooled(sample, share) if sample else past)
-        return chained(links)
+        return chained(links, self.counts)
 
     def batch_fit(self, model: Moments, rows: Floats, weights: Floats) -> tuple[Moments, Floats]:
         """Fit the tiers to these rows alone, starting from `model`; also gives `unexplained`.
@@ -95,13 +107,13 @@ class EM:
         priors = [self._prior_events(counts[span].mean()) for span in self.spans]
         missing = 1 - min(counts[span].mean() for span in self.spans) / weights.sum()
         for _ in range(_n_rounds(missing, len(rows) / len(model))):
-            expected, links = self.expectation(model, rows, weights), []
+            expected, links = self.expectation(model, rows, weights, are_new=False), []
             unrelated = np.diag(model.covariance.diagonal() * expected.unexplained)
             for sample, weight, prior in zip(expected.links, expected.weights, priors, strict=True):
                 assert sample is not None
                 guess = Moments(sample.mean, unrelated[: len(sample), : len(sample)])
                 links.append(sample.pooled(guess, prior / (prior + weight)))
-            model = chained(links, fixed)
+            model = chained(links, self.counts, fixed)
         return model, expected.unexplained
 
     def _prior_events(self, count: float) -> float:

@@ -58,8 +58,8 @@ class Joint:
         model, filled = self.moments.at(order), np.zeros(rows.shape)
         if not len(order):
             return self._with(order, model, support[order], support[order]), filled
-        em = EM(order, tier_spans, marginals)
-        expected = em.expectation(model, rows.take(order, axis=1), weights)
+        em = EM(order, tier_spans, marginals.in_events(support[order]), marginals)
+        expected = em.expectation(model, rows.take(order, axis=1), weights, are_new=True)
         model = em.online_step(model, past[order], expected)
         filled[:, order] = expected.rows
         return self._with(order, model, support[order], expected.unexplained), filled
@@ -76,7 +76,7 @@ class Joint:
         # One that is new starts as unrelated to the rest, with the variance of its values.
         variance = marginals.squares * inverse_or_zero(marginals.observed) * (self.support == 0)
         start = replace(self.moments, covariance=self.moments.covariance + np.diag(variance))
-        em = EM(order, tier_spans, marginals)
+        em = EM(order, tier_spans, marginals.in_events(support[order]), marginals)
         model, unexplained = em.batch_fit(start.at(order), rows[:, order], weights)
         return self._with(order, model, support[order], unexplained)
 
@@ -92,23 +92,24 @@ class Joint:
         keys = np.array([tiers(support[order], marginals.weight), *labels])
         groups = np.unique(keys, axis=1, return_inverse=True)[1]
         order, groups = order[groups.argsort(kind="stable")], np.sort(groups)
-        ours, theirs = self._completed(other).at(order), other._completed(self).at(order)
+        ours = self._completed(other, marginals).at(order)
+        theirs = other._completed(self, marginals).at(order)
         links = []
         for span in spans(groups):
             share = other.support[order[span]].sum() / support[order[span]].sum()
             links.append(ours.leading(span.stop).pooled(theirs.leading(span.stop), share))
         unexplained = self.support * self.unexplained + other.support * other.unexplained
-        return self._with(
-            order, chained(links), support[order], unexplained[order] / support[order]
-        )
+        model = chained(links, marginals.in_events(support[order]))
+        return self._with(order, model, support[order], unexplained[order] / support[order])
 
-    def _completed(self, other: Joint) -> Moments:
+    def _completed(self, other: Joint, marginals: Marginals) -> Moments:
         """With the features that only `other` has, as it regresses them on those of both."""
         own = np.flatnonzero(self.support)
         order = np.concatenate([own, np.flatnonzero((other.support > 0) & (self.support == 0))])
         if len(order) == len(own):
             return self.moments
-        model = self.moments.at(own).extended(other.moments.at(order))
+        counts = marginals.in_events((self.support + other.support)[order])
+        model = self.moments.at(own).extended(other.moments.at(order), counts)
         return model.placed(order, len(self.origin))
 
 
