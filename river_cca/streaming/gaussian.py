@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from river_cca.common.arrays import Floats, Ints, diagonal
+from river_cca.common.arrays import Floats, Ints, any_in_row, diagonal
 from river_cca.common.caching import cached_property
 from river_cca.common.limits import LARGEST_VALUE
 from river_cca.kernels import conditioning, linalg
@@ -13,6 +13,9 @@ from river_cca.kernels.algebra import ridged_inverse_root
 # The least ridge, as a share of the variance. Inverting twice then loses under half the digits.
 SMALLEST_RIDGE = 1e-7
 NO_WEIGHTS = np.zeros((0, 0))
+# Conditioning on nested gaps costs about as much as inverting the whole covariance this many times.
+NESTED_WORK = 2
+FEWEST_TO_NEST = 64  # with fewer features, a row's own inverse costs less than looking for an order
 
 
 class Gaussian:
@@ -70,6 +73,10 @@ class Gaussian:
 
     def _conditioned(self, scores: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """Each row inverts a matrix as large as its gaps, or as its values, if that is cheaper."""
+        if (order := _nesting(scores)) is not None:
+            root = linalg.inverse_cholesky(self.ridged.take(order, axis=0).take(order, axis=1))
+            if root is not None:
+                return self._conditioned_in_order(scores, weights, order, root)
         if conditioning.extra_work_on_gaps(scores) <= len(weights) * len(self.slots) ** 3:
             return conditioning.fill_gaps(scores, weights, self.precision)
         solved, inverses = conditioning.solve_observed(scores, weights, self.ridged)
@@ -77,3 +84,41 @@ class Gaussian:
             explained = linalg.product(self.ridged, linalg.product(total, self.ridged))
             total[:] = weight * self.ridged - explained
         return linalg.product(solved, self.ridged), inverses
+
+    def _conditioned_in_order(
+        self, scores: Floats, weights: Floats, order: Ints, root: Floats
+    ) -> tuple[Floats, Floats]:
+        """For rows that each lack the last features of `order`, one Cholesky factor serves all.
+
+        It writes each feature as a sum of independent innovations, its own and the earlier ones'.
+        A row's values give its leading innovations, and the others keep mean 0 and variance 1.
+        """
+        patchy = any_in_row(np.isnan(scores))
+        rows = scores[patchy].take(order, axis=1)
+        gaps = np.isnan(rows)
+        loadings = linalg.product(root.T, self.ridged.take(order, axis=0))  # by innovation
+        innovations = linalg.product(np.where(gaps, 0.0, rows), root) * ~gaps
+        guesses, uncertainty = scores.copy(), np.empty((len(weights), *root.shape))
+        guesses[patchy] = linalg.product(innovations, loadings)
+        for total, row_weights in zip(uncertainty, weights, strict=True):
+            unknown = row_weights[patchy] @ gaps
+            scaled = loadings[unknown > 0] * np.sqrt(unknown[unknown > 0, None])
+            total[:] = linalg.product(scaled.T, scaled)
+        return guesses, uncertainty
+
+
+def _nesting(scores: Floats) -> Ints | None:
+    """An order of the features in which every row's gaps come last, as a short past's do.
+
+    None if there is no such order, or if it is cheaper to take each pattern of gaps by itself.
+    """
+    if len(scores) <= NESTED_WORK or scores.shape[1] < FEWEST_TO_NEST:
+        return None
+    gaps = np.isnan(scores)
+    sizes = gaps.sum(axis=1, dtype=float)
+    work = (sizes[1:] ** 3) @ (sizes[1:] != sizes[:-1])
+    if work <= NESTED_WORK * gaps.shape[1] ** 3:
+        return None
+    order = gaps.sum(axis=0).argsort(kind="stable")
+    gaps = gaps[:, order]
+    return order if (gaps[:, 1:] >= gaps[:, :-1]).all() else None
