@@ -13,6 +13,7 @@ from river_cca.common.layout import Layout
 from river_cca.common.state import Value
 from river_cca.kernels import moments
 from river_cca.streaming.block import Block
+from river_cca.streaming.gaps import opening
 from river_cca.streaming.gaps.absentees import NO_ABSENTEES, Absentees
 from river_cca.streaming.gaps.chain import TIER_RATIO
 from river_cca.streaming.gaps.joint import Joint
@@ -76,6 +77,8 @@ class Stream(Value):
         if settings.max_deviation and len(rows):
             screen = screen.including(rows, layout.blank)
             rows = screened(rows, screen.bounds(settings.max_deviation))
+        if not past.count and (start := opening.n_left_out(rows, layout)):
+            rows, weights = rows[start:], weights[start:]
         # An event with values in one view alone says nothing of how the views move together.
         if (usable := moments.relating_views(rows, layout.view)) is not None:
             rows, weights = rows[usable], weights[usable]

@@ -6,4 +6,5 @@
 - `joint` is the model: which features are in it, and how it learns and merges.
 - `newcomers` keeps a feature's first rows, for a fit in batch.
 - `absentees` keeps the law from when a feature stopped reporting.
+- `opening` spares a stream with lags the whole model, if its only gaps are its first events' past.
 """
