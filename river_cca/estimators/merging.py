@@ -73,7 +73,8 @@ def _why_inexact(ours: Engine, theirs: Engine, draft: Draft, keys: Ints) -> str 
         return " under max_deviation: each model screened its values against its own events alone"
     is_absent_from_one = np.ones(draft.n_keys, bool)
     is_absent_from_one[keys[keys < draft.start]] = False
-    has_gaps = _moments(ours).has_gaps or _moments(theirs).has_gaps
+    # Under `lags`, one pass would learn the start of their sequence, as events with gaps.
+    has_gaps = ours.schema.lags.shared or _moments(ours).has_gaps or _moments(theirs).has_gaps
     if has_gaps or np.isnan(draft.blank()[is_absent_from_one]).any():
         return (
             ": there are missing values (None, NaN, or absent keys under absent='mean'), and each "

@@ -18,6 +18,7 @@ from river_cca.learning.pending import Pending
 from river_cca.learning.solver import Solver
 from river_cca.results.snapshot import Snapshot
 from river_cca.streaming.block import Block
+from river_cca.streaming.gaps.opening import first_block_size
 from river_cca.streaming.marginals import Marginals, effective_samples
 from river_cca.streaming.outliers import RECENT
 from river_cca.streaming.settings import Settings
@@ -109,6 +110,8 @@ class BlockLearner(Learner, Generic[S]):
         )
         if is_small and moments.has_gaps(self.pending.rows):
             self.block_size = SMALLEST_BLOCK_WITH_GAPS
+        if self.solver.covariances is not None and not self.stream.marginals.count:
+            self.block_size = max(self.block_size, first_block_size(self.pending.rows, self.layout))
         return len(self.pending) >= self.block_size
 
     def settle(self) -> None:
