@@ -18,7 +18,7 @@ from scipy.linalg import eigvalsh
 
 from river_cca import CCA, MEGCCA, MSGCCA, ProcessMonitor, WideCCA
 from river_cca.common.arrays import Floats
-from river_cca.kernels.algebra import SINGULAR_RIDGE
+from river_cca.kernels.conventions.linalg import SINGULAR_RIDGE
 from tests.generators import tables
 
 from . import measure

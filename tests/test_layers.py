@@ -71,7 +71,7 @@ def test_only_pickles_and_outside_programs_need_compat():
 @pytest.mark.parametrize("version", MIGRATIONS)
 def test_a_migration_runs_none_of_todays_solvers(version):
     allowed = within("common.arrays", "common.state.masked", f"compat.version_{version}")
-    found = imports(f"compat/version_{version}" + ".py" * (version < 3))
+    found = imports(f"compat/version_{version}.py")
     assert [entry for entry in found if not entry[1].startswith(allowed)] == []
 
 

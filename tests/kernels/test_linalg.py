@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import subspace_angles
 
-from river_cca.kernels import algebra
 from river_cca.kernels.conventions.linalg import SINGULAR_RIDGE
 from tests.kernels.support import generators, needs_compiler, sizes, topic
 
@@ -329,10 +328,6 @@ def test_empty_input_gives_empty_output_and_prints_nothing(kernels, capfd):
     x, y, values = kernels.whitened_svd(nothing, np.zeros((0, 2)), np.eye(2), 0.0)
     assert (x.shape, y.shape, values.shape) == ((0, 0), (2, 0), (0,))
     assert capfd.readouterr() == ("", "")
-
-
-def test_the_shared_algebra_takes_empty_input():
-    assert [side.shape for side in algebra.leading_pairs(np.zeros((3, 0)), 2)] == [(0, 3), (0, 0)]
 
 
 @both
