@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import pickle
+import time
 import tracemalloc
 import warnings
 from collections.abc import Iterator
@@ -12,13 +13,13 @@ from typing import Any
 import numpy as np
 from river import drift
 
-from river_cca import CCA, latency
+from river_cca import CCA
 from tests.generators import tables
 
 from . import data, measure, speed
 
 N_QUERIES, BREAK = 1000, 1500
-LIVE_KEYS, KEY_EVERY, MOST_KEYS = 35, 25, 200
+LIVE_KEYS, KEY_EVERY, MOST_KEYS = 35, 25, 120
 
 
 def frozen_reads(folder: Path, n: int) -> None:
@@ -78,13 +79,15 @@ def retirement(n: int) -> None:
     for absent in ("zero", "mean"):
         for forgetting in ({"window_size": 500}, {"fading_factor": 0.004}):
             options: dict[str, Any] = forgetting | {"absent": absent}
-            model, sizes = CCA(max_features=MOST_KEYS, **options), []
-            times = latency.measure({"ours": model}, events).rows["ours"].times
+            model, times, sizes = CCA(max_features=MOST_KEYS, **options), [], []
             for stretch in stretches:
-                for t in stretch:
-                    model.learn_one(*events[t])
+                start = time.perf_counter()
+                for x, y in map(events.__getitem__, stretch):
+                    model.transform_one(x)
+                    model.learn_one(x, y)
+                times.append(1e6 * (time.perf_counter() - start) / len(stretch))
                 sizes.append(len(pickle.dumps(model)) / 1024)
-            figures = *(1e6 * times[stretches[i]].mean() for i in (1, -1)), sizes[1], sizes[-1]
+            figures = times[1], times[-1], sizes[1], sizes[-1]
             measure.row([measure.call(CCA, options), *(f"{value:,.0f}" for value in figures)])
 
 
@@ -112,14 +115,14 @@ def _served(events: list[tables.Event], freezes: bool) -> Any:
 
 def main() -> None:
     parser = data.parser(__doc__)
-    parser.add_argument("--events", type=int, default=20_000, help="three times as many for keys")
+    parser.add_argument("--events", type=int, default=30_000)
     args = parser.parse_args()
     with warnings.catch_warnings(action="ignore"):
         if args.data:
             frozen_reads(args.data, args.events)
             retrieval(args.data)
             broken_relation(args.data)
-        retirement(3 * args.events)
+        retirement(args.events)
         entities()
 
 

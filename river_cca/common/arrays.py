@@ -38,6 +38,21 @@ def widened(rows: Floats, blank: Floats) -> Floats:
     return result
 
 
+def columns_at(array: NDArray[Any], slots: Ints) -> NDArray[Any]:
+    """Of an array that may cover only the leading features. `slots` ascend."""
+    return array.take(slots[slots < array.shape[-1]], axis=-1)
+
+
+def place_among(index: int, kept: Ints) -> int:
+    """What an index becomes when only these are kept. −1 if it is not among them."""
+    return next(iter(np.flatnonzero(kept == index).tolist()), -1)
+
+
+def has_values(rows: Floats, blank: Floats) -> Flags:
+    """For each column, whether any row has more there than a gap, or the entry of `blank`."""
+    return np.asarray(((rows == rows) & (rows != blank)).any(axis=0))
+
+
 def with_room(size: int) -> int:
     """A capacity for `size` features. Geometric growth makes new features cost amortised time."""
     return size + size // 4

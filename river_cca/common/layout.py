@@ -65,6 +65,11 @@ class Layout(Value):
         result.zero_filled, result.blank = zero_filled[:end], blank[:end]
         return result
 
+    def at(self, slots: Ints, keys: Ints) -> Layout:
+        """With only these slots. Their `keys` are numbered afresh. Both ascend."""
+        fields = {name: getattr(self, name)[slots] for name in Slot._fields}
+        return self.but(**fields | {"key": keys.searchsorted(fields["key"])})
+
     @cached_property
     def blank(self) -> Floats:
         """The row of an empty event."""

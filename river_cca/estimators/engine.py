@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from river_cca.common.arrays import Flags, Floats, Ints
+from river_cca.common.arrays import Flags, Floats, Ints, has_values
 from river_cca.common.layout import Y
 from river_cca.common.state import Stateful, T, atomically
 from river_cca.estimators import advice
@@ -23,6 +23,8 @@ from river_cca.kernels import events
 from river_cca.kernels.conventions.events import Source
 from river_cca.learning.learner import Intake, Learner, Outlet
 from river_cca.results.snapshot import Snapshot
+
+NO_KEYS = np.zeros(0, bool)
 
 
 class Engine(Scorer, Stateful):
@@ -65,6 +67,9 @@ class Engine(Scorer, Stateful):
         if self.schema.from_target and y is None:
             y = required(y) if weight else math.nan
         entries = draft.event_entries(x, y)
+        if weight and draft.new and (retiring := self._retiring(entries[0])).any():
+            self._retire(retiring, lambda: self.learn_checked(x, y, w, Draft(self.schema)))
+            return
         draft.check_limit()
         self.warn_of(draft)
         if not weight:
@@ -100,8 +105,14 @@ class Engine(Scorer, Stateful):
             advice.check_warm_start(self.notices, self.learner.n_samples)
 
     def _learn_table(self, X: Any, y: Any, w: Any) -> None:
-        draft = Draft(self.schema)
+        forgotten = self._forgotten()
+        draft = Draft(self.schema, n_spare=0 if forgotten is None else int(forgotten.sum()))
         batch, weights = learning_batch(draft, X, y, w)
+        if draft.new and weights.any() and (retiring := self._retiring(batch.indices)).any():
+            self._retire(retiring, partial(self._learn_table, X, y, w))
+            return
+        draft.n_spare = 0
+        draft.check_limit()
         self.warn_of(draft)
         if not weights.any():
             self._check_weights(w)
@@ -202,6 +213,39 @@ class Engine(Scorer, Stateful):
 
     def _grow(self) -> None:
         self.learner.grow(self.schema.layout)
+
+    # Keys that retire, to make room for new ones
+
+    def _forgotten(self) -> Flags | None:
+        return self.learner.forgotten()
+
+    def _retiring(self, given: Ints) -> Flags:
+        """For each key, whether it is forgotten at every lag, and not among those `given` now."""
+        schema, forgotten = self.schema, self._forgotten()
+        if forgotten is None or not forgotten.any():
+            return NO_KEYS
+        # An array's columns are known by their positions.
+        flags = np.equal(schema.array_widths, 0)[schema.in_target.astype(np.intp)]
+        flags[schema.layout.key[~forgotten]] = False
+        flags[given[(given >= 0) & (given < len(flags))]] = False
+        if self.history:
+            flags &= ~has_values(self.history.latest, schema.blank())
+        return flags
+
+    def _retire(self, retiring: Flags, learn: Callable[[], None]) -> None:
+        """Let these keys go, and `learn` the input afresh: both, or neither."""
+
+        def both() -> None:
+            keys, slots = (~retiring).nonzero()[0], (~retiring[self.schema.layout.key]).nonzero()[0]
+            self.schema.keep(keys, slots)
+            self.learner.keep(slots, self.schema.layout)
+            self.absences.keep(keys)
+            if self.history:
+                self.history.keep(keys)
+            learn()
+
+        self.intake, self.outlets = None, {}
+        atomically([self.schema, *self._changing(Draft(self.schema))], both)
 
     # The shortcuts
 

@@ -224,6 +224,9 @@ class KernelEngine(Engine):
     def _open_intake(self) -> None:
         """The intake would skip the expansion."""
 
+    def _forgotten(self) -> None:
+        """The landmarks remember every key."""
+
     def _spare_rows(self, height: int) -> Floats:
         return np.empty((height, len(self.schema.layout)))
 

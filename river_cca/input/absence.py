@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from river_cca.common.arrays import Flags, Floats, Ints
+from river_cca.common.arrays import Flags, Floats, Ints, columns_at, place_among
 from river_cca.common.state import Stateful, masked, unmasked
 
 ABSENT = math.inf  # in a row, where NaN is a key that was given without a value
@@ -91,6 +91,13 @@ class Absences(Stateful):
         self.culprit = next((key for key in culprits if key >= 0), -1)
         self.readings = np.union1d(self.readings, theirs)
         self.n_first_keys = self.n_first_keys or len(keys)
+
+    def keep(self, keys: Ints) -> None:
+        """Let the other keys go."""
+        self.sample = [columns_at(row, keys) for row in self.sample]
+        self.n_first_keys = int(keys.searchsorted(self.n_first_keys))
+        self.readings = np.isin(keys, self.readings).nonzero()[0]
+        self.culprit = place_among(self.culprit, keys)
 
     def state(self) -> dict[str, Any]:
         table = self._table()

@@ -30,8 +30,9 @@ class NewKey(NamedTuple):
 class Draft:
     """Input read against a schema, with all that it would add to it."""
 
-    def __init__(self, schema: Schema) -> None:
+    def __init__(self, schema: Schema, n_spare: int = 0) -> None:
         self.schema, self.start = schema, len(schema.names)
+        self.n_spare = n_spare  # slots that the model could let go, which the limit allows for
         self.new: list[NewKey] = []  # their indices follow on from `start`
         self.n_keys, self.n_slots = self.start, len(schema.layout.view)  # with the new ones
         self.target_kind = schema.target_kind
@@ -244,7 +245,8 @@ class Draft:
 
     def check_limit(self) -> None:
         if self.new:
-            self.schema.limit.check(self.n_slots, self.n_keys, self.new[-1].name, self.schema.lags)
+            schema, n_slots = self.schema, self.n_slots - self.n_spare
+            schema.limit.check(n_slots, self.n_keys, self.new[-1].name, schema.lags)
 
     @property
     def changes_schema(self) -> bool:

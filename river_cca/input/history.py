@@ -96,6 +96,10 @@ class History(Stateful):
         self.resume(rows, self.length)
         self.last_input, self.earlier_past = kept
 
+    def keep(self, keys: Ints) -> None:
+        """Let the other keys go, just before an event is learned."""
+        self.resume(self.latest[:, keys], self.length)
+
     def spare(self, height: int) -> Floats:
         """The next rows of the store, to be written to before `advance`."""
         if self.end + height > len(self.store):

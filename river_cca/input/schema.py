@@ -135,6 +135,16 @@ class Schema(Stateful):
         self.layout, self.latest_columns = self.layout.extended(slots), {}
         self._index(slots)
 
+    def keep(self, keys: Ints, slots: Ints) -> None:
+        """Let the other keys go. These have the `slots`, and are numbered afresh."""
+        columns = np.array([self.column_order.get(key, key) for key in keys.tolist()])
+        order = enumerate(columns.argsort().argsort().tolist())
+        self.column_order = {key: at for key, at in order if key != at}
+        self.names = [self.names[key] for key in keys.tolist()]
+        self.layout, self.latest_columns = self.layout.at(slots, keys), {}
+        self.readers, self._ignored = (events.Reader({}), events.Reader({})), []
+        self._index(self.layout.as_slots())
+
     def _index(self, slots: Sequence[Slot]) -> None:
         # A target's past may be in the first view, but its first slot is in the second.
         latest = -1

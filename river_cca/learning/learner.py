@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from river_cca.common.arrays import Floats, Ints
+from river_cca.common.arrays import Flags, Floats, Ints, place_among
 from river_cca.common.layout import Layout
 from river_cca.common.limits import SUM_ERROR
 from river_cca.common.state import Stateful
@@ -103,6 +103,15 @@ class Learner(Stateful, ABC):
     def skip(self, count: int) -> None:
         """Count events whose target is missing, and learn nothing from them."""
         self.n_done += count
+
+    def forgotten(self) -> Flags | None:
+        """For each slot, whether it could go at no loss. None if this learner lets none go."""
+        return None
+
+    def keep(self, slots: Ints, layout: Layout) -> None:
+        """Let the other slots go, which are `forgotten`. These then make up the `layout`."""
+        self.layout, self.swamped = layout, place_among(self.swamped, slots)
+        self.snapshot, self.snapshot_is_outdated = self.snapshot.remnant(slots), True
 
     @abstractmethod
     def settle(self) -> None:

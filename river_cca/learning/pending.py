@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from river_cca.common.arrays import Floats, padded, with_room
+from river_cca.common.arrays import Floats, Ints, padded, with_room
 from river_cca.common.state import Stateful, Undo
 from river_cca.kernels import events, moments
 
@@ -88,6 +88,12 @@ class Pending(Waiting):
         self.spare(len(rows), block_size)[:] = rows
         self.weight_store[start : start + len(rows)] = weights
         self.count.set(start + len(rows), moments.total(weights, self.weight))
+
+    def at(self, slots: Ints) -> Pending:
+        result = Pending(len(slots))
+        result.rows, result.weights = self.rows.take(slots, axis=1), self.weights.copy()
+        result.count.set(len(self), self.weight)
+        return result
 
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)

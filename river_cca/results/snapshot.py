@@ -245,6 +245,17 @@ class Snapshot(Value):
 
     # Following on from the last snapshot
 
+    def remnant(self, slots: Ints) -> Self:
+        """Once only these slots of a later layout are left: what the next solve starts from."""
+        slots = slots[slots < len(self.mean)]
+        own = self.layout.at(slots, np.unique(self.layout.key[slots]))
+        return self.empty(self.k, own).but(
+            weights=self.weights[slots],
+            variance=self.total_variance[slots],
+            has_value=self.has_value[slots],
+            choices=self.choices,
+        )
+
     def aligned(self, previous: Snapshot, steady: bool) -> Self:
         """With scores that follow on from those of `previous`: by sign, or by a whole rotation."""
         if not (found := self.n_found):

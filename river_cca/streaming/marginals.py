@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from river_cca.common.arrays import Flags, Floats, Ints, inverse_or_zero, padded
+from river_cca.common.arrays import Flags, Floats, Ints, columns_at, inverse_or_zero, padded
 from river_cca.common.caching import cached_property
 from river_cca.common.layout import Layout
 from river_cca.common.limits import SUM_ERROR
@@ -16,8 +16,10 @@ from river_cca.kernels.conventions.moments import (
     AT_CHANGE,
     CARRY,
     KURTOSIS,
+    LAST,
     MEAN,
     N_STATS,
+    QUIET_SHARE,
     SKEWNESS,
     SQUARES,
     TOTAL,
@@ -60,6 +62,9 @@ class Estimates(Value):
 
     def grown(self, size: int) -> Estimates:
         return self.but(**{name: padded(getattr(self, name), size) for name in self.saved})
+
+    def at(self, slots: Ints) -> Estimates:
+        return self.but(**{name: columns_at(getattr(self, name), slots) for name in self.saved})
 
 
 NO_ESTIMATES = Estimates()
@@ -144,6 +149,15 @@ class Marginals(Value):
     @cached_property
     def is_known(self) -> Flags:
         return self.support > 0
+
+    def has_faded(self, zero_filled: Flags) -> Flags:
+        """Whether fading has left as good as nothing of a feature's values.
+
+        One whose absence is 0 is then stuck at that. Any other has less than one value left.
+        """
+        is_stuck = self.squares <= QUIET_SHARE * self.stats[AT_CHANGE]
+        is_zero = zero_filled & is_stuck & (self.stats[LAST] == 0)
+        return is_zero | (self.in_events(self.observed) < 1 - SUM_ERROR)
 
     # Each feature's distribution
 
@@ -230,6 +244,9 @@ class Marginals(Value):
             for name in estimates.saved:
                 getattr(estimates, name)[slots] = getattr(self.estimates, name)
         return self.but(stats=stats, estimates=estimates)
+
+    def at(self, slots: Ints) -> Marginals:
+        return self.but(stats=columns_at(self.stats, slots), estimates=self.estimates.at(slots))
 
     def with_variances_times(self, shares: Floats) -> Marginals:
         """For a solve, and not to learn from: `stats` are left as they are."""

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy.special import ndtri
 
-from river_cca.common.arrays import Flags, Floats, Ints, widened
+from river_cca.common.arrays import Flags, Floats, Ints, columns_at, widened
 from river_cca.common.limits import LARGEST_VALUE
 from river_cca.common.state import Value
 from river_cca.kernels.conventions.moments import ORDINARY_KURTOSIS
@@ -67,6 +67,9 @@ class Screen(Value):
         rows = np.tile(blank, (len(self.recent), 1))
         rows[:, slots[: self.recent.shape[1]]] = self.recent
         return Screen().including(rows, blank) if len(rows) else self
+
+    def at(self, slots: Ints) -> Screen:
+        return self.but(**{name: columns_at(getattr(self, name), slots) for name in self.saved})
 
     def bounds(self, max_deviation: float) -> Floats:
         """A row of the lowest values to accept, and one of the highest."""

@@ -98,6 +98,9 @@ class Scatter(Value):
         """With feature i taken from `sources[i]`."""
         return type(self)(packed(self.part(sources, sources)))
 
+    def at(self, slots: Ints) -> Scatter:
+        return self.moved(slots[slots < self.size])
+
     def diagonal(self, slots: Ints) -> Floats:
         places = slots * (slots + 3) // 2
         return padded(self.packed, max(len(self.packed), places.max(initial=0) + 1))[places]

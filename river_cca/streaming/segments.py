@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from river_cca.common.arrays import Floats, Ints
+from river_cca.common.arrays import Floats, Ints, columns_at
 from river_cca.common.caching import cached_property
 from river_cca.common.limits import SUM_ERROR
 from river_cca.common.state import Value, masked, unmasked
@@ -157,6 +157,13 @@ class Segments(Value):
         _join([part.weight for part in parts], starts, N_SEGMENTS)
         spans = pairwise([*starts, len(parts)])
         return Segments([pooled(parts[first:last]) for first, last in spans], other.room)
+
+    def at(self, slots: Ints) -> Segments:
+        parts = [
+            Segment(part.scatter.at(slots), columns_at(part.mean, slots), part.weight)
+            for part in self.parts
+        ]
+        return Segments(parts, self.room)
 
     def state(self) -> dict[str, Any]:
         parts = {

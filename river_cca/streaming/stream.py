@@ -60,6 +60,10 @@ class Stream(Value):
             absentees=NO_ABSENTEES,
         )
 
+    def at(self, slots: Ints) -> Stream:
+        """With only these features, which ascend."""
+        return self.but(**{name: getattr(self, name).at(slots) for name in self.saved})
+
     def digest(
         self,
         rows: Floats,

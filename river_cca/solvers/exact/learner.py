@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from abc import abstractmethod
 
-from river_cca.common.arrays import Floats, Ints
+import numpy as np
+
+from river_cca.common.arrays import Flags, Floats, Ints, columns_at, has_values
+from river_cca.common.layout import Layout
 from river_cca.learning.block_learner import BlockLearner, S
 from river_cca.results.significance import Tests
 from river_cca.results.snapshot import Snapshot
@@ -37,10 +40,40 @@ class ExactLearner(BlockLearner[S]):
         solver, pending = self.moments()
         return solver.relation_tests(pending, k, autocorrelated)
 
+    # Forgotten features
+
+    def forgotten(self) -> Flags | None:
+        if not self.settings.fading:
+            return None
+        flags, known = np.zeros(len(self.layout), bool), self._forgotten_in_blocks()
+        flags[: len(known)] = known
+        slots = flags.nonzero()[0]
+        flags[slots] = ~has_values(self.pending.rows[:, slots], self.layout.blank[slots])
+        return flags
+
+    @abstractmethod
+    def _forgotten_in_blocks(self) -> Flags:
+        """Of the leading slots, were it not for the pending events."""
+
+    def keep(self, slots: Ints, layout: Layout) -> None:
+        super().keep(slots, layout)
+        self.stream, self.pending = self.stream.at(slots), self.pending.at(slots)
+        self.control_limits = columns_at(self.control_limits, slots)
+
 
 class MomentLearner(ExactLearner[MomentSolver]):
     def moments(self) -> tuple[MomentSolver, Block]:
         return self.solver, self.peek()
+
+    def _forgotten_in_blocks(self) -> Flags:
+        marginals = self.marginals
+        return marginals.has_faded(self.layout.zero_filled[: len(marginals.observed)])
+
+    def keep(self, slots: Ints, layout: Layout) -> None:
+        super().keep(slots, layout)
+        solver = self.solver
+        solver.segments = solver.segments.at(slots)
+        solver.joint_scatter = solver.joint_scatter.at(slots)
 
     @property
     def has_gaps(self) -> bool:

@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from river_cca.common.arrays import Floats, widened
+from river_cca.common.arrays import Flags, Floats, Ints, columns_at, has_values, widened
+from river_cca.common.layout import Layout
 from river_cca.kernels import moments
 from river_cca.learning.solver import Solver
 from river_cca.results.snapshot import Snapshot
@@ -74,6 +75,7 @@ class WindowLearner(ExactLearner[WindowSolver]):
     def __init__(self, settings: Settings, size: int, unlearned: MomentSolver) -> None:
         solver = WindowSolver(size, replace(settings, max_deviation=None), unlearned)
         super().__init__(replace(settings, fading=2 / (size + 1)), solver)
+        self._looked_at, self._is_blank = solver.rows, np.zeros(0, bool)
 
     @property
     def n_effective(self) -> float:
@@ -83,3 +85,14 @@ class WindowLearner(ExactLearner[WindowSolver]):
 
     def moments(self) -> tuple[MomentSolver, Block]:
         return self.solver.moments(self.peek())
+
+    def _forgotten_in_blocks(self) -> Flags:
+        """It looks once a block, however many keys arrive."""
+        if (rows := self.solver.rows) is not self._looked_at:
+            self._is_blank = ~has_values(rows, self.layout.blank[: rows.shape[1]])
+            self._looked_at = rows
+        return self._is_blank
+
+    def keep(self, slots: Ints, layout: Layout) -> None:
+        super().keep(slots, layout)
+        self.solver.rows = columns_at(self.solver.rows, slots)

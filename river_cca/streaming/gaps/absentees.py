@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from river_cca.common.arrays import Flags, Floats, padded
+from river_cca.common.arrays import Flags, Floats, Ints, columns_at, padded
 from river_cca.common.state import Value
 from river_cca.streaming.gaps.chain import Moments
 from river_cca.streaming.gaps.joint import Joint
@@ -58,6 +58,15 @@ class Absentees(Value):
             model = model.extended(kept._law(cohort, after.origin).at(order), counts[order])
         after = replace(after, moments=model.placed(order, len(absent)))
         return kept._with_cohort(absent, after), after
+
+    def at(self, slots: Ints) -> Absentees:
+        if not len(self.cohorts):
+            return self
+        return self.but(
+            cohorts=columns_at(self.cohorts, slots),
+            means=columns_at(self.means, slots),
+            covariances=np.array([Scatter(law).at(slots).packed for law in self.covariances]),
+        )
 
     def _law(self, cohort: int, origin: Floats) -> Moments:
         """About `origin`. Features that have arrived since were constant."""

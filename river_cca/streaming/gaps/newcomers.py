@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from river_cca.common.arrays import Flags, Floats, Ints, any_in_row, padded, widened
+from river_cca.common.arrays import Flags, Floats, Ints, any_in_row, columns_at, padded, widened
 from river_cca.common.state import Value
 from river_cca.streaming.block import Block
 from river_cca.streaming.gaps.em import VALUES_PER_FEATURE
@@ -106,6 +106,11 @@ class Newcomers(Value):
         rows, n_fitted = np.tile(blank, (len(self.rows), 1)), np.where(blank == 0, SETTLED, 0)
         rows[:, slots[: self.rows.shape[1]]], n_fitted[slots] = self.rows, self.n_fitted
         return self.but(rows=rows, n_fitted=n_fitted)
+
+    def at(self, slots: Ints) -> Newcomers:
+        return self.but(
+            rows=columns_at(self.rows, slots), n_fitted=columns_at(self.n_fitted, slots)
+        )
 
     def pooled(self, other: Newcomers, blank: Floats) -> Newcomers:
         """A feature that has settled in neither is due for a fit to the rows of both."""
