@@ -92,13 +92,13 @@ def choose_multiplier(
 ) -> float:
     """Scores are sums of Fisher's z, in which a rise from 0.99 to 0.999 counts for much.
 
-    If the components' order is the ridge's, each z is discounted by the log of its place, as in
-    discounted cumulative gain. A plain sum of many would not mind chance components coming first.
+    If the components' order is the ridge's, each z after the second is divided by the log of its
+    place, as in discounted cumulative gain. A plain sum would not mind chance components first.
     """
     if not validation.is_possible:
         return 1.0
     block, places = validation.block, np.arange(1, validation.k + 1)
-    discounts = 1 / np.log2(1 + places) if is_ordered else np.ones(validation.k)
+    discounts = 1 / np.log2(places.clip(2)) if is_ordered else np.ones(validation.k)
     error = math.sqrt(discounts @ discounts / validation.n_tested)
 
     @cache
@@ -112,8 +112,8 @@ def choose_multiplier(
 
     least_gain = LEAST_GAIN * abs(score(USUAL))
     best, candidates = USUAL, STARTS
-    while score(rival := max(candidates, key=score)) > score(best) + least_gain:
-        best = rival
+    while score(challenger := max(candidates, key=score)) > score(best) + least_gain:
+        best = challenger
         candidates = tuple(i for i in (best - 1, best + 1) if 0 <= i < len(MULTIPLIERS))
     return MULTIPLIERS[best]
 

@@ -51,7 +51,7 @@ def test_partitions_may_hold_different_classes():
 
 def test_a_model_may_be_merged_into_itself():
     stream = pairs(*gaussian(50))
-    model = fitted(CCA(l2=0.1), stream)
+    model = fitted(CCA(), stream)
     model.merge(model)
     assert_equals_one_pass(model, stream * 2)
 
