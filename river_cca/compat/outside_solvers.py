@@ -69,6 +69,8 @@ class Scatter(scatter.Scatter):
 
 
 class Marginals(marginals.Marginals):
+    evidence = marginals.Marginals.sample_size
+
     @property
     def prop(self) -> Floats:
         return self.nugget
@@ -90,6 +92,10 @@ class Block(block.Block):
     @cached_property
     def views(self) -> tuple[block.View, ...]:
         return tuple(View(**_fields(view)) for view in super().views)
+
+    @property
+    def evidence(self) -> float:
+        return self.sample_size
 
     @property
     def revision(self) -> Revision | None:

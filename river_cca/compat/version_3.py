@@ -52,18 +52,21 @@ def _learners(state: dict[str, Any]) -> None:
         "culprit": -1,
         "sample": {"values": masked(no_rows), "is_absent": no_rows > 0},
     }
+    learner["spiked_slot"] = learner.pop("swamped")
+    learner["choices_staleness"] = learner.pop("snapshot_choice_age")
     if learner.get("is_sparse"):
         learner["totals"] = learner.pop("marginals")
     else:
         learner["n_idle"] = 0
     if {"backlog", "x_whitener", "trial"} <= learner["solver"].keys():
-        _name_stages(learner["solver"])
+        _stochastic(learner["solver"])
 
 
-def _name_stages(solver: dict[str, Any]) -> None:
-    """Format 3 had the index of the next one."""
+def _stochastic(solver: dict[str, Any]) -> None:
+    """Format 3 had the index of the next stage, and not the names of those left."""
     backlog, stages, refit = solver["backlog"], STAGES, ["refit"]
     if "scatter" in solver:
+        solver["partial_ridge"] = solver.pop("rival")
         stages, refit = (
             ["scatter", *stages],
             [*refit, "factorise x", "factorise y", "refit partial"],

@@ -329,7 +329,7 @@ class Engine(Scorer, Stateful):
 
     def _spiked_slot(self) -> int:
         """In the schema's layout. Negative if there is none."""
-        return self.learner.swamped
+        return self.learner.spiked_slot
 
     def _check_weights(self, w: Any) -> None:
         """For weights that all count as 0."""

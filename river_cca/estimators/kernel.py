@@ -285,7 +285,7 @@ class KernelEngine(Engine):
 
     def _spiked_slot(self) -> int:
         """A kernel feature is bounded, so its spike is only a lone event near its landmark."""
-        return self.learner.swamped - self.expansion.width
+        return self.learner.spiked_slot - self.expansion.width
 
 
 def _n_in_use(n_events: int, n_landmarks: int) -> int:

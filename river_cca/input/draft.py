@@ -1,4 +1,4 @@
-"""A careful reading of input, which changes nothing until all of it has been accepted."""
+"""A checked reading of input, which changes nothing until all of it has been accepted."""
 
 from __future__ import annotations
 

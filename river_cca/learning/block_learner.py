@@ -149,8 +149,8 @@ class BlockLearner(Learner, Generic[S]):
         findings = scale.inspect(block, before, self.snapshot)
         self.control_limits = findings.control_limits
         self.snapshot_is_outdated |= findings.has_outgrown
-        if self.swamped < 0 and not self.settings.max_deviation:
-            self.swamped = findings.swamped
+        if self.spiked_slot < 0 and not self.settings.max_deviation:
+            self.spiked_slot = findings.spiked_slot
         if findings.has_woken and self.n_idle <= self.n_done:
             self.n_idle, self.snapshot_is_outdated = n_unremarkable + 1, True
 

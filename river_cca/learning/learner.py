@@ -59,9 +59,9 @@ class Learner(Stateful, ABC):
     saved: ClassVar[tuple[str, ...]] = (
         "layout",
         "snapshot",
-        "snapshot_choice_age",
+        "choices_staleness",
         "snapshot_is_outdated",
-        "swamped",
+        "spiked_slot",
         "n_done",
         "unseen_offset",
     )
@@ -72,9 +72,9 @@ class Learner(Stateful, ABC):
         self.layout = Layout(settings.n_views)
         self.snapshot = Snapshot.empty(settings.k or 0, self.layout)
         # The sum of the shares of new events at each renewal since the slow choices were made.
-        self.snapshot_choice_age = 0.0
+        self.choices_staleness = 0.0
         self.snapshot_is_outdated = False  # whether the snapshot is stale, however recent
-        self.swamped = -1  # the slot of the first feature that one value came to dominate
+        self.spiked_slot = -1  # the slot of the first feature that one value came to dominate
         self.n_done = 0  # the events that are not pending
         self.unseen_offset = 0.0  # `unseen`, less the pending weight
 
@@ -110,7 +110,7 @@ class Learner(Stateful, ABC):
 
     def keep(self, slots: Ints, layout: Layout) -> None:
         """Let the other slots go, which are `forgotten`. These then make up the `layout`."""
-        self.layout, self.swamped = layout, place_among(self.swamped, slots)
+        self.layout, self.spiked_slot = layout, place_among(self.spiked_slot, slots)
         self.snapshot, self.snapshot_is_outdated = self.snapshot.remnant(slots), True
 
     @abstractmethod
@@ -172,15 +172,15 @@ class Learner(Stateful, ABC):
         """The snapshot, renewed first if it is stale."""
         n, unseen = self._n_informative, self.unseen
         if n and (self.snapshot_is_outdated or (unseen and self._room(n, unseen) <= 0)):
-            self.renew(self._next_choice_age(unseen / n))
+            self.renew(self._next_choices_staleness(unseen / n))
         return self.snapshot
 
-    def _next_choice_age(self, share: float) -> float:
+    def _next_choices_staleness(self, share: float) -> float:
         """0 if the next solve must start afresh, as when the `share` of new events is most."""
         staleness = self.settings.max_staleness
         if 2 * share >= 1 or not staleness:
             return 0.0
-        age = self.snapshot_choice_age + share
+        age = self.choices_staleness + share
         if not self.snapshot.choices:
             return 0.0 if self.snapshot_is_outdated else age
         if FEATURES_PER_EVENT * self.n_samples < len(self.layout):
@@ -188,15 +188,15 @@ class Learner(Stateful, ABC):
         renewals = min(max(self.n_samples / EVENTS_PER_RENEWAL, FEWEST_RENEWALS), MOST_RENEWALS)
         return 0.0 if age >= renewals * staleness else age
 
-    def renew(self, choice_age: float = 0.0) -> None:
+    def renew(self, choices_staleness: float = 0.0) -> None:
         """Solve now. At an age of 0, the result owes nothing but its signs to earlier reads."""
-        if choice_age or self.n_effective:
-            self._adopt(self.solve(self.snapshot if choice_age else None), choice_age)
+        if choices_staleness or self.n_effective:
+            self._adopt(self.solve(self.snapshot if choices_staleness else None), choices_staleness)
             self.mark_seen()
 
-    def _adopt(self, snapshot: Snapshot, choice_age: float) -> None:
+    def _adopt(self, snapshot: Snapshot, choices_staleness: float) -> None:
         self.snapshot = snapshot.aligned(self.snapshot, self.settings.steady)
-        self.snapshot_choice_age, self.snapshot_is_outdated = choice_age, False
+        self.choices_staleness, self.snapshot_is_outdated = choices_staleness, False
 
     # Shortcuts for ordinary events. Each holds until the learner is next changed by another route.
 

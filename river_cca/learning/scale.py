@@ -9,7 +9,7 @@ from river_cca.kernels import moments
 from river_cca.results.snapshot import Snapshot
 from river_cca.streaming.block import Block
 from river_cca.streaming.marginals import FEWEST_VALUES, Marginals
-from river_cca.streaming.outliers import swamped, swamping_kurtosis
+from river_cca.streaming.outliers import spike_kurtosis, spiked
 
 # A snapshot is stale once a feature's variance has grown this many times, so its scores are never
 # more than twice too large.
@@ -22,18 +22,18 @@ class Findings(NamedTuple):
     control_limits: Floats
     has_outgrown: bool  # the snapshot
     has_woken: bool  # whether a view that had long been constant has begun to vary
-    swamped: int  # the slot of a feature that one value has come to dominate, or −1
+    spiked_slot: int  # the slot of a feature that one value has come to dominate, or −1
 
 
 def inspect(block: Block, before: Marginals, snapshot: Snapshot) -> Findings:
     after, known = block.marginals, snapshot.total_variance
-    levels = GREAT_CHANGE / 2 * after.weight, swamping_kurtosis(after), GREAT_CHANGE
+    levels = GREAT_CHANGE / 2 * after.weight, spike_kurtosis(after), GREAT_CHANGE
     control_limits, has_turned_heavy, has_grown = moments.watch(
         after.stats, after.variance, before.stats, known, levels
     )
     culprits: list[int] = []
     if has_turned_heavy or before.count < FEWEST_VALUES:
-        culprits = swamped(block.values, before.grown(block.layout), after).nonzero()[0].tolist()
+        culprits = spiked(block.values, before.grown(block.layout), after).nonzero()[0].tolist()
     if has_grown:  # most often a constant has varied for the first time, which can wait
         grown = after.variance[: len(known)] > GREAT_CHANGE * known
         has_grown = bool((grown & ((known > 0) | ~snapshot.has_value)).any())

@@ -68,7 +68,7 @@ class Snapshot(Value):
     has_value: Flags
     ridge: Floats  # what was added to each variance
     l2: Floats  # for each view
-    n: float  # the evidence behind it, in events
+    n: float  # the sample size behind it
     covariance: Scatter  # empty unless the solver gives it, and then used to fill gaps
     choices: dict[str, float]  # what the solver may reuse next time
     confounding: Confounding  # if there is any, all of the above describe the residuals
@@ -106,7 +106,7 @@ class Snapshot(Value):
         """Like `empty`, with what the stream knows of each feature."""
         self, marginals = cls.empty(k, block.layout), block.marginals
         self.mean, self.variance = marginals.mean, marginals.variance
-        self.has_value, self.n = marginals.has_value, block.evidence
+        self.has_value, self.n = marginals.has_value, block.sample_size
         self.ridge, self.l2 = block.ridges, block.l2
         return self
 

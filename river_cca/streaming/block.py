@@ -83,14 +83,14 @@ class Block:
         return effective_samples(self.weight, self.fading)
 
     @cached_property
-    def evidence(self) -> float:
+    def sample_size(self) -> float:
         """The n of the default ridge."""
-        return self.marginals.evidence(self.fading)
+        return self.marginals.sample_size(self.fading)
 
     def _ridges_under(self, multiplier: float) -> tuple[Floats, Floats, Floats]:
         marginals, layout, ridge = self.marginals, self.layout, self.ridge
         features = marginals.spreads, layout.view, layout.n_views
-        setting = self.evidence or 1.0, multiplier, ridge.scale
+        setting = self.sample_size or 1.0, multiplier, ridge.scale
         if not isinstance(ridge.l2, tuple):
             return moments.ridges(*features, ridge.l2, *setting)
         ridges, levels, parts = moments.ridges(*features, 1.0, *setting)

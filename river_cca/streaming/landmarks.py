@@ -43,7 +43,7 @@ class Landmarks(Value):
             return cls()
         values, ranges = values[:, varies], ranges[varies]
         centre = np.nanmean(values, axis=0)
-        points = (values - centre) / ranges
+        points = np.ascontiguousarray((values - centre) / ranges)  # as a pickle will have them
         self = cls().but(keys=keys[varies], centre=centre, ranges=ranges)
         self = self.but(points=self.but(points=np.nan_to_num(points))._filled(points))
         if gamma is None:

@@ -99,7 +99,7 @@ class Marginals(Value):
         """Kish's effective sample size, which the scale of the weights does not move."""
         return self.weight**2 / self.squared_weight if self.squared_weight else 0.0
 
-    def evidence(self, fading: float | None) -> float:
+    def sample_size(self, fading: float | None) -> float:
         """The n of the default ridge."""
         repeats, distinct = effective_samples(self.weight, fading), self.n_distinct
         are_repeats = distinct * (1 - SUM_ERROR) <= repeats <= MOST_REPEATS * distinct

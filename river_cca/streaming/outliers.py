@@ -21,8 +21,8 @@ QUANTILE = 0.75
 GAUSSIAN_QUANTILE = float(ndtri((1 + QUANTILE) / 2))
 FEWEST_DEVIATIONS = 8  # with fewer values off the median, as for a rare word, nothing is wild
 
-SWAMPING_SHARE = 0.25  # kurtosis / n above this: one value holds half of the variance
-SWAMPING_DEVIATIONS = 12.0  # and this far out, it is no accident of a short stream
+SPIKE_SHARE = 0.25  # kurtosis / n above this: one value holds half of the variance
+SPIKE_DEVIATIONS = 12.0  # and this far out, it is no accident of a short stream
 
 
 def level_and_spread(rows: Floats) -> tuple[Floats, Floats, Floats]:
@@ -88,13 +88,13 @@ def screened(values: Floats, bounds: Floats) -> Floats:
     return np.where((values < bounds[0]) | (values > bounds[1]), math.nan, values)
 
 
-def swamping_kurtosis(marginals: Marginals) -> float:
-    return ORDINARY_KURTOSIS + SWAMPING_SHARE * marginals.n_distinct
+def spike_kurtosis(marginals: Marginals) -> float:
+    return ORDINARY_KURTOSIS + SPIKE_SHARE * marginals.n_distinct
 
 
-def swamped(rows: Floats, before: Marginals, after: Marginals) -> Flags:
+def spiked(rows: Floats, before: Marginals, after: Marginals) -> Flags:
     """The features that were well behaved until one value in `rows` came to dominate them."""
-    suspects = after.kurtosis > swamping_kurtosis(after)
+    suspects = after.kurtosis > spike_kurtosis(after)
     if before.count >= FEWEST_VALUES:  # enough for a kurtosis
         suspects &= (before.kurtosis < ORDINARY_KURTOSIS) & (before.variance > 0)
     if not len(rows) or not suspects.any():
@@ -104,4 +104,4 @@ def swamped(rows: Floats, before: Marginals, after: Marginals) -> Flags:
         level, spread, varying = level_and_spread(rows)
         suspects &= varying > QUANTILE
     farthest = np.fmax.reduce(np.abs(rows - level), axis=0, initial=0.0)
-    return suspects & (farthest > SWAMPING_DEVIATIONS * spread)
+    return suspects & (farthest > SPIKE_DEVIATIONS * spread)

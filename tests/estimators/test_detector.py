@@ -107,7 +107,7 @@ def test_inside_rivers_filters_from_the_first_event(wrap, seed):
 
 
 @pytest.mark.parametrize("absent", ["zero", "mean"])
-def test_the_shortcut_scores_as_the_careful_path_does(absent):
+def test_the_shortcut_scores_as_the_checked_path_does(absent):
     events = [event for (event,) in joint(pairs(*gaussian(200)))]
     detector = CCADetector(y_features="y*", absent=absent, max_deviation=6)
     for t, event in enumerate(events):

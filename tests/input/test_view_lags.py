@@ -86,19 +86,19 @@ def test_a_regression_in_small_tables_is_least_squares_without_the_targets_past(
 @pytest.mark.parametrize(
     "options", [{"x_lags": [0, 3]}, {"lags": 2}, {"lags": 1, "absent": "mean"}]
 )
-def test_the_shortcuts_agree_with_the_careful_path(make, options):
-    (x, y), quick, careful = recording(330), make(**options), make(**options)
+def test_the_shortcuts_agree_with_the_checked_path(make, options):
+    (x, y), quick, checked = recording(330), make(**options), make(**options)
     x[::17, 1] = math.nan
     for t, (event, target) in enumerate(pairs(x, y)):
         slow = UserDict(event), UserDict(target)
-        assert_allclose(output(quick, event, target), output(careful, *slow), atol=1e-7)
+        assert_allclose(output(quick, event, target), output(checked, *slow), atol=1e-7)
         quick.learn_one(event, target)
-        careful.learn_one(*slow)
-        assert_allclose(output(quick, event, target), output(careful, *slow), atol=1e-7)
+        checked.learn_one(*slow)
+        assert_allclose(output(quick, event, target), output(checked, *slow), atol=1e-7)
         if t == 100:
             quick.end_sequence()
-            careful.end_sequence()
-    assert frozen(quick) == frozen(careful)
+            checked.end_sequence()
+    assert frozen(quick) == frozen(checked)
 
 
 def test_reading_never_moves_the_past_and_a_weight_of_zero_does():
@@ -206,7 +206,7 @@ def test_only_short_sequences_warn_once(notice):
     assert ["too short for the longest lag, 10" in str(w.message) for w in caught] == [True]
 
 
-@pytest.mark.parametrize("wrap", [np.asarray, np.ma.asarray], ids=["shortcut", "careful"])
+@pytest.mark.parametrize("wrap", [np.asarray, np.ma.asarray], ids=["shortcut", "checked"])
 def test_a_refilled_buffer_is_not_taken_for_the_table_that_it_held(wrap):
     flags = np.random.default_rng(0).integers(0, 2, (40, 16, 1)).astype(float)
     echoes, buffer = np.roll(flags, 1), wrap(np.empty((16, 1)))

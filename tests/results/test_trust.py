@@ -129,3 +129,15 @@ def test_a_table_sorted_by_class_is_learned_as_well_as_a_shuffled_one():
     found = held_out(in_order, x[1300:], y[1300:]).sum()
     assert found > 0.99 * held_out(shuffled, x[1300:], y[1300:]).sum()
     assert sum(in_order.held_out_correlations) < found  # the figure is cautious
+
+
+def test_the_held_out_figure_is_that_of_a_model_with_all_the_events():
+    """Each fold's model has only two thirds of them, and by itself reads 0.04 too low here."""
+    excess = []
+    for seed in range(40):
+        x, y = gaussian(3400, correlations=(0.7,), sizes=(30, 30), seed=seed)
+        model = CCA(1, l2=0)
+        model.learn_many(x[:400], y[:400])
+        scores = model.transform_many(x[400:]), model.transform_y_many(y[400:])
+        excess.append(model.held_out_correlations[0] - np.corrcoef(np.hstack(scores).T)[0, 1])
+    assert np.mean(excess) == pytest.approx(0, abs=0.027)

@@ -15,7 +15,7 @@ UNKNOWN = -2  # the index of a key that has not been seen
 TARGET_KEY = "y"  # the name of a target that is a single number
 PLAIN_LABELS = (str, int, np.integer, np.bool_)
 # The outlet takes a table of up to this many multiplications. Its plain loop would then be
-# overtaken by BLAS, despite the careful path's cost of setting up.
+# overtaken by BLAS, despite the checked path's cost of setting up.
 SMALL_TABLE = 2**16
 
 

@@ -19,7 +19,7 @@ class DetectionSolver(MomentSolver):
             return choices
         ratios = [_inflation(fit, pending.layout) for fit in validation.fits(choices["multiplier"])]
         inflation = float(np.median(ratios))  # one fold may hold a spike
-        n_trained = pending.evidence * (N_FOLDS - 1) / N_FOLDS
+        n_trained = pending.sample_size * (N_FOLDS - 1) / N_FOLDS
         return choices | {"inflation": inflation, "n_trained": n_trained}
 
 

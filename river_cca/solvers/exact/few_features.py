@@ -80,7 +80,9 @@ class FeatureSearch:
             self.scales.append(scale)
             spreads.append(spread * scale)
         self.cross = covariance.part(*block.live) * self.scales[X][:, None] * self.scales[Y]
-        self.noise = np.outer(spreads[X] * (NOISE_ERRORS / math.sqrt(block.evidence)), spreads[Y])
+        self.noise = np.outer(
+            spreads[X] * (NOISE_ERRORS / math.sqrt(block.sample_size)), spreads[Y]
+        )
         # The features' covariances with the earlier scores, once those are made uncorrelated.
         self.earlier = [np.zeros((len(slots), 0)) for slots in block.live]
 

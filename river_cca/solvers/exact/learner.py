@@ -93,6 +93,8 @@ class MomentLearner(ExactLearner[MomentSolver]):
         self.stream, self.solver.segments = both.stream, both.segments
         self.solver.joint_scatter = both.scatter
         self.n_done += n_samples
-        self.swamped = self.swamped if other.swamped < 0 else int(slots[other.swamped])
+        self.spiked_slot = (
+            self.spiked_slot if other.spiked_slot < 0 else int(slots[other.spiked_slot])
+        )
         # The next read is current and chooses afresh, however small `other` was.
         self.snapshot, self.snapshot_is_outdated = self.snapshot.but(choices={}), True

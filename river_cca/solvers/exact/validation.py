@@ -42,7 +42,7 @@ class Validation:
         """`segments` must include the block."""
         self.segments, self.block, self.k, self.method = segments, block, k, method
         self.folds = [segments[fold::N_FOLDS] for fold in range(N_FOLDS)]
-        per_weight = min(block.evidence, block.count) / (block.weight or 1.0)
+        per_weight = min(block.sample_size, block.count) / (block.weight or 1.0)
         counts = [per_weight * sum(segment.weight for segment in fold) for fold in self.folds]
         self.n_tested = sum(counts)
         self.is_possible = round(min(counts)) >= FEWEST_EVENTS and all(map(len, block.live))

@@ -227,10 +227,10 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
             self._end_run()
 
     def _accept(self, row: Floats, weight: float) -> None:
-        swamped = self.swamped
+        spiked_slot = self.spiked_slot
         super().push_many(row[None], np.array([weight]))
         if self.is_ready:  # a wild value has raised an alarm, and needs no warning too
-            self.swamped = swamped
+            self.spiked_slot = spiked_slot
 
     def _refuse(self, row: Floats, weight: float, score: float) -> None:
         self.n_refused += 1
@@ -308,7 +308,11 @@ class MonitorLearner(BlockLearner[distance.CovarianceSolver]):
             return
         # What the user was told of the events stays as it was.
         other.skip(self.n_samples - other.n_samples)
-        other.n_refused, other.repeats, other.swamped = self.n_refused, self.repeats, self.swamped
+        other.n_refused, other.repeats, other.spiked_slot = (
+            self.n_refused,
+            self.repeats,
+            self.spiked_slot,
+        )
         self.__dict__ = other.__dict__
 
 

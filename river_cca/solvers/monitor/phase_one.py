@@ -26,7 +26,7 @@ from river_cca.solvers.monitor import distance
 ALPHA = 0.00135
 # Events beyond it are trimmed only if they make up this share of the variance in some direction.
 # Lesser ones hide little, and every healthy stream has a few.
-SWAMPING_SHARE = 0.5
+MASKING_SHARE = 0.5
 # An outlier also scores this many times that quantile of the later half, so that a plant with heavy
 # tails keeps them.
 LEAST_EXCESS, LATER_QUANTILE = 2.0, 0.99
@@ -94,7 +94,7 @@ class PhaseOne(Value):
             is_beyond = distance.t_squared_many(snapshot, rows[:half]) > limit
             is_beyond = _without_steps(is_beyond, rows[:half], monitor.layout)
             suspects = np.flatnonzero(is_beyond & is_kept[:half])
-            if distance.variance_share(snapshot, rows[suspects], shares[suspects]) < SWAMPING_SHARE:
+            if distance.variance_share(snapshot, rows[suspects], shares[suspects]) < MASKING_SHARE:
                 break
             is_kept[suspects] = False
             snapshot = _fitted(rows[is_kept], weights[is_kept], like=monitor)

@@ -30,12 +30,12 @@ from river_cca.streaming.scatter import Scatter
 class FullSolver(StochasticSolver[FullWhitener]):
     """The running scatter refines the subspaces, and scales and orders the outputs exactly."""
 
-    saved = (*StochasticSolver.saved, "scatter", "rival")
+    saved = (*StochasticSolver.saved, "scatter", "partial_ridge")
 
     def __init__(self, options: Options, stepper: Stepper) -> None:
         super().__init__(options, stepper, FullWhitener)
         self.scatter = Scatter()
-        self.rival = PartialRidge(options.k)
+        self.partial_ridge = PartialRidge(options.k)
 
     @property
     def covariances(self) -> Scatter:
@@ -51,9 +51,9 @@ class FullSolver(StochasticSolver[FullWhitener]):
 
     def refit_stages(self) -> Stages:
         return super().refit_stages() | {
-            "factorise x": partial(self._factorise_rival, X),
-            "factorise y": partial(self._factorise_rival, Y),
-            "refit partial": self._refit_rival,
+            "factorise x": partial(self._factorise_partial, X),
+            "factorise y": partial(self._factorise_partial, Y),
+            "refit partial": self._refit_partial,
         }
 
     def _update_scatter(self, block: Block) -> None:
@@ -64,22 +64,24 @@ class FullSolver(StochasticSolver[FullWhitener]):
 
     def _test(self, block: Block) -> None:
         super()._test(block)
-        rival = self.rival
-        rival.trial = rival.trial.tested(block) if rival.is_on_trial else self.trial
+        ridge = self.partial_ridge
+        ridge.trial = ridge.trial.tested(block) if ridge.is_on_trial else self.trial
 
     def _refit(self, block: Block) -> None:
         self.trial = self._refitted(self._default_choice(block), block)
 
-    def _factorise_rival(self, view: int, block: Block) -> None:
-        if PartialRidge.is_possible(block) and not self.rival.factorise(self.scatter, block, view):
+    def _factorise_partial(self, view: int, block: Block) -> None:
+        if PartialRidge.is_possible(block) and not self.partial_ridge.factorise(
+            self.scatter, block, view
+        ):
             self.backlog.stages = [f"factorise {'xy'[view]}", *self.backlog.stages]  # next panel
 
-    def _refit_rival(self, block: Block) -> None:
-        choice = self.rival.choice(block) if PartialRidge.is_possible(block) else None
-        if choice and self.rival.differs(choice, block):
-            self.rival.compare(self._refitted(choice, block), self.trial, block)
+    def _refit_partial(self, block: Block) -> None:
+        choice = self.partial_ridge.choice(block) if PartialRidge.is_possible(block) else None
+        if choice and self.partial_ridge.differs(choice, block):
+            self.partial_ridge.compare(self._refitted(choice, block), self.trial, block)
         else:
-            self.rival.withdraw()
+            self.partial_ridge.withdraw()
 
     def _refitted(self, choice: RidgeChoice, block: Block) -> Trial:
         """Refined even if snapshots are not, so that `refine` changes nothing that is learned."""
@@ -126,8 +128,8 @@ class FullSolver(StochasticSolver[FullWhitener]):
         return scatter.components(k, x, y).but(ridge=choice.ridges, l2=choice.l2)
 
     def _choice(self, block: Block) -> RidgeChoice:
-        if self.rival.is_better and self.options.refines and block.ridge.l2 is None:
-            return self.rival.choice(block)
+        if self.partial_ridge.is_better and self.options.refines and block.ridge.l2 is None:
+            return self.partial_ridge.choice(block)
         return self._default_choice(block)
 
     def _default_choice(self, block: Block) -> RidgeChoice:

@@ -69,12 +69,15 @@ class Trial(Value):
 
     def is_over(self, block: Block) -> bool:
         """Whether this block ends the stretch. One with gaps does: see `refitted`."""
-        return has_gaps(block) or self.n_tested + len(block.rows) >= REFIT_SHARE * memory(block)
+        return (
+            has_gaps(block)
+            or self.n_tested + len(block.rows) >= REFIT_SHARE * block.marginals.n_distinct
+        )
 
     def tested(self, block: Block) -> Trial:
         n_rows, scores = len(block.rows), self._scores(block)
         n_tested = self.n_tested + n_rows
-        gain = min(1.0, n_rows / min(n_tested, CENTRING_SHARE * memory(block)))
+        gain = min(1.0, n_rows / min(n_tested, CENTRING_SHARE * block.marginals.n_distinct))
         centre = self.centre + gain * (scores.sum(axis=1) / n_rows - self.centre)
         keep = block.decay * (1 - n_rows / block.count) ** AVERAGING_POWER
         in_sample = 0.0 if has_gaps(block) else n_rows * self.correlations
@@ -126,11 +129,6 @@ def has_gaps(block: Block) -> bool:
         return True
     marginals = block.marginals
     return marginals.is_incomplete and bool(np.isnan(block.values[:, marginals.is_known]).any())
-
-
-def memory(block: Block) -> float:
-    """About how many events are remembered, whatever their weights."""
-    return min(block.count, block.evidence) or 1.0
 
 
 def _moments(scores: Floats) -> Floats:

@@ -1,10 +1,10 @@
-"""A rival to the default ridge, which scales by each feature's partial variance and not its whole.
+"""The partial ridge, which scales by each feature's partial variance, and not by its whole.
 
 The partial variance is what the rest of the view leaves unexplained. Under a common mode, or among
 neighbouring pixels, it is far smaller, and the default ridge hides the relations that lie in it.
 So the refinement is run under both ridges, and they are compared on events not yet learned.
 
-The rival needs a preconditioner of its own. It is tried only once there are more events than
+This ridge needs a preconditioner of its own. It is tried only once there are more events than
 features, and is factorised once a stretch, a panel at a time. So it costs O(d²) an event.
 """
 
@@ -20,7 +20,7 @@ from river_cca.common.layout import X
 from river_cca.common.limits import LARGEST_CORRELATION
 from river_cca.common.state import Stateful, Value
 from river_cca.kernels import linalg, moments
-from river_cca.solvers.stochastic.held_out import Trial, memory
+from river_cca.solvers.stochastic.held_out import Trial
 from river_cca.solvers.stochastic.refinement import Preconditioner
 from river_cca.solvers.stochastic.whitening import added_to_scatter
 from river_cca.streaming.block import Block
@@ -65,8 +65,8 @@ class InverseRoot(Value):
         return padded(linalg.product(whitened, self.matrix.T), *rows.shape)
 
 
-# The rival must win by this times √(k/n): the standard error of the difference of two sums of k
-# Fisher's z, on the third of the events that late-weighted sums are worth.
+# The partial ridge must win by this times √(k/n): the standard error of the difference of two sums
+# of k Fisher's z, on the third of the events that late-weighted sums are worth.
 MARGIN = math.sqrt(2 * 3)
 # It is not tried while no feature's two ridges differ by this share of its partial variance. A
 # correlation moves by about the square of that, so a lower share would buy little with its time.
@@ -92,7 +92,7 @@ class PartialRidge(Stateful):
     @staticmethod
     def is_possible(block: Block) -> bool:
         """With no more events than features, CCA without a ridge fits any data perfectly."""
-        return block.ridge.l2 is None and memory(block) > sum(map(len, block.live)) > 0
+        return block.ridge.l2 is None and block.marginals.n_distinct > sum(map(len, block.live)) > 0
 
     def choice(self, block: Block) -> RidgeChoice:
         shares = padded(self.shares, len(block.layout))
@@ -131,7 +131,7 @@ class PartialRidge(Stateful):
 
     def compare(self, trial: Trial, default: Trial, block: Block) -> None:
         """Start this trial, and judge its record against that of the default ridge."""
-        margin = MARGIN * math.sqrt(len(default.correlations) / memory(block))
+        margin = MARGIN * math.sqrt(len(default.correlations) / block.marginals.n_distinct)
         self.trial, self.is_on_trial = trial, True
         self.is_better = _fisher_sum(trial) > _fisher_sum(default) + margin
         if not self.is_better:  # no read needs them

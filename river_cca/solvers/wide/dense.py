@@ -222,7 +222,7 @@ class DenseSolver(Solver):
 
     def _step(self, rows: list[Floats], block: Block) -> None:
         # Steps go by relative weights, so that their common scale does not matter.
-        n = iteration.events_worth(block.marginals, block.fading)
+        n = iteration.weight_in_events(block.marginals, block.fading)
         rows = [r * np.sqrt(n / block.weight) for r in rows]
         n_block = float(block.weights.sum()) * n / block.weight
         scores = [linalg.product(r, v.current.T) for v, r in zip(self.views, rows, strict=True)]

@@ -74,7 +74,7 @@ def iterate_mass(n_events: int, stream_weight: float) -> float:
     return n_events * stream_weight**AVERAGING_POWER
 
 
-def events_worth(marginals: Marginals, fading: float | None) -> float:
+def weight_in_events(marginals: Marginals, fading: float | None) -> float:
     """The stream's weight, counted in ordinary events. With weights of 1 it is that weight."""
     weight = marginals.weight
-    return weight * marginals.evidence(fading) / effective_samples(weight, fading)
+    return weight * marginals.sample_size(fading) / effective_samples(weight, fading)

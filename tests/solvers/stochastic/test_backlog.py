@@ -60,7 +60,7 @@ def test_a_pickle_in_the_middle_of_a_refit_resumes_to_the_same_state():
     while model._learner.solver.is_busy:
         copies.append(pickle.loads(pickle.dumps(model)))
         model.learn_one(*stream[model.n_samples])
-    assert any(len(one._learner.solver.rival.unfinished.matrix) for one in copies)
+    assert any(len(one._learner.solver.partial_ridge.unfinished.matrix) for one in copies)
     end, expected = model.n_samples, frozen(fitted(model, []))
     assert all(frozen(fitted(one, stream[one.n_samples : end])) == expected for one in copies)
 

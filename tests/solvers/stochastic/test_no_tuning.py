@@ -49,7 +49,7 @@ def test_a_small_difference_under_a_common_mode(kind, sizes, n_affected):
 
 
 @pytest.mark.slow
-def test_routine_reads_and_a_restart_keep_the_rival_ridge():
+def test_routine_reads_and_a_restart_keep_the_partial_ridge():
     stream, model = pairs(*under_a_common_mode(800, (40, 30), None)), MSGCCA(1)
     prequential(model, stream[:600])
     restarted = pickle.loads(pickle.dumps(model))

@@ -20,9 +20,9 @@ from river_cca.kernels.conventions.sparse import (
     weight_lengths,
 )
 from river_cca.learning.scale import GREAT_CHANGE
-from river_cca.solvers.wide.iteration import events_worth
+from river_cca.solvers.wide.iteration import weight_in_events
 from river_cca.streaming.marginals import FEWEST_VALUES, Marginals
-from river_cca.streaming.outliers import FEWEST_DEVIATIONS, SWAMPING_DEVIATIONS, swamping_kurtosis
+from river_cca.streaming.outliers import FEWEST_DEVIATIONS, SPIKE_DEVIATIONS, spike_kurtosis
 from river_cca.streaming.settings import Settings
 
 # The default ridge gives each feature this many pseudo-counts: occurrences to which the other view
@@ -31,11 +31,11 @@ from river_cca.streaming.settings import Settings
 PSEUDO_COUNTS = 3.0
 
 
-def l2_in_use(settings: Settings, evidence: float) -> tuple[float, ...]:
+def l2_in_use(settings: Settings, n: float) -> tuple[float, ...]:
     """For each view."""
     l2 = settings.ridge.l2
     if l2 is None:
-        l2 = PSEUDO_COUNTS / (evidence or 1.0)
+        l2 = PSEUDO_COUNTS / (n or 1.0)
     return l2 if isinstance(l2, tuple) else (l2, l2)
 
 
@@ -55,8 +55,8 @@ class SparseBlock:
         faded = moments.faded(weights, settings.fading)
         self.weights, self.decay, self.weight = faded.weights, faded.decay, faded.total
         self.marginals = past.after(faded, self.count, past.stats)
-        self.l2 = l2_in_use(settings, self.marginals.evidence(settings.fading))
-        self.n = events_worth(self.marginals, settings.fading)
+        self.l2 = l2_in_use(settings, self.marginals.sample_size(settings.fading))
+        self.n = weight_in_events(self.marginals, settings.fading)
         # Steps go by weights relative to this, so that their common scale does not matter.
         self.weight_of_one = self.marginals.weight / self.n
         self.roots = np.sqrt(self.weights / self.weight_of_one)
@@ -93,7 +93,7 @@ class ActiveView:
         self.stored = table.take(self.slots, axis=0)
         self.rows = sparse.catch_up(self.stored, self.zero_filled, past)
         self.shifts = np.zeros(0)
-        self.has_rescaled, self.swamped = False, -1
+        self.has_rescaled, self.spiked_slot = False, -1
 
     def observe(self, now: Clocks) -> None:
         """Learn the features' statistics, and centre the block.
@@ -111,20 +111,20 @@ class ActiveView:
             large = grown[weight_lengths(self.rows[grown]) * np.sqrt(new[grown]) > LARGE_SCORE]
             self.rows[large, WEIGHTS:] *= (np.sqrt(old[large]) / np.sqrt(new[large]))[:, None]
             self.has_rescaled = len(large) > 0
-            culprits = grown[self._are_swamped(before[grown], self.rows[grown])]
-            self.swamped = int(self.slots[culprits[0]]) if len(culprits) else -1
+            culprits = grown[self._have_spiked(before[grown], self.rows[grown])]
+            self.spiked_slot = int(self.slots[culprits[0]]) if len(culprits) else -1
 
-    def _are_swamped(self, before: Floats, after: Floats) -> Flags:
-        """The test of `outliers.swamped`. A kurtosis is MAGNITUDE over the variance."""
+    def _have_spiked(self, before: Floats, after: Floats) -> Flags:
+        """The test of `outliers.spiked`. A kurtosis is MAGNITUDE over the variance."""
         past, present = self.block.past, self.block.marginals
         variance = before[:, SQUARES] / (past.weight or 1.0)
         well_behaved = min(ORDINARY_KURTOSIS, past.n_distinct / FEWEST_DEVIATIONS)
-        swamping = swamping_kurtosis(present)
+        kurtosis = spike_kurtosis(present)
         return (
             (past.count >= FEWEST_VALUES)
             & (before[:, MAGNITUDE] < well_behaved * variance)
-            & (after[:, MAGNITUDE] > swamping * after[:, SQUARES] / present.weight)
-            & (after[:, MAGNITUDE] > SWAMPING_DEVIATIONS**2 * variance)
+            & (after[:, MAGNITUDE] > kurtosis * after[:, SQUARES] / present.weight)
+            & (after[:, MAGNITUDE] > SPIKE_DEVIATIONS**2 * variance)
         )
 
     def scores(self, absent_sums: Floats) -> Floats:

@@ -140,7 +140,7 @@ class SparseLearner(Learner):
             size = iteration.n_directions(self.settings.k, self.widths)
             for view in self.solver.update(block, len(pending) / self.block_size, size):
                 self.snapshot_is_outdated |= view.has_rescaled
-                self.swamped = view.swamped if self.swamped < 0 else self.swamped
+                self.spiked_slot = view.spiked_slot if self.spiked_slot < 0 else self.spiked_slot
             self.totals = block.marginals
             self.choose_block_size()
 
@@ -185,11 +185,11 @@ class SparseLearner(Learner):
         return self.settings.k or min(self.widths)
 
     def solve(self, previous: Snapshot | None) -> SparseSnapshot:
-        n = self.marginals.evidence(self.settings.fading)
+        n = self.marginals.sample_size(self.settings.fading)
         l2 = l2_in_use(self.settings, n)
         return SparseSnapshot.of(self.solver, self.n_components, self.widths, self.layout, l2, n)
 
-    def renew(self, choice_age: float = 0.0) -> None:
+    def renew(self, choices_staleness: float = 0.0) -> None:
         previous, slots = self.snapshot, self.solver.latest
         has_changed = self.snapshot_is_outdated or not self._is_of_last_step(previous)
         if has_changed and self.marginals.weight:
