@@ -39,6 +39,7 @@ nav:
       - predict.md
       - detect.md
       - signals.md
+      - serving.md
       - scaling.md
       - river.md
       - migrating.md
@@ -53,5 +54,6 @@ nav:
       - api.md
       - input.md
       - algorithms.md
+      - paper.md
       - benchmarks.md
   - CONTRIBUTING.md
