@@ -44,7 +44,7 @@ def chance_slopes(
     # Where the ridge stood in for the variance, as for a constant, a slope has no sampling error.
     axes = linalg.product(directions, root.T)
     sampled = np.vecdot(linalg.product(axes, fitted), axes)[:, None]
-    n = _coverage(directions, counts[:size]) * counts[size:]
+    n = _coverage(axes**2 * present.diagonal(), counts[:size]) * counts[size:]
     kept = _kept(along**2, sampled * noise, n, excess, size)
     return linalg.product(directions.T, (1 - kept) * along)
 
@@ -58,7 +58,8 @@ def without_chance(
     the variance of n events. The last two arrays have an entry for each of the model's features.
     """
     size = len(model.slots)
-    whitened = linalg.product(model.standardised(filled, LARGEST_DEVIATION), model.root)
+    scores = model.standardised(filled, LARGEST_DEVIATION)
+    whitened = linalg.product(scores, model.root)
     squares = np.vecdot(whitened, whitened)
     # D² is usually about `size`, and a whole block of rows within this makes only ordinary growth.
     ordinary = ORDINARY_GROWTH * (size + counts.min(initial=np.inf) / len(filled))
@@ -66,17 +67,19 @@ def without_chance(
     if not len(far):
         return filled
     own, squares = (far[:, None], model.slots), squares[far, None]
-    guesses, n = filled[own] - model.mean, _coverage(whitened[far], counts) * counts
+    guesses, n = filled[own] - model.mean, _coverage(scores[far] ** 2, counts) * counts
     kept = _kept(guesses**2 / squares, noise, n, (squares - ordinary) / n, size)
     result = filled.copy()
     result[own] = np.where(gaps[own], model.mean + kept * guesses, filled[own])
     return result
 
 
-def _coverage(directions: Floats, counts: Floats) -> Floats:
-    """For each direction, as a column: the share of the events in which its features had values."""
-    squares = directions**2
-    return (squares.sum(axis=1) / (squares @ (counts.max(initial=0.0) / counts)))[:, None]
+def _coverage(parts: Floats, counts: Floats) -> Floats:
+    """For each direction, as a column: the share of the events in which its features had values.
+
+    It is their harmonic mean, by each feature's part in that direction.
+    """
+    return (parts.sum(axis=1) / (parts @ (counts.max() / counts)))[:, None]
 
 
 def _kept(squares: Floats, noise: Floats, n: Floats, excess: Floats, size: int) -> Floats:
