@@ -44,10 +44,10 @@ def test_fifty_lags_of_a_complete_stream_need_no_em(route, fills):
 
 
 @each(DENSE)
-@pytest.mark.parametrize("lags", [2, 12])
+@pytest.mark.parametrize(("lags", "width"), [(2, 6), (12, 2)])
 @pytest.mark.parametrize("options", [{}, {"fading_factor": 0.002}, {"max_deviation": 9}])
-def test_nor_in_any_estimator(make, lags, options, fills):
-    model = by_frames(make(1, lags=lags, **options), *delayed(600))
+def test_nor_in_any_estimator(make, lags, width, options, fills):
+    model = by_frames(make(1, lags=lags, **options), *delayed(600, width))
     assert model.correlations[0] == pytest.approx(0.96, abs=0.02)
     assert (model.n_samples, fills) == (600, [])
 
@@ -90,9 +90,9 @@ def test_reads_fit_the_opening_only_until_it_is_left_out_and_change_nothing(fill
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("length", [4, 6, 20])
+@pytest.mark.parametrize("length", [6, 10, 30])
 def test_short_sequences_still_teach(length):
-    (x, y), model = delayed(600), CCARegressor(1, lags=5)
+    (x, y), model = delayed(600), CCARegressor(1, lags=8)
     for rows in np.split(np.arange(600), 600 // length):
         model.learn_many(frame(x[rows], "x"), frame(y[rows], "y"))
         model.end_sequence()
@@ -101,7 +101,7 @@ def test_short_sequences_still_teach(length):
 
 
 def test_a_merge_that_would_leave_out_a_second_opening_is_not_exact():
-    first, second = (by_frames(CCA(lags=2), *delayed(100, seed=seed)) for seed in range(2))
+    first, second = (by_frames(CCA(lags=10), *delayed(100, seed=seed)) for seed in range(2))
     first.end_sequence()
     with pytest.raises(ValueError, match="exact=False"):
         first.merge(second)

@@ -16,6 +16,7 @@ from river_cca.common.layout import Layout
 # The first block has this many events for each lag. With fewer, forecasts would miss the opening,
 # and with more, early reads would fit it by EM for longer.
 EVENTS_PER_LAG = 8
+FEW_FEATURES = 32  # up to this width EM costs little, and no event is given up to avoid it
 
 
 def first_block_size(rows: Floats, layout: Layout) -> int:
@@ -33,8 +34,8 @@ def _longest(layout: Layout) -> int:
 
 
 def _length(rows: Floats, layout: Layout) -> int:
-    """Of the opening. 0 if it goes on for longer than the lags, as short sequences make it."""
-    if not (longest := _longest(layout)):
+    """Of the opening, or 0 if that is to be learned, as when short sequences make it go on."""
+    if len(layout) <= FEW_FEATURES or not (longest := _longest(layout)):
         return 0
     oldest = rows[: longest + 1, layout.lag == longest]
     # A key that arrived later may be 0 in those rows, and not missing.
