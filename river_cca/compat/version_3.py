@@ -53,7 +53,7 @@ def _learners(state: dict[str, Any]) -> None:
         "sample": {"values": masked(no_rows), "is_absent": no_rows > 0},
     }
     learner["spiked_slot"] = learner.pop("swamped")
-    learner["choices_staleness"] = learner.pop("snapshot_choice_age")
+    learner["snapshot_choices_staleness"] = learner.pop("snapshot_choice_age")
     if learner.get("is_sparse"):
         learner["totals"] = learner.pop("marginals")
     else:

@@ -59,7 +59,7 @@ class Learner(Stateful, ABC):
     saved: ClassVar[tuple[str, ...]] = (
         "layout",
         "snapshot",
-        "choices_staleness",
+        "snapshot_choices_staleness",
         "snapshot_is_outdated",
         "spiked_slot",
         "n_done",
@@ -72,7 +72,7 @@ class Learner(Stateful, ABC):
         self.layout = Layout(settings.n_views)
         self.snapshot = Snapshot.empty(settings.k or 0, self.layout)
         # The sum of the shares of new events at each renewal since the slow choices were made.
-        self.choices_staleness = 0.0
+        self.snapshot_choices_staleness = 0.0
         self.snapshot_is_outdated = False  # whether the snapshot is stale, however recent
         self.spiked_slot = -1  # the slot of the first feature that one value came to dominate
         self.n_done = 0  # the events that are not pending
@@ -177,26 +177,26 @@ class Learner(Stateful, ABC):
 
     def _next_choices_staleness(self, share: float) -> float:
         """0 if the next solve must start afresh, as when the `share` of new events is most."""
-        staleness = self.settings.max_staleness
-        if 2 * share >= 1 or not staleness:
+        most = self.settings.max_staleness
+        if 2 * share >= 1 or not most:
             return 0.0
-        age = self.choices_staleness + share
+        staleness = self.snapshot_choices_staleness + share
         if not self.snapshot.choices:
-            return 0.0 if self.snapshot_is_outdated else age
+            return 0.0 if self.snapshot_is_outdated else staleness
         if FEATURES_PER_EVENT * self.n_samples < len(self.layout):
-            return age
+            return staleness
         renewals = min(max(self.n_samples / EVENTS_PER_RENEWAL, FEWEST_RENEWALS), MOST_RENEWALS)
-        return 0.0 if age >= renewals * staleness else age
+        return 0.0 if staleness >= renewals * most else staleness
 
-    def renew(self, choices_staleness: float = 0.0) -> None:
-        """Solve now. At an age of 0, the result owes nothing but its signs to earlier reads."""
-        if choices_staleness or self.n_effective:
-            self._adopt(self.solve(self.snapshot if choices_staleness else None), choices_staleness)
+    def renew(self, staleness: float = 0.0) -> None:
+        """Solve now. With no `staleness` of the choices, only the signs owe to earlier reads."""
+        if staleness or self.n_effective:
+            self._adopt(self.solve(self.snapshot if staleness else None), staleness)
             self.mark_seen()
 
-    def _adopt(self, snapshot: Snapshot, choices_staleness: float) -> None:
+    def _adopt(self, snapshot: Snapshot, staleness: float) -> None:
         self.snapshot = snapshot.aligned(self.snapshot, self.settings.steady)
-        self.choices_staleness, self.snapshot_is_outdated = choices_staleness, False
+        self.snapshot_choices_staleness, self.snapshot_is_outdated = staleness, False
 
     # Shortcuts for ordinary events. Each holds until the learner is next changed by another route.
 

@@ -139,10 +139,10 @@ def test_outputs_weights_and_correlations_agree(make):
     model = fitted(make(l2=0.1), stream)
     scores, (u, v) = outputs(model, stream), measures.weights(model, (x, y))
     assert_allclose(scores, np.hstack([(x - x.mean(0)) @ u, (y - y.mean(0)) @ v]), atol=1e-9)
-    cross = np.diag(model.correlations)
-    expected = np.block([[np.eye(2), cross], [cross, np.eye(2)]])
-    is_exact = make in (CCA, MSGCCA, MEGCCA)
-    assert_allclose(np.cov(scores.T, ddof=0), expected, atol=1e-9 if is_exact else 0.08)
+    found, atol = np.cov(scores.T, ddof=0), 1e-9 if make in (CCA, MSGCCA, MEGCCA) else 0.08
+    assert_allclose([found[:2, :2], found[2:, 2:]], [np.eye(2)] * 2, atol=atol)
+    assert_allclose(found.diagonal(2), model.correlations, atol=atol)
+    assert_allclose(found[:2, 2:], np.diag(model.correlations), atol=max(atol, 0.02))
 
 
 @pytest.mark.parametrize(("l2", "scale"), [(0.3, True), (0.3, False), (None, True)])

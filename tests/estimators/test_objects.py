@@ -76,10 +76,11 @@ def test_a_subclass_with_other_arguments():
 @each_class
 def test_the_source_and_the_help_are_there(kind):
     assert f"class {kind.__name__}(" in inspect.getsource(kind)
-    assert "self.l2 = l2" in inspect.getsource(kind.__init__)
-    assert set(typing.get_type_hints(kind.__init__)) == {*kind._checks, "return"}
+    names = inspect.signature(kind).parameters
+    assert set(typing.get_type_hints(kind.__init__)) == {*getattr(kind, "_checks", names), "return"}
     text = pydoc.render_doc(kind, renderer=pydoc.plaintext)
-    for name in inspect.signature(kind).parameters:
+    for name in names:
+        assert f"self.{name} = " in inspect.getsource(kind.__init__)
         assert f"\n{name}\n    " in inspect.getdoc(kind)
     assert "Parameters" in text
     assert "As in" not in inspect.getdoc(kind)

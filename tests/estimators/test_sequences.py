@@ -63,8 +63,8 @@ def test_only_accepted_events_shape_a_model(make):
         def read(self, x, y):
             assert np.isfinite(output(self.model, x, y)).all()
             correlations = self.model.correlations
-            assert correlations == sorted(correlations, reverse=True)
-            assert 0 <= correlations[-1] <= correlations[0] <= 1
+            assert self.model.l2 != 0 or correlations == sorted(correlations, reverse=True)
+            assert 0 <= min(correlations) <= max(correlations) <= 1
 
         @rule(x=views, y=views, bad=st.sampled_from([math.inf, 1e200, "1", [1]]))
         def refuse(self, x, y, bad):

@@ -189,7 +189,7 @@ class SparseLearner(Learner):
         l2 = l2_in_use(self.settings, n)
         return SparseSnapshot.of(self.solver, self.n_components, self.widths, self.layout, l2, n)
 
-    def renew(self, choices_staleness: float = 0.0) -> None:
+    def renew(self, staleness: float = 0.0) -> None:
         previous, slots = self.snapshot, self.solver.latest
         has_changed = self.snapshot_is_outdated or not self._is_of_last_step(previous)
         if has_changed and self.marginals.weight:
