@@ -51,12 +51,14 @@ def test_a_frame_with_a_predicate_and_empty_partitions(client):
     assert_equals_one_pass(fit(CCA(y_features=lambda key: key[0] == "y"), frame), STREAM[500:])
 
 
+@pytest.mark.slow
 def test_a_bag_of_pairs_adds_to_a_copy_of_a_trained_model(client):
     start = fitted(CCA(), STREAM[:100])
     assert_equals_one_pass(fit(start, dask.bag.from_sequence(STREAM[100:], npartitions=3)))
     assert start.n_samples == 100
 
 
+@pytest.mark.slow
 def test_a_bag_of_dicts(client):
     bag = dask.bag.from_sequence([x | y for x, y in STREAM], npartitions=4)
     assert_equals_one_pass(fit(CCA(y_features="y*"), bag))
@@ -102,6 +104,7 @@ def test_what_cannot_be_fitted_in_parts_is_refused(model, target, reason):
         fit(model, dask.dataframe.from_pandas(FRAME, npartitions=2), target)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chunks", [(70, -1), (100, 4)])
 def test_an_array_cut_into_rows_is_learned(chunks):
     x, y = gaussian(300)

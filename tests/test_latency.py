@@ -36,6 +36,7 @@ class Slow(base.Transformer):
         Slow.now += x["seconds"]
 
 
+@pytest.mark.slow
 def test_every_event_counts_from_the_first(monkeypatch):
     ticks = itertools.count()
     monkeypatch.setattr(latency.time, "perf_counter", lambda: Slow.now + 1e-9 * next(ticks))
@@ -54,6 +55,7 @@ def test_every_event_counts_from_the_first(monkeypatch):
     pyplot.close("all")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "events", "read"),
     [

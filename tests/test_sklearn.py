@@ -24,11 +24,13 @@ from tests.support import frame, gaussian, with_gaps
 X, Y = gaussian(600, sizes=(12, 4))
 
 
+@pytest.mark.slow
 @estimator_checks.parametrize_with_checks([IncrementalCCA(), IncrementalCCA(None, l2=0.1)])
 def test_scikit_learns_checks_pass(estimator, check):
     check(estimator)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:X .* feature names")
 @pytest.mark.parametrize(
     "check",
@@ -61,6 +63,7 @@ def test_the_attributes_give_the_scores_in_the_order_of_the_columns():
     assert model.n_samples_seen_ == 600
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"fading_factor": 0.01}, {"window_size": 200}], ids=str)
 @pytest.mark.parametrize("share", [0, 0.1])
 def test_parts_give_what_the_whole_gives_also_across_pickles(options, share):

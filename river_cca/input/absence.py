@@ -126,7 +126,7 @@ def _kinds(table: Floats, is_absent: Flags) -> tuple[Flags, Flags]:
     low, middle, high = (columns[each, at] for at in (tail, counts // 2, counts - 1 - tail))
     least = CLEARANCE * np.sqrt(SAMPLE_SIZE / counts) * (high - low)
     is_reading = high > low
-    if is_absent.mean() > SPARSE_ABOVE:
+    if is_absent.sum() > SPARSE_ABOVE * is_absent.size:
         is_reading &= np.abs(middle) > 1  # the normalised weights of words can be much alike
         if 2 * len(np.unique(is_absent, axis=0)) > len(is_absent):  # so not sensors taking turns
             least *= SPARSE_CAUTION

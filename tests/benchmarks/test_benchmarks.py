@@ -29,6 +29,7 @@ def test_the_measure_matches_statsmodels():
     assert found == pytest.approx(share)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
     ("method", "k"), [(offline.ccalin, 1), (offline.ccalin, 3), (offline.als, 1)]
@@ -39,6 +40,7 @@ def test_the_multi_pass_methods_reach_the_batch_optimum(method, k, seed):
     assert measures.Optimum(pair, 0.1, scale=False).captured(*found) == pytest.approx(1, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_the_one_pass_methods_approach_the_batch_optimum():
     pair = centred(10_000)
     optimum = measures.Optimum(pair, 0.1, scale=False)

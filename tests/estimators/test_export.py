@@ -51,6 +51,7 @@ def test_weights_and_means_reproduce_the_scores(options):
         model.learn_one(x, y)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [o for o in OPTIONS if "window_size" not in o], ids=str)
 @pytest.mark.parametrize("view", [0, 1])
 @pytest.mark.parametrize("used", [slice(None), slice(1, 2)])
@@ -114,6 +115,7 @@ def test_an_unlearned_model_has_nothing_to_export(k):
     assert model.x_means == model.y_means == regressor.coefficients == regressor.intercepts == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{}, {"n_components": None}, {"lags": 2}, {"fading_factor": 0.02}, {"window_size": 40}],

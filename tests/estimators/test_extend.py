@@ -87,6 +87,7 @@ def stream_with_gaps():
     return pairs(with_gaps(x, 0.2), with_gaps(y, 0.2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [Dense, Packed])
 @pytest.mark.parametrize("fading_factor", [None, 0.002])
 def test_a_solver_that_revises_its_own_scatter_has_gaps_filled(make, fading_factor):

@@ -76,6 +76,7 @@ def test_a_common_mode_does_not_hide_the_features():
     assert model.correlations[0] == pytest.approx(0.9, abs=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -195,6 +196,7 @@ def test_a_component_uses_no_more_features_than_help():
     assert supports(model) == [({"a"}, {"p"}), ({"b"}, {"q"}), (set(), set())]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("l2", [None, 0])
 def test_limits_hold_and_outputs_are_finite_from_the_first_event(seed, l2):

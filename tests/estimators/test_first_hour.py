@@ -36,6 +36,7 @@ def progressive(stream, model, **options):
     return metric.get(), messages
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delay", [None, 2, 100])
 @pytest.mark.parametrize("lags", [{"x_lags": [0, 1]}, {"lags": 1}], ids=str)
 @pytest.mark.parametrize("in_pipeline", [False, True])
@@ -67,6 +68,7 @@ def test_other_orders_of_calls_are_not_delays(order):
     assert not messages
 
 
+@pytest.mark.slow
 @each(TRANSFORMERS)
 def test_a_warm_start_of_a_new_pipeline(make):
     x, y = plain_g(500)
@@ -95,6 +97,7 @@ def test_classes_that_are_coded_as_integers(k):
     assert ["pass str(y)" in message for message in messages] == [True]
 
 
+@pytest.mark.slow
 @each(TRANSFORMERS)
 @pytest.mark.parametrize("refreshes", [False, True])
 def test_a_model_that_is_never_to_solve(make, refreshes):
@@ -109,6 +112,7 @@ def test_a_model_that_is_never_to_solve(make, refreshes):
     assert not (refreshes and messages)
 
 
+@pytest.mark.slow
 @each(DENSE)
 @pytest.mark.parametrize("by_table", [False, True])
 @pytest.mark.parametrize("w", [10, 100, 2000])
@@ -145,6 +149,7 @@ def test_weights_that_are_all_under_the_floor(make, by_table):
         assert ["under 1e-30" in message for message in messages] == [True] * n_warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"fading_factor": 0.001}, {"window_size": 2000}], ids=str)
 @pytest.mark.parametrize("idle", ["read", "unread"])
 @pytest.mark.parametrize("seed", range(3))

@@ -70,6 +70,7 @@ def answers(model):
     ]
 
 
+@pytest.mark.slow
 @each(MODELS)
 @pytest.mark.parametrize("n", [0, 1, 150])
 def test_it_gives_the_outputs_of_that_moment(make, n):
@@ -92,6 +93,7 @@ def test_several_views(route):
         frozen.similarity_one(event)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ROUTES)
 def test_text_against_labels_with_words_newer_than_the_snapshot(route):
     rng = np.random.default_rng(0)
@@ -126,6 +128,7 @@ def test_it_warns_of_an_absent_reading_as_its_model_would():
     assert ['absent="mean"' in message for message in messages] == [True]
 
 
+@pytest.mark.slow
 @each({name: MODELS[name] for name in ("CCA", "kernel", "screened")})
 def test_threads_read_it_without_a_lock_while_the_model_learns(make):
     model = trained(make)
@@ -222,6 +225,7 @@ DOCUMENT = json.loads(TEXT)
 ODD = [None, True, -1, 0, 2, 10**30, 1.5, "", "x", [], [[]], [None], {}, "deleted"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("value", ODD, ids=repr)
 @given(path=st.sampled_from(places(DOCUMENT)))
 def test_json_with_any_field_spoiled_is_refused_or_can_be_read(value, path):

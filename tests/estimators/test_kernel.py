@@ -35,6 +35,7 @@ def expanded(view, n_landmarks, gamma=None):
     return np.c_[view, np.exp(-gamma * cdist(scaled, scaled[:n_landmarks], "sqeuclidean"))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", [by_dicts, by_frames, by_pickles])
 @pytest.mark.parametrize(("n", "in_use"), [(40, 32), (200, 48)])
 @pytest.mark.parametrize("options", [{}, {"fading_factor": 0.01}, {"window_size": 90}], ids=str)
@@ -87,6 +88,7 @@ def test_unrelated_views_hold_nothing_out(seed):
     assert abs(by_frames(Small(), x, y).held_out_correlations[0]) < 0.12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("absent", ["zero", "mean"])
 def test_gaps_and_late_keys(absent):
     x, y = product(700)

@@ -29,6 +29,7 @@ def tolerance(model):
     return 1e-9 if hasattr(model, "merge") else 0.03
 
 
+@pytest.mark.slow
 @each(ESTIMATORS)
 def test_one_feature_a_view_gives_pearson_not_its_square(make):
     model = fitted(make(1), [({"x": x}, y) for x, y in [(1, 1), (2, 3), (3, 2), (4, 4)]] * 200)
@@ -46,6 +47,7 @@ def test_two_events_are_nothing_to_project_on(make):
     assert model.transform_one({"a": 2.0}) == {"cca_x0": 0.0}
 
 
+@pytest.mark.slow
 @each(ESTIMATORS)
 def test_linnerud(make):
     rows = pairs(*load_linnerud(return_X_y=True))
@@ -54,6 +56,7 @@ def test_linnerud(make):
     assert_allclose(model.correlations, [0.7956, 0.2006, 0.0726], atol=5e-5 + tolerance(model))
 
 
+@pytest.mark.slow
 @each(ESTIMATORS)
 def test_a_key_that_is_always_zero_has_no_weight(make):
     model = fitted(make(), [(x, y | {"z": 0}) for x, y in factorial(150)])
@@ -61,6 +64,7 @@ def test_a_key_that_is_always_zero_has_no_weight(make):
     assert model.y_weights["z"] == [0.0, 0.0]
 
 
+@pytest.mark.slow
 @each(ESTIMATORS)
 def test_collinear_and_constant_features_without_a_ridge(make):
     stream = [(x | {"sum": x["a"] + x["b"], "seven": 7}, y) for x, y in factorial(150)]
@@ -69,6 +73,7 @@ def test_collinear_and_constant_features_without_a_ridge(make):
     assert model.x_weights["seven"] == [0.0] * 3
 
 
+@pytest.mark.slow
 @each(TRANSFORMERS)
 def test_three_classes_hold_two_components(make):
     rng = np.random.default_rng(0)
@@ -101,6 +106,7 @@ def test_transform_before_learning_gives_the_usual_keys(make):
     assert make(1, y_features="y*").transform_one({"y": 1}) == {"cca_x0": 0.0, "cca_y0": 0.0}
 
 
+@pytest.mark.slow
 @each(VARIANTS)
 def test_reading_an_unseen_key_changes_nothing(make):
     model = fitted(make(), factorial(10))

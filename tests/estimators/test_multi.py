@@ -180,6 +180,7 @@ def test_lags_join_the_first_view():
     assert abs(model.loadings["a"][Lagged("a", 2)][0]) > 0.99
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("steady", [False, True])
 def test_scores_follow_on_from_one_solve_to_the_next(steady):
     frame = table(600)
@@ -220,6 +221,7 @@ def test_a_pickle_goes_on_as_the_original_does(options):
     assert frozen(fitted(loaded, stream(frame[100:]))) == frozen(fitted(model, stream(frame[100:])))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("l2", [None, 0])
 def test_outputs_are_finite_from_the_first_event_as_keys_arrive(seed, l2):

@@ -26,6 +26,7 @@ CLASSES = [
 each_class = pytest.mark.parametrize("kind", CLASSES)
 
 
+@pytest.mark.slow
 @each(ESTIMATORS)
 def test_assigning_and_cloning_with_attributes_are_mutations(make):
     stream = pairs(*gaussian(100))
@@ -73,6 +74,7 @@ def test_a_subclass_with_other_arguments():
     assert (stronger.strength, stronger.ridge["x"], stronger.n_samples) == (5.0, 0.5, 24)
 
 
+@pytest.mark.slow
 @each_class
 def test_the_source_and_the_help_are_there(kind):
     assert f"class {kind.__name__}(" in inspect.getsource(kind)

@@ -70,6 +70,7 @@ def test_an_unseeded_random_rounding_resumes_too():
     assert resume(pickles)[0] == expected
 
 
+@pytest.mark.slow
 @each(VARIANTS)
 def test_the_state_is_plain_data_and_names_no_internal_module(make):
     model = fitted(make(), factorial(10))
@@ -81,6 +82,7 @@ def test_the_state_is_plain_data_and_names_no_internal_module(make):
     assert {text for text in texts if "river_cca" in text} == {"river_cca"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", FIXTURES, ids=lambda path: f"{path.parent.name}-{path.stem}")
 def test_a_released_pickle_loads_and_goes_on(path):
     expected = json.loads((path.parent / "expected.json").read_text())[path.stem]

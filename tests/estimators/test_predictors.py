@@ -94,6 +94,7 @@ def test_without_a_ridge_it_is_the_linear_discriminant_of_student_classes():
     assert_allclose(found, odds / odds.sum(axis=1, keepdims=True), atol=1e-9)
 
 
+@pytest.mark.slow
 @each(OVER)
 def test_it_classifies_over_every_transformer_and_resumes_from_a_pickle(make):
     x, y = blobs(400)
@@ -165,6 +166,7 @@ def test_a_late_class_is_soon_predicted():
     assert np.mean(hits[10:]) > 0.9
 
 
+@pytest.mark.slow
 def test_text():
     rng = np.random.default_rng(0)
     stream = [
@@ -206,6 +208,7 @@ def tagged(n=400):
     return x, pd.DataFrame({"common": x[:, 0] > 0, "rare": x[:, 1] > 1.6, "never": False})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", [dict, set, list, "frame", "list of sets"])
 @pytest.mark.parametrize("absent", ["zero", "mean"])
 def test_tags_are_given_as_often_as_they_occur(form, absent):

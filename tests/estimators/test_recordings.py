@@ -84,6 +84,7 @@ def batch_fit(rows, learned, weights, options):
     return correlations[:2], np.hstack([x @ left[:, :2], y @ right.T[:, :2]])[-N_UNSEEN:]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The model has learned nothing")
 @pytest.mark.parametrize("seed", range(30))
 def test_any_mix_of_options_and_routes_gives_the_batch_fit(seed):

@@ -63,6 +63,7 @@ def test_progressive_validation_in_a_pipeline():
     assert error == pytest.approx((0.6**2 + 0.8**2) / 2, abs=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_with_many_targets_and_few_events_it_is_no_worse_than_the_mean(seed):
     x, y = tables.planted(1150, 70, 60, seed)

@@ -55,6 +55,7 @@ def test_state_levels_off_over_ten_times_as_many_keys_as_the_limit(forgetting, a
     assert model.correlations[0] > 0.8
 
 
+@pytest.mark.slow
 @forgetting
 @absent
 @pytest.mark.parametrize("kind", [CCA, CCARegressor, CCADetector])
@@ -67,6 +68,7 @@ def test_the_answer_is_that_of_a_model_that_never_had_those_keys(kind, forgettin
     assert_as_if_never_had(model, stream, atol=1e-8 if is_exact else 0.05)
 
 
+@pytest.mark.slow
 @forgetting
 @pytest.mark.parametrize(
     "options", [{"lags": 1}, {"x_lags": [3]}, {"max_deviation": 8}, {"n_nonzero": 2}], ids=str
@@ -78,6 +80,7 @@ def test_with_other_options(options, forgetting):
     assert_as_if_never_had(model, stream, atol=1e-6)
 
 
+@pytest.mark.slow
 @forgetting
 def test_several_views_and_confounders(forgetting):
     events = [(x | y, None) for x, y in churning(700, every=60)]
@@ -94,6 +97,7 @@ def test_several_views_and_confounders(forgetting):
         assert_allclose(model.correlations, reference.correlations, atol=1e-8)
 
 
+@pytest.mark.slow
 @forgetting
 @absent
 def test_a_key_that_returns_is_a_newcomer(forgetting, absent):
@@ -107,6 +111,7 @@ def test_a_key_that_returns_is_a_newcomer(forgetting, absent):
     assert model.correlations[0] > 0.95
 
 
+@pytest.mark.slow
 @forgetting
 @absent
 def test_frames(forgetting, absent):
@@ -117,6 +122,7 @@ def test_frames(forgetting, absent):
     assert_allclose(model.correlations, by_dicts.correlations, atol=0.01)
 
 
+@pytest.mark.slow
 def test_scores_keep_their_signs():
     model, before = CCA(1, window_size=100), 0.0
     for t, (x, y) in enumerate(churning(1200, seed=1)):
@@ -159,6 +165,7 @@ def test_refused_input_retires_nothing():
     assert keys_of(model) & {"a", "b", "c", "d"} == {"c", "d"}
 
 
+@pytest.mark.slow
 @forgetting
 @absent
 def test_a_pickle_goes_on_alike(forgetting, absent):
@@ -180,6 +187,7 @@ def test_an_interrupt(forgetting):
     assert_whole(model, lambda m: m.learn_one(*stream[at]), states, following)
 
 
+@pytest.mark.slow
 @forgetting
 def test_classes_retire_too(forgetting):
     rng, model, hits = np.random.default_rng(0), CCAClassifier(CCA(None, **forgetting)), []

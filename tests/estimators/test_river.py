@@ -119,6 +119,7 @@ def test_it_learns_and_transforms_with_no_learner_behind(make, route, by_frame):
     assert_allclose(model.transform_many(X)["cca_x0"], scores, atol=1e-9)
 
 
+@pytest.mark.slow
 @each(MAIN)
 def test_model_selection_finds_the_useful_setting(make):
     stream = [(x, y["y0"] + y["y1"]) for x, y in pairs(*gaussian(400, (0.95, 0.95), (5, 2)))]
@@ -137,6 +138,7 @@ def test_a_clone_has_the_parameters_and_nothing_learned(make):
     assert "l2=0.5" in repr(model)
 
 
+@pytest.mark.slow
 @each(ESTIMATORS)
 def test_a_clone_with_attributes_is_a_separate_copy(make):
     model = fitted(make(), factorial(5))
@@ -162,6 +164,7 @@ def test_a_mutated_model_goes_on_learning(make):
         assert_allclose(fitted(model, factorial(50)).correlations, [0.8, 0.6], atol=0.06)
 
 
+@pytest.mark.slow
 @each(ESTIMATORS)
 @pytest.mark.parametrize("change", [{"l2": -1}, {"l2": 1, "n_components": 3}, {"nonsense": 1}])
 def test_a_refused_mutation_changes_nothing(make, change):

@@ -39,6 +39,7 @@ def assert_one(messages, way_out='absent="mean"'):
     assert way_out in messages[0]
 
 
+@pytest.mark.slow
 @each(OF_EVENTS)
 @pytest.mark.parametrize("first", [0, 20, 250])
 def test_a_reading_that_is_left_out(make, first):
@@ -51,6 +52,7 @@ def test_a_reading_that_is_left_out(make, first):
     assert "'x0'" in messages[0]
 
 
+@pytest.mark.slow
 @each(ESTIMATORS)
 def test_a_second_view_that_is_left_out(make):
     stream = [(x, {} if t % 20 == 19 else y) for t, (x, y) in enumerate(readings())]
@@ -59,6 +61,7 @@ def test_a_second_view_that_is_left_out(make):
     assert_one(messages)
 
 
+@pytest.mark.slow
 @each(ESTIMATORS)
 @pytest.mark.parametrize("n_sensors", [2, 3])
 def test_views_that_arrive_as_separate_events(make, n_sensors):
@@ -69,6 +72,7 @@ def test_views_that_arrive_as_separate_events(make, n_sensors):
     assert_one([message for message in messages if "first event" not in message])
 
 
+@pytest.mark.slow
 @each(ESTIMATORS)
 def test_a_sensor_that_comes_late(make):
     stream = [(x if t >= 200 else without(x, "x3"), y) for t, (x, y) in enumerate(readings())]
@@ -108,6 +112,7 @@ def test_a_renamed_key_when_predicting():
     assert "'ordinal_date'" in messages[0]
 
 
+@pytest.mark.slow
 @each(TRANSFORMERS)
 @pytest.mark.parametrize("method", ["transform_one", "transform_y_one"])
 @pytest.mark.parametrize("is_table", [False, True])
@@ -194,6 +199,7 @@ SOUND = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SOUND)
 @pytest.mark.parametrize("seed", range(3))
 def test_a_sound_stream_is_silent(kind, seed):

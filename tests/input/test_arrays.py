@@ -21,12 +21,14 @@ ARRAYS = list(zip(x, y, strict=True))
 EXPLAINED = {"CCA": CCA, "MSG": MSGCCA, "MEG": MEGCCA}
 
 
+@pytest.mark.slow
 @each(ESTIMATORS)
 def test_an_array_is_an_event(make):
     expected = outputs(fitted(make(), DICTS), DICTS[:9])
     assert_allclose(outputs(fitted(make(), ARRAYS), ARRAYS[:9]), expected, atol=1e-12)
 
 
+@pytest.mark.slow
 @each(TRANSFORMERS)
 @pytest.mark.parametrize("convert", [np.asarray, np.asfortranarray, np.float32, np.int16])
 def test_small_tables_give_what_their_rows_give(make, convert):
@@ -73,6 +75,7 @@ def test_a_table_of_another_width_warns():
         fitted(CCA(), ARRAYS).transform_many(x[:, :4])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [partial(CCA, x_lags=[0, 1]), partial(MSGCCA, y_lags=[1])])
 @pytest.mark.parametrize("first", [np.asarray, pd.DataFrame])
 @pytest.mark.parametrize("then", [np.asarray, pd.DataFrame, sparse.csr_array])
@@ -110,6 +113,7 @@ def test_a_star_takes_every_column():
     assert list(model.y_weights) == [0, 1, 2, 3, 4]
 
 
+@pytest.mark.slow
 @each(TRANSFORMERS)
 def test_targets_of_every_kind_are_transformed_as_tables(make):
     labels = pd.Series(np.where(y[:, 0] > 0, "up", "down"), index=range(5, 305))
@@ -180,6 +184,7 @@ def test_bad_tables_of_scores_are_refused(scores, cause):
         fitted(CCA(), ARRAYS[:50]).inverse_transform_many(*scores)
 
 
+@pytest.mark.slow
 @each(
     ESTIMATORS
     | {

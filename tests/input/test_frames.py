@@ -91,6 +91,7 @@ def test_weights_for_a_batch(library):
     assert model.n_samples == 60
 
 
+@pytest.mark.slow
 @each(TRANSFORMERS)
 @libraries
 def test_transform_many_equals_transform_one(make, library):

@@ -42,6 +42,7 @@ def test_a_delay_is_found(make):
     assert_finds_the_lag(by_frames(make(1, lags=2), *delayed()))
 
 
+@pytest.mark.slow
 @every_route
 def test_on_every_route(route):
     assert_finds_the_lag(route(CCA(1, lags=2), *delayed()))
@@ -65,6 +66,7 @@ def test_past_against_present_is_canonical_variate_analysis():
     assert_allclose(model.correlations, batch.cancorr, atol=1e-3)
 
 
+@pytest.mark.slow
 @each(DENSE)
 def test_batches_give_what_rows_give(make):
     x, y = gaussian(200)

@@ -57,6 +57,7 @@ def test_the_advice_is_only_what_would_help(model, has_many_lags):
     assert ("lower lags" in str(refusal.value)) == has_many_lags
 
 
+@pytest.mark.slow
 def test_ids_outside_both_views_are_not_hoarded():
     model = CCA(x_features="a", y_features="b")
     for t in range(5000):
@@ -91,6 +92,7 @@ def test_an_absurd_size_is_refused_with_the_limit(kind, options):
         kind(**options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "options"),
     [

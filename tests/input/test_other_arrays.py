@@ -21,6 +21,7 @@ class Tensor:
         return np.asarray(self.values, dtype)
 
 
+@pytest.mark.slow
 @each(ESTIMATORS)
 @pytest.mark.parametrize("y", [Y, Y[:, 0]], ids=["vectors", "numbers"])
 def test_a_tensor_is_learned_as_its_array(make, y):
@@ -42,6 +43,7 @@ def test_a_tensor_is_read_as_its_array(make):
     assert model.transform_y_one(Tensor(Y[0])) == pytest.approx(model.transform_y_one(Y[0]))
 
 
+@pytest.mark.slow
 @each(TRANSFORMERS)
 def test_a_record_batch_is_a_table_and_comes_back_as_one(make):
     x, y = frame(X, "x"), frame(Y, "y")

@@ -56,6 +56,7 @@ def learned(model, *tables):
     return model
 
 
+@pytest.mark.slow
 @each(TRANSFORMERS)
 @pytest.mark.parametrize(
     "slip",
@@ -73,6 +74,7 @@ def test_an_array_after_a_frame_shows_both_sets_of_names(make, slip):
         slip(model)
 
 
+@pytest.mark.slow
 @each(ESTIMATORS)
 @pytest.mark.parametrize("x_features", [None, "x*"])
 def test_so_does_an_event_with_no_known_key(make, x_features):
@@ -82,6 +84,7 @@ def test_so_does_an_event_with_no_known_key(make, x_features):
             output(model, given, target)
 
 
+@pytest.mark.slow
 @each(TRANSFORMERS)
 def test_also_a_sparse_matrix_after_words_and_an_array_after_a_few_rows(make):
     words = fitted(make(1), [({f"w{t % 9}": 1}, "ab"[t % 2]) for t in range(40)])
@@ -99,6 +102,7 @@ def test_also_a_target_a_monitor_and_several_views():
         learned(MultiCCA({"a": "x[01]", "b": None}), X).transform_many(x)
 
 
+@pytest.mark.slow
 @each(TRANSFORMERS)
 @pytest.mark.parametrize("as_frame", [False, True])
 def test_sparse_events_of_new_words_stay_silent(make, as_frame):
@@ -114,6 +118,7 @@ def test_sparse_events_of_new_words_stay_silent(make, as_frame):
         model.learn_one({"unheard": 1, "of": 1}, "c")
 
 
+@pytest.mark.slow
 @each(ESTIMATORS)
 def test_labels_in_another_order_warn_that_rows_are_matched_by_position(make):
     model = make()
@@ -143,6 +148,7 @@ def test_a_label_in_the_place_of_a_monitors_weight_warns():
             ProcessMonitor().learn_many(X, collect((Y.y0 > 0).tolist()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [CCA, WideCCA, CCARegressor])
 @pytest.mark.parametrize(
     "classes",

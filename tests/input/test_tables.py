@@ -22,6 +22,7 @@ from tests.support import (
 )
 
 
+@pytest.mark.slow
 @each(TRANSFORMERS)
 def test_arrow_is_read_as_pandas_is(make):
     x, y = gaussian(100)
@@ -35,6 +36,7 @@ def test_arrow_is_read_as_pandas_is(make):
     assert_allclose(arrow.transform_many(pa.table(X))["cca_x0"], pandas.transform_many(X)["cca_x0"])
 
 
+@pytest.mark.slow
 @each(TRANSFORMERS)
 def test_an_array_names_its_features_by_position(make):
     (x, y), model = gaussian(100), make()
@@ -46,6 +48,7 @@ def test_an_array_names_its_features_by_position(make):
     assert_allclose(scores, [list(expected.transform_one(a).values()) for a, _ in rows], atol=1e-9)
 
 
+@pytest.mark.slow
 @each(ESTIMATORS)
 def test_masked_means_missing(make):
     x, y = (with_gaps(view, 0.1) for view in gaussian(100))
@@ -83,6 +86,7 @@ def test_a_categorical_target_is_classes(convert):
     assert model.correlations[1] > 0.7
 
 
+@pytest.mark.slow
 @each(ESTIMATORS)
 @pytest.mark.parametrize("by_frame", [False, True])
 def test_integers_are_numbers_with_one_warning(make, by_frame):

@@ -115,6 +115,7 @@ def test_a_late_feature_was_absent_until_then(make, absent, stand_in):
     assert_allclose(outputs(model, rows[:8]), outputs(reference, rows[:8]), atol=atol)
 
 
+@pytest.mark.slow
 @each(TRANSFORMERS)
 def test_dropouts_leave_the_directions_alone(make):
     rng = np.random.default_rng(0)

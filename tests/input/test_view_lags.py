@@ -35,6 +35,7 @@ def batch_fit(sequences, x_lags, y_lags):
     return CanCorr(y, x).cancorr[:2], len(x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_any_sequences_and_any_cut_give_the_batch_fit(seed):
     rng = np.random.default_rng(seed)
@@ -82,6 +83,7 @@ def test_a_regression_in_small_tables_is_least_squares_without_the_targets_past(
     assert len(model.coefficients[0]) == 15
 
 
+@pytest.mark.slow
 @each(DENSE)
 @pytest.mark.parametrize(
     "options", [{"x_lags": [0, 3]}, {"lags": 2}, {"lags": 1, "absent": "mean"}]
@@ -124,6 +126,7 @@ def test_a_past_before_the_sequence_is_missing_when_read():
     assert model.transform_one(np.ones(3)) == pytest.approx(at_start)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"lags": 2}, {"x_lags": [0, 2], "y_lags": [0, 1]}])
 @pytest.mark.parametrize("kind", ["labels", "dicts"])
 @pytest.mark.parametrize("absent", ["zero", "mean"])

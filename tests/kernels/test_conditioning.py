@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -14,6 +15,7 @@ from tests.kernels.support import generators, topic
 twins, compiled, both = topic("conditioning")
 
 
+@pytest.mark.slow
 @both
 @given(rng=generators, size=st.integers(1, 12))
 def test_fill_gaps_is_gaussian_conditioning(kernels, rng, size):

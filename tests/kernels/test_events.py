@@ -32,6 +32,7 @@ values = st.one_of(
 )
 
 
+@pytest.mark.slow
 @needs_compiler
 @given(
     st.lists(st.dictionaries(st.sampled_from(["a", "b", 3, (4,), "new"]), values)),
@@ -81,6 +82,7 @@ def test_project(kernels, rng, width, k):
     assert_allclose(scores, ((sides * (row - mean)) @ weights).ravel(), atol=1e-12)
 
 
+@pytest.mark.slow
 @both
 @given(rng=generators, lags=st.integers(1, 4), height=st.integers(0, 140), width=st.integers(0, 19))
 def test_lagged(kernels, rng, lags, height, width):
@@ -160,6 +162,7 @@ tables = st.lists(st.tuples(small, small), max_size=3).map(np.array)
 targets = st.sampled_from([{"y": 1}, {"new": 1}, 2.0, math.nan, "y", None, np.ones(1), "table"])
 
 
+@pytest.mark.slow
 @needs_compiler
 @given(
     st.lists(st.tuples(events | arrays | tables, targets, st.sampled_from([1.0, 2, 0.0, "1"]))),

@@ -17,6 +17,7 @@ from tests.kernels.support import generators, needs_compiler, sizes, topic
 twins, compiled, both = topic("linalg")
 
 
+@pytest.mark.slow
 @both
 @given(rng=generators, shape=st.tuples(sizes, sizes, sizes), orders=st.text("CF", min_size=2))
 def test_product(kernels, rng, shape, orders):
@@ -30,6 +31,7 @@ def test_product(kernels, rng, shape, orders):
     )
 
 
+@pytest.mark.slow
 @both
 @given(rng=generators, shape=st.tuples(sizes, st.integers(0, 150)), order=st.sampled_from("CF"))
 def test_product_of_a_matrix_with_itself(kernels, rng, shape, order):
@@ -59,6 +61,7 @@ def test_cholesky(kernels, rng, size, order):
     assert kernels.cholesky(np.pad(matrix, (0, 1))) is None
 
 
+@pytest.mark.slow
 @both
 def test_a_factor_that_is_worth_threads(kernels):
     rows = np.random.default_rng(0).normal(size=(700, 520))
@@ -123,6 +126,7 @@ def test_leading_eigenpairs_of_a_large_matrix(kernels, size, levels):
     assert_allclose(vectors @ matrix, values[:, None] * vectors, atol=1e-10)
 
 
+@pytest.mark.slow
 @both
 @given(rng=generators, shape=st.tuples(sizes, sizes, sizes), rank=st.integers(1, 20))
 def test_truncated_svd(kernels, rng, shape, rank):
@@ -182,6 +186,7 @@ def test_leading_eigenpairs_of_close_and_of_graded_values(kernels, rng, size, ga
         assert_allclose((vectors.T * values) @ vectors, matrix, atol=1e-11)
 
 
+@pytest.mark.slow
 @both
 @given(rng=generators, counts=st.tuples(st.integers(1, 9), st.integers(1, 9)))
 def test_canonical_mixes_of_dependent_vectors_of_any_length(kernels, rng, counts):
@@ -252,6 +257,7 @@ def test_whitened_svd(kernels, rng, shape):
     assert_allclose(x @ y.T, x_root @ left[:, kept] @ right[kept] @ y_root.T, atol=1e-7)
 
 
+@pytest.mark.slow
 @both
 @given(rng=generators, size=st.integers(2, 70), rank=st.integers(1, 70))
 def test_whitened_svd_of_values_far_apart_or_repeated(kernels, rng, size, rank):
@@ -264,6 +270,7 @@ def test_whitened_svd_of_values_far_apart_or_repeated(kernels, rng, size, rank):
     assert_allclose(x * found @ y.T, cross, atol=1e-6)
 
 
+@pytest.mark.slow
 @both
 @given(rng=generators, size=st.integers(1, 20), rest=st.integers(1, 20), repeats=st.booleans())
 def test_canonical_pairs_are_the_principal_angles(kernels, rng, size, rest, repeats):
@@ -276,6 +283,7 @@ def test_canonical_pairs_are_the_principal_angles(kernels, rng, size, rest, repe
     assert kernels.inverse_root(y.T @ y)[1] == np.linalg.matrix_rank(y)
 
 
+@pytest.mark.slow
 @both
 @given(rng=generators, shape=st.tuples(sizes, sizes), most=st.integers(1, 9))
 def test_whitened_pairs(kernels, rng, shape, most):

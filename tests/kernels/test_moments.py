@@ -25,6 +25,7 @@ from tests.kernels.support import generators, needs_compiler, sizes, topic
 twins, compiled, both = topic("moments")
 
 
+@pytest.mark.slow
 @both
 @given(rng=generators, width=st.integers(1, 9), decay=st.sampled_from([1.0, 0.9]))
 def test_center_gives_the_weighted_moments(kernels, rng, width, decay):
@@ -42,6 +43,7 @@ def test_center_gives_the_weighted_moments(kernels, rng, width, decay):
     assert_allclose(stats[[SKEWNESS, KURTOSIS]], shape, atol=1e-10)
 
 
+@pytest.mark.slow
 @needs_compiler
 @given(generators, st.integers(1, 20), st.sampled_from([1.0, 0.9]))
 def test_center_and_spreads_agree_on_gaps_and_offsets(rng, width, decay):
@@ -104,6 +106,7 @@ def test_packed_matrices(kernels, rng, size, height, newer):
     assert_allclose(kernels.times(packed(old.T @ old), columns), start @ columns, atol=1e-10)
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("width", [130, 680], ids=["in chunks", "on threads"])
 def test_many_rows_at_once(kernels, width):
@@ -127,6 +130,7 @@ def test_watch_agrees(rng, width, known):
     assert ours[1:] == theirs[1:]
 
 
+@pytest.mark.slow
 @both
 @given(rng=generators)
 def test_center_counts_only_the_values_that_were_observed(kernels, rng):
@@ -151,6 +155,7 @@ def test_a_weight_fades_as_its_repeats_would(kernels, rng, fading):
     assert not kernels.faded(weights + 0.5, fading).are_whole
 
 
+@pytest.mark.slow
 @both
 @given(rng=generators, cut=st.integers(1, 19))
 def test_recentred_rows_add_up_to_the_scatter(kernels, rng, cut):
@@ -176,6 +181,7 @@ def test_score_covariances(kernels, rng, n_views):
     assert_allclose(found, (scores * scores[:, None]).sum(axis=2), atol=1e-10)
 
 
+@pytest.mark.slow
 @both
 @given(rng=generators, width=st.integers(1, 30), height=st.integers(1, 300))
 def test_add_centred_pools_two_sets_of_values(kernels, rng, width, height):
@@ -217,6 +223,7 @@ def test_a_row_relates_views_if_it_has_values_in_two(kernels, rng, n_views, shar
     assert found is None if all(expected) else found.tolist() == expected
 
 
+@pytest.mark.slow
 @both
 @given(rng=generators, width=st.integers(1, 20), n_sets=st.integers(2, 6))
 def test_pooled_sets_are_as_one(kernels, rng, width, n_sets):

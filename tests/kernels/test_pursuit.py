@@ -1,6 +1,7 @@
 """Forward selection against its twin, and against trying each feature by least squares."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -15,6 +16,7 @@ def problem(rng, size):
     return rows, rng.normal(size=size + 10)
 
 
+@pytest.mark.slow
 @both
 @given(rng=generators, size=st.integers(1, 8), most=st.integers(1, 10))
 def test_each_step_takes_the_feature_that_fits_best(kernels, rng, size, most):

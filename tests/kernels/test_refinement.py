@@ -1,6 +1,7 @@
 """The pass over the packed scatter matrix, against dense products."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -12,6 +13,7 @@ twins, compiled, both = topic("refinement")
 counts = st.integers(0, 19)
 
 
+@pytest.mark.slow
 @both
 @given(rng=generators, size=st.integers(2, 30), height=counts, shape=st.tuples(counts, counts))
 def test_view_products_with_interleaved_views_and_late_features(kernels, rng, size, height, shape):
@@ -51,6 +53,7 @@ def test_a_direction_that_is_0_or_not_finite_gives_zeros(kernels):
     assert tables[1][0, 1] > 0
 
 
+@pytest.mark.slow
 @both
 @given(rng=generators, dx=st.integers(1, 40), dy=st.integers(1, 40))
 def test_the_best_pairs_of_whole_spaces_are_exact_and_leave_no_residual(kernels, rng, dx, dy):

@@ -39,6 +39,7 @@ def test_entries_are_grouped_by_column(kernels):
     assert [c.tolist() for c in columns] == [[0, 1, 2, 2, 4], [2, 0, 0, 2], [5, 2, 1, 4]]
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("decay", [1.0, 0.8])
 @examples

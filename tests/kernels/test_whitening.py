@@ -1,6 +1,7 @@
 """The triangular factor's kernels against fresh Cholesky factors, and against each other."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -20,6 +21,7 @@ def started(rng, width):
     return scatter, factor
 
 
+@pytest.mark.slow
 @both
 @given(rng=generators, width=widths, height=st.integers(0, 11) | st.just(150))
 def test_each_row_is_whitened_by_the_factor_that_has_just_taken_it_in(kernels, rng, width, height):
@@ -31,6 +33,7 @@ def test_each_row_is_whitened_by_the_factor_that_has_just_taken_it_in(kernels, r
     assert_allclose(factor, np.linalg.cholesky(scatter).T, atol=1e-10)
 
 
+@pytest.mark.slow
 @both
 @given(rng=generators, width=widths, new=st.integers(0, 3), share=st.sampled_from([0, 0.3, 1]))
 def test_an_update_fades_grows_adds_and_removes(kernels, rng, width, new, share):

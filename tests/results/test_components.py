@@ -50,6 +50,7 @@ def likeness(ours, theirs):
     return np.abs(np.vecdot(added.T, ours.T)) / np.linalg.norm(ours, axis=0)
 
 
+@pytest.mark.slow
 @given(
     seed=st.integers(0, 999),
     n=st.integers(8, 200),
@@ -68,6 +69,7 @@ def test_they_are_the_textbooks_made_uncorrelated_in_order(seed, n, l2, k):
     assert min(model.correlations) > 0
 
 
+@pytest.mark.slow
 @every_route
 @pytest.mark.parametrize("options", [{}, {"n_nonzero": 4}, {"confounders": ["x11"]}], ids=str)
 def test_the_first_do_not_depend_on_how_many_follow(route, options):
@@ -97,6 +99,7 @@ def test_a_ridge_counts_at_full_rank():
     assert likeness(ridged, plain)[0] < 0.99
 
 
+@pytest.mark.slow
 @each(
     {
         "MSG": MSGCCA,
@@ -132,6 +135,7 @@ def test_a_regressor_still_spans_what_the_transformer_does():
     assert_allclose(u @ u.T, theirs @ theirs.T, atol=1e-7)
 
 
+@pytest.mark.slow
 @each(DENSE)
 @pytest.mark.parametrize("l2", [(0.064, 0.008), [0.064, 0.008], {"y": 0.008, "x": 0.064}], ids=str)
 def test_each_view_can_have_its_own_ridge(make, l2):
@@ -171,6 +175,7 @@ def test_ridges_that_do_not_match_the_views_are_refused(l2):
         ProcessMonitor(l2=l2)
 
 
+@pytest.mark.slow
 @each(DENSE | {"steady": partial(CCA, steady=True), "sparse": partial(CCA, n_nonzero=2)})
 def test_components_beyond_the_rank_take_no_square_of_memory(make):
     x, y = gaussian(100, sizes=(3, 3))

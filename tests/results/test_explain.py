@@ -37,6 +37,7 @@ def test_loadings_and_shares_are_correlations_with_the_outputs(l2):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [MSGCCA, MEGCCA])
 @pytest.mark.parametrize("options", [{}, {"whitening_rank": 4}, {"x_lags": [0]}])
 def test_the_stochastic_methods_explain_themselves_as_the_exact_one_does(make, options):

@@ -47,6 +47,7 @@ def test_at_full_rank_it_is_the_log_ratio_of_the_ridged_gaussians(l2, options):
     )
 
 
+@pytest.mark.slow
 @each(ALL)
 def test_pairs_score_above_strangers_by_every_route(make):
     x, y = gaussian(600)

@@ -46,6 +46,7 @@ def test_the_textbook_test_says_when_it_is_wrong(route):
     assert "autocorrelated=True" not in model.summary(autocorrelated=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [20, 60, 1000])
 def test_and_is_silent_on_independent_events(n):
     with warnings.catch_warnings(action="error"):

@@ -86,6 +86,7 @@ def test_slow_series_relate_nothing(phi, noise):
     assert share_significant(first_row(*pair, autocorrelated=True) for pair in series) <= 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_walk", [False, True])
 def test_nor_do_they_hold_out(is_walk):
     figures = []
@@ -98,6 +99,7 @@ def test_nor_do_they_hold_out(is_walk):
     assert np.mean(np.less(figures, 0.3)) >= 0.9
 
 
+@pytest.mark.slow
 @every_route
 def test_each_row_and_the_summary_name_the_test(route):
     x, y = g(1000)
@@ -110,6 +112,7 @@ def test_each_row_and_the_summary_name_the_test(route):
     assert "Test: by segments" in patchy.summary()
 
 
+@pytest.mark.slow
 def test_later_components_are_tested_beyond_the_earlier_ones():
     models = [by_frames(CCA(3), *gaussian(1000, (0.9, 0.4), seed=seed)) for seed in range(40)]
     shares = [
@@ -131,6 +134,7 @@ def test_a_table_sorted_by_class_is_learned_as_well_as_a_shuffled_one():
     assert sum(in_order.held_out_correlations) < found  # the figure is cautious
 
 
+@pytest.mark.slow
 def test_the_held_out_figure_is_that_of_a_model_with_all_the_events():
     """Each fold's model has only two thirds of them, and by itself reads 0.04 too low here."""
     excess = []

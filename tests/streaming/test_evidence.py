@@ -61,6 +61,7 @@ def test_a_key_with_five_values_has_no_weight(make, seed):
     assert model.x_weights["x6"] == [0.0, 0.0]
 
 
+@pytest.mark.slow
 @every_route
 def test_nor_on_any_route(route):
     model = route(CCA(), *with_stray_key(3))
@@ -88,6 +89,7 @@ def test_in_every_estimator_too(missing):
     assert multi.pairwise_correlations["x", "y"] == pytest.approx([0.9], abs=0.03)
 
 
+@pytest.mark.slow
 def test_two_sensors_that_are_seldom_read_together():
     found = []
     for seed in range(9):
@@ -97,6 +99,7 @@ def test_two_sensors_that_are_seldom_read_together():
     assert np.median(found) >= 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("kept", [slice(80), slice(5900, None)], ids=["retired", "late"])
 def test_a_chance_slope_on_the_time_is_not_extrapolated(kept, seed):
@@ -108,6 +111,7 @@ def test_a_chance_slope_on_the_time_is_not_extrapolated(kept, seed):
     assert second < 0.7  # by chance, of 80 values
 
 
+@pytest.mark.slow
 def test_sensors_that_have_just_arrived_seldom_take_over_the_first_pair():
     found = []
     for seed in range(10):
@@ -145,6 +149,7 @@ def test_a_late_feature_gets_the_closed_form_for_monotone_data():
     assert model.intercepts["y0"] == pytest.approx(intercept, abs=prior_share)
 
 
+@pytest.mark.slow
 @each(DENSE)
 def test_a_feature_that_is_gone_for_twenty_memories_is_forgotten(make):
     x, y = g()
@@ -158,6 +163,7 @@ def test_a_feature_that_is_gone_for_twenty_memories_is_forgotten(make):
     assert by_frames(model, *g(1000, seed=1)).correlations == pytest.approx([0.9], abs=0.03)
 
 
+@pytest.mark.slow
 def test_fewer_than_thirty_spectra_fit_about_as_well_as_thirty():
     def fit(n):
         sets = (tables.spectra(500, seed) for seed in range(5))

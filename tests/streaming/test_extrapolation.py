@@ -72,6 +72,7 @@ def test_on_any_route(route, share):
     assert has_only_the_true_pair(route(CCA(), *(with_gaps(view, share) for view in learned)))
 
 
+@pytest.mark.slow
 @each(DENSE)
 @pytest.mark.parametrize("jump", [10, 1e3, 1e6])
 def test_in_any_estimator(make, jump):

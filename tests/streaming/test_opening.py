@@ -43,6 +43,7 @@ def test_fifty_lags_of_a_complete_stream_need_no_em(route, fills):
     assert (model.n_samples, fills) == (3000, [])
 
 
+@pytest.mark.slow
 @each(DENSE)
 @pytest.mark.parametrize(("lags", "width"), [(2, 6), (12, 2)])
 @pytest.mark.parametrize("options", [{}, {"fading_factor": 0.002}, {"max_deviation": 9}])

@@ -26,6 +26,7 @@ def spiked(at, n=3000):
     return x, y
 
 
+@pytest.mark.slow
 @every_route
 @pytest.mark.parametrize("at", [0, 1700, 2999])
 def test_a_spike_is_reported_once(route, at):
@@ -43,6 +44,7 @@ def test_max_deviation_leaves_it_out(route, at):
     assert model.correlations[0] == pytest.approx(0.9, abs=0.02)
 
 
+@pytest.mark.slow
 @each(DENSE)
 def test_in_every_estimator_and_when_reading(make):
     model = by_frames(make(max_deviation=6), *spiked(0))
@@ -52,6 +54,7 @@ def test_in_every_estimator_and_when_reading(make):
     assert wild[0] > 1e6 if make is CCADetector else wild == pytest.approx(gap)
 
 
+@pytest.mark.slow
 @each(DENSE)
 def test_a_lasting_change_of_level_is_accepted(make):
     x, y = g(4000)
@@ -61,6 +64,7 @@ def test_a_lasting_change_of_level_is_accepted(make):
     assert np.abs(outputs(model, pairs(x[-50:], y[-50:])))[:, 0].mean() > 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("max_deviation", [None, 6])
 def test_rare_words_and_labels_are_not_wild(max_deviation):
     stream, rng = pairs(*g()), np.random.default_rng(0)
@@ -81,6 +85,7 @@ def test_rounding_jitter_is_not_variance(make):
     assert fitted(make(), stream).x_weights["set"] == [0.0, 0.0]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:One value")
 @each({name: DENSE[name] for name in ("CCA", "MSG", "MEG", "regressor")})
 def test_outputs_recover_soon_after_a_change_of_scale(make):
@@ -92,6 +97,7 @@ def test_outputs_recover_soon_after_a_change_of_scale(make):
     assert np.abs(outputs(model, pairs(x[3005:], y[3005:]))).mean() < 20  # 8,000 if stale
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", [by_dicts, by_frames])
 @pytest.mark.parametrize("labelled", [1, 0.01])
 def test_a_new_level_is_accepted_as_quickly_without_targets(route, labelled):

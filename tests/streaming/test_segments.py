@@ -45,6 +45,7 @@ def test_the_open_segment_does_not_depend_on_the_cut(rng, height, fading):
         assert_allclose([ours.weight, *ours.mean], [theirs.weight, *theirs.mean])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weight", [0.1, 1, 3, 10])
 def test_under_fading_no_segment_holds_most_of_the_memory(weight):
     weights = np.full(8000, float(weight))

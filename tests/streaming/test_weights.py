@@ -37,6 +37,7 @@ def test_weight_zero_changes_nothing(make):
     assert frozen(model) == before
 
 
+@pytest.mark.slow
 @each(TRANSFORMERS)
 def test_heavier_events_decide_the_direction(make):
     rng = np.random.default_rng(0)

@@ -22,6 +22,7 @@ def test_a_relation_of_low_rank_gives_fewer_pairs():
     assert u.T @ cross @ v == pytest.approx(np.array([[np.linalg.norm(cross)]]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("l2", "copies"), [(None, 0), (0, 0), (0, 3)])
 def test_routine_solves_agree_with_a_fresh_one(l2, copies):
     x, y = tables.planted(1500, 170, 170)

@@ -33,6 +33,7 @@ def test_a_merge_at_any_split_with_other_keys_means_and_weights(split, l2, scale
     assert frozen(second) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [CCA, CCARegressor, CCADetector])
 @pytest.mark.parametrize("absent", ["zero", "mean"])
 def test_a_merged_model_goes_on_learning(kind, absent):

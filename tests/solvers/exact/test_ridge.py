@@ -72,6 +72,7 @@ def test_the_default_ridge_grows_with_kurtosis_as_documented():
     assert_allclose(snapshot.ridge[:5], shares * x.var(axis=0), rtol=1e-9)
 
 
+@pytest.mark.slow
 @every_route
 def test_noise_is_shown_up(route):
     model = route(CCA(), *gaussian(100, (), (40, 30)))
@@ -116,6 +117,7 @@ def test_the_held_out_figure_fades_too():
     assert by_frames(model, *noise).held_out_correlations == pytest.approx([0], abs=0.2)
 
 
+@pytest.mark.slow
 @each(DENSE)
 @pytest.mark.parametrize("w", [0.001, 1000])
 def test_the_size_of_the_weights_does_not_matter(make, w):
@@ -144,6 +146,7 @@ def test_a_read_after_a_long_silence_chooses_the_ridge(first_read):
     assert min(model.correlations) > 0.95
 
 
+@pytest.mark.slow
 def test_rare_labels_under_fading_do_not_set_off_a_search_each_time(monkeypatch):
     searches, choose = [], solver.choose_multiplier
     monkeypatch.setattr(solver, "choose_multiplier", lambda *a: searches.append(1) or choose(*a))

@@ -31,6 +31,7 @@ def in_batches(model, rows, sizes):
         model.learn_many(batch)
 
 
+@pytest.mark.slow
 @each(DETECTORS)
 @pytest.mark.parametrize("sizes", [[5] * 20, [11] * 9, [19] * 5, [50] * 2, [1, 7, 2, 16, 9, 5, 12]])
 def test_batches_of_any_size_get_one_warning(make, sizes):
@@ -39,6 +40,7 @@ def test_batches_of_any_size_get_one_warning(make, sizes):
     assert len(caught) == 1
 
 
+@pytest.mark.slow
 @each(DETECTORS)
 @pytest.mark.parametrize("seed", range(5))
 def test_batches_of_independent_events_get_none(make, seed):

@@ -108,6 +108,7 @@ def test_an_outage_is_not_a_freeze():
         trained(rows)
 
 
+@pytest.mark.slow
 def test_a_frozen_feed_gets_one_warning_and_leaves_the_limit_alone():
     rows = plant(400)
     monitor = trained(rows)
@@ -125,6 +126,7 @@ def test_long_faults_do_not_hide_the_next():
     assert watch(ProcessMonitor(), rows)[is_faulty].all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [1e3, 1e90])
 @pytest.mark.parametrize("other", [0.0, math.nan])
 def test_a_glitch_does_not_blind_it(size, other):
@@ -140,12 +142,14 @@ def test_a_constant_that_once_moved_is_still_watched():
     assert watch(ProcessMonitor(), rows)[850:].all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alpha", [0.05, 0.3])
 def test_a_large_alpha_is_kept_too(alpha):
     rate = watch(ProcessMonitor(0, alpha), plant(1500))[300:].mean()
     assert rate == pytest.approx(alpha, rel=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", ["starts", "moves", "rescales"])
 def test_it_recovers_from_a_lasting_change(change):
     rows, at = plant(2500), 300 if change == "starts" else 1000
@@ -169,6 +173,7 @@ def test_a_constant_that_moves_is_an_alarm_but_jitter_is_not():
     assert next(iter(monitor.explain_one(event | {6: 0.31}))) == 6
 
 
+@pytest.mark.slow
 def test_a_sensor_that_comes_late_raises_no_storm_and_is_then_watched():
     rows = plant(2000)
     rows[:800, 5] = math.nan
@@ -191,6 +196,7 @@ def test_it_catches_two_late_or_slow_sensors_falling_out(is_missing, lags):
     assert alarms[2000:][~gaps[2000:]].all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lags", [0, 3])
 def test_every_route_gives_the_same_model(lags):
     rows, models = plant(420), [ProcessMonitor(lags) for _ in range(4)]
@@ -227,6 +233,7 @@ def test_bad_input_and_merging_are_refused():
     assert frozen(monitor) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "wrap",
     [
@@ -244,6 +251,7 @@ def test_inside_rivers_filters(wrap):
     assert alarms[2000:2005].all()
 
 
+@pytest.mark.slow
 def test_the_control_chart_shows_scores_limit_and_alarms():
     ax = plot.control_chart([0.0, 1.0, 5.0, 1e12], [math.inf, 2.0, 2.0, 2.0])
     ax.figure.canvas.draw()

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -187,19 +188,15 @@ def test_an_interrupted_study_changes_nothing(step, monkeypatch):
 
 @pytest.mark.parametrize("saved_at", [0, 2, 50, 70, 110])
 def test_a_pickle_of_format_3_from_the_warm_up_recovers_too(saved_at):
-    rows, old = without_flow(1000), ProcessMonitor()
-    for row in rows[:saved_at]:
-        old.learn_one(row)
-    state = old.__getstate__() | {"format_version": 3}
-    del state["learner"]["phase_one"]
-    monitor = ProcessMonitor.__new__(ProcessMonitor)
-    monitor.__setstate__(state)
+    rows, path = without_flow(1000), Path(__file__).parent / "version_3_warm_ups.pickle"
+    monitor = pickle.loads(path.read_bytes())[saved_at]  # after so many of these rows
     monitor.learn_many(rows[saved_at:120])
     assert monitor.threshold() < math.inf
     assert n_caught(monitor, rows[120:]) >= 35
     assert monitor.n_samples + monitor.n_refused == len(rows)
 
 
+@pytest.mark.slow
 def test_the_events_are_not_kept_for_good():
     rows, monitor = pipe(5000), ProcessMonitor()
     monitor.learn_many(rows[:5000])

@@ -69,11 +69,13 @@ def test_meg_follows_algorithm_2(k):
     assert k == 1 or np.linalg.eigvalsh(M)[-1] == pytest.approx(1 / k, rel=0.05)
 
 
+@pytest.mark.slow
 def test_capped_meg_of_full_rank_follows_algorithm_2_while_no_weight_is_capped():
     ours = list(iterates(CappedMEG(1, 4), *samples()))
     assert_allclose(ours, [2 * M[:5, 5:] for M in algorithm_2(*samples(), 1)], rtol=0, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "algorithm"), [(MSGCCA, algorithm_1), (MEGCCA, algorithm_2)])
 def test_the_estimators_warm_up_whiten_step_and_average_as_the_paper_does(kind, algorithm):
     views, tau = gaussian(120), 20
@@ -93,6 +95,7 @@ def test_the_estimators_warm_up_whiten_step_and_average_as_the_paper_does(kind, 
     assert_allclose(model._learner.solver.average.mean.dense(), expected, rtol=0, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [MSGCCA, MEGCCA])
 @pytest.mark.parametrize("rank", ["auto", None])
 @pytest.mark.parametrize("refine", [False, True])
@@ -123,6 +126,7 @@ def test_suboptimality_falls_at_least_as_fast_as_the_root_of_time(kind, spectrum
     assert np.polyfit(np.log(lengths), np.log(gaps), 1)[0] <= -0.5
 
 
+@pytest.mark.slow
 def test_randomised_rounding_draws_pairs_as_often_as_the_average_holds_them():
     model = fitted(MSGCCA(1, rounding="random", seed=0, lr=0.02), factorial(10))
     state, drawn = model.__getstate__(), []

@@ -29,6 +29,7 @@ def just_after_a_long_block(make):
     return model
 
 
+@pytest.mark.slow
 @each(MAKERS)
 def test_a_pickle_at_any_stage_resumes_to_the_same_state(make):
     model, copies = just_after_a_long_block(make), []

@@ -38,6 +38,7 @@ def image_halves(n):
     return images[:, :, :14].reshape(n, -1), images[:, :, 14:].reshape(n, -1)
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("sizes", [(6, 5), (40, 30)])
 @pytest.mark.parametrize("n_affected", [2, None])
@@ -83,6 +84,7 @@ def test_halves_of_images_under_the_ridge_that_the_model_chose(kind, seed):
     assert optimum.within(*found).sum() >= 0.995 * most
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("options", [{}, {"refine": False}, {"whitening_rank": 4}])
 def test_a_feature_that_wakes_does_not_throw_the_scores(kind, options):

@@ -67,6 +67,7 @@ def test_the_size_of_the_weights_does_not_matter(make):
         assert_allclose(model.x_weights["x0"], expected.x_weights["x0"], atol=1e-5)
 
 
+@pytest.mark.slow
 @each(MAKERS)
 def test_loadings_are_the_correlations_of_features_with_scores(make):
     pair = gaussian(1500, sizes=(10, 9))

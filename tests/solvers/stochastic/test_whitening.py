@@ -62,6 +62,7 @@ def test_a_wide_view_is_exact_for_the_ridge_it_holds_and_close_to_the_one_asked_
     assert_allclose(held, 0.1 * covariance.diagonal(), rtol=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fading", [None, 0.002])
 @given(seed=st.integers(0, 999), sizes=st.lists(st.sampled_from([1, 3, 40]), max_size=8))
 def test_long_and_short_blocks_keep_one_factor(fading, seed, sizes):

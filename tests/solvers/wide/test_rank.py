@@ -24,6 +24,7 @@ def held_out(model, stream, count):
     return np.array([np.corrcoef(x[:, i], y[:, i])[0, 1] for i in range(count)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("steady", [False, True])
 @pytest.mark.parametrize("n_unused", [0, 300], ids=["dense", "sparse"])
 def test_components_beyond_the_rank_take_no_square_of_memory(n_unused, steady):
@@ -42,6 +43,7 @@ def test_components_beyond_the_rank_take_no_square_of_memory(n_unused, steady):
     assert outputs[3:] == model.correlations[3:] == [0.0] * 3997
 
 
+@pytest.mark.slow
 @BOTH_STEPS
 def test_a_generous_number_learns_just_what_the_rank_does(sparse):
     stream = labelled(300, 5, sparse)
@@ -126,6 +128,7 @@ def test_none_has_no_keys_while_a_view_is_empty():
     assert (model.transform_one({"w0": 1.0}), model.correlations) == ({}, [])
 
 
+@pytest.mark.slow
 @BOTH_STEPS
 def test_none_refuses_two_wide_views_and_loses_nothing(sparse):
     stream = [(x, {label: 1.0}) for x, label in labelled(100, 3, sparse)]

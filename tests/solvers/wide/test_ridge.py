@@ -33,6 +33,7 @@ def lone_and_shared(n, seed):
     ]
 
 
+@pytest.mark.slow
 @BOTH_STEPS
 @pytest.mark.parametrize("seed", range(2))
 def test_the_ridge_decides_the_order(sparse, seed):

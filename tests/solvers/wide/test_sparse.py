@@ -89,6 +89,7 @@ def test_outputs_are_the_weights_times_the_centred_event(fading):
         assert_allclose(actual, centred @ np.array([weights[key] for key in names]), atol=1e-8)
 
 
+@pytest.mark.slow
 def test_units_offsets_and_key_order_do_not_matter():
     def odd(stream):
         return [
@@ -168,6 +169,7 @@ def test_rounding_jitter_is_constant(stream):
     assert fitted(WideCCA(), jittery).x_weights["set"] == [0.0, 0.0]
 
 
+@pytest.mark.slow
 @BOTH_STEPS
 @pytest.mark.filterwarnings("ignore:One value")
 @pytest.mark.parametrize("at", [2000, 2011])
@@ -192,6 +194,7 @@ def test_a_rare_word_with_a_large_count_is_not_reported():
         fitted(WideCCA(), stream)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("missing", [math.nan, {"b": None}])
 def test_a_missing_target_teaches_nothing(missing):
     stream = [(x, {"b": 1000 + y["b"]}) for x, y in MIXED]
@@ -230,6 +233,7 @@ def test_absent_can_mean_the_mean():
     assert model.transform_one({}) == {"cca_x0": 0.0}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("steady", [False, True])
 def test_components_follow_on_from_one_snapshot_to_the_next(steady):
     model, seen = (

@@ -41,6 +41,7 @@ def test_a_sparse_table_is_its_rows(kind):
     assert_allclose(model.transform_many(kind(X)), scores(rows, STREAM)[0], atol=1e-12)
 
 
+@pytest.mark.slow
 def test_dense_tables_serve_a_sparse_model_and_sparse_tables_a_dense_one():
     model = fitted(WideCCA(), STREAM[:200])
     model.learn_many(X[200:].toarray(), pd.DataFrame(Y[200:].toarray()))
@@ -83,6 +84,7 @@ def test_every_kind_of_target(wrap, single):
     assert model.correlations == rows.correlations != [0.0]
 
 
+@pytest.mark.slow
 def test_repeated_entries_add_up_and_the_matrix_is_left_alone():
     matrix = sparse.csr_array(([1.0, 2.0], [3, 3], [0, 2]), shape=(1, 9))
     model = fitted(WideCCA(), STREAM)
@@ -110,6 +112,7 @@ def test_a_bad_table_is_refused_whole():
     assert frozen(model) == before
 
 
+@pytest.mark.slow
 def test_a_billion_columns_cost_only_their_entries():
     wide = sparse.csr_array((X.data, X.indices * 500_000, X.indptr), shape=(300, 10**9))
     model = WideCCA()

@@ -20,6 +20,7 @@ def posts(n):
         yield " ".join(words + [f"any{i}" for i in rng.integers(30 + t, size=8)]), topic == "sport"
 
 
+@pytest.mark.slow
 def test_a_text_pipeline_with_a_growing_vocabulary():
     model = feature_extraction.BagOfWords() | WideCCA(1) | linear_model.LogisticRegression()
     assert evaluate.progressive_val_score(posts(1500), model, metrics.Accuracy()).get() > 0.9
@@ -60,6 +61,7 @@ def test_heavy_tailed_rows_do_not_make_it_diverge(seed):
     assert clean.captured(*found) > max(0.5, clean.captured(*exact))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sizes", [(3, 3), (30, 20)])
 def test_the_start_does_not_magnify_rounding_error(sizes):
     x, y = gaussian(320, sizes=sizes)
