@@ -93,6 +93,8 @@ def is_record_batch(table: Any) -> bool:
 
 def readable(table: Any) -> Any:
     """In a form that NumPy or narwhals knows."""
+    if isinstance(table, np.ndarray):
+        return table
     if is_record_batch(table):
         return nw.dependencies.get_pyarrow().Table.from_batches([table])
     return unwrapped(table)
@@ -207,10 +209,12 @@ def as_list(values: Any) -> list[Any]:
 
 def table_like(X: Any, names: Sequence[Hashable], values: Floats) -> Any:
     """For a frame or a series, a frame of the same library with its index. Otherwise an array."""
+    if is_array(X):
+        return np.ascontiguousarray(values)
     if is_record_batch(X):
         table = table_like(readable(X), names, values)
         return X.from_arrays([column.combine_chunks() for column in table], schema=table.schema)
-    like = X if is_array(X) else nw.from_native(X, allow_series=True, pass_through=True)
+    like = nw.from_native(X, allow_series=True, pass_through=True)
     if isinstance(like, nw.Series):
         like = like.to_frame()
     if not isinstance(like, nw.DataFrame):
