@@ -84,7 +84,6 @@ def classifiers(stream: Stream, is_text: bool) -> dict[str, Any]:
         return {
             "ours": CCAClassifier(WideCCA(None)),
             "fading": CCAClassifier(WideCCA(None, fading_factor=FADING)),
-            "kernel": None,
             "logistic": logistic,
             "naive Bayes": naive_bayes.MultinomialNB(),
             "tree": tree.HoeffdingTreeClassifier(),
@@ -123,15 +122,16 @@ def classes(folder: Path | None, n: int) -> None:
     for name, whole in streams(folder):
         stream = whole[:n]
         models = classifiers(stream, is_text=name.endswith("text"))
-        results[name, len(stream)] = {k: m and progressive(m, stream) for k, m in models.items()}
+        results[name, len(stream)] = {k: progressive(m, stream) for k, m in models.items()}
+    columns = list(next(iter(results.values())))  # text has no kernel
     for title, at, form in (
         ("accuracy", 0, ".3f"),
         ("µs an event", 2, ",.0f"),
         ("log loss", 1, ".2f"),
     ):
-        measure.header(title, "events", *models)
+        measure.header(title, "events", *columns)
         for (name, count), row in results.items():
-            cells = (format(figures[at], form) if figures else "" for figures in row.values())
+            cells = (format(row[k][at], form) if k in row else "" for k in columns)
             measure.row([name, f"{count:,}", *cells])
 
 
