@@ -9,7 +9,7 @@ from typing import Any
 
 def call(kind: type, options: dict[str, Any]) -> str:
     """How a table shows a model."""
-    return f"`{kind.__name__}({', '.join(f'{name}={value}' for name, value in options.items())})`"
+    return f"`{kind.__name__}({', '.join(f'{name}={value!r}' for name, value in options.items())})`"
 
 
 def header(*titles: str) -> None:
