@@ -93,6 +93,16 @@ def test_nor_do_those_of_several_views(names, seed):
     assert_allclose(found[0], found[1][:, :2], atol=1e-8)
 
 
+@pytest.mark.parametrize(("n", "seed"), [(20, 3), (60, 11)])
+def test_a_weak_pair_that_the_earlier_ones_reverse_is_turned_back(n, seed):
+    x, y = factors(n, seed=seed)
+    model = CCA(None, l2=100)
+    model.learn_many(frame(x, "x"), frame(y, "y"))
+    u, v = scores(model, x, y)
+    assert min(model.correlations) > 0
+    assert_allclose(model.correlations, (u * v).mean(axis=0), atol=1e-9)
+
+
 def test_a_ridge_counts_at_full_rank():
     x, y = factors(100)
     plain, ridged = (scores(by_frames(CCA(None, l2=l2), x, y), x, y)[0] for l2 in (0, 100))
