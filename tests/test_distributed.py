@@ -64,6 +64,7 @@ def test_a_bag_of_dicts(client):
     assert_equals_one_pass(fit(CCA(y_features="y*"), bag))
 
 
+@pytest.mark.slow
 def test_a_bad_value_in_a_partition_is_reported(client):
     bag = dask.bag.from_sequence([*STREAM[:9], ({"x0": "3"}, {})], npartitions=2)
     with pytest.raises(ValueError, match="'x0' is '3'"):
