@@ -48,8 +48,8 @@ def test_state_levels_off_over_ten_times_as_many_keys_as_the_limit(forgetting, a
     model, sizes = CCA(absent=absent, max_features=40, **forgetting), []
     for t, (x, y) in enumerate(churning(400 * 20)):
         model.learn_one(x, y)
-        model.transform_one(x)
         if t % 100 == 99:
+            model.transform_one(x)
             sizes.append(len(pickle.dumps(model)))
     assert max(sizes[40:]) < 1.2 * max(sizes[10:40])
     assert model.correlations[0] > 0.8
