@@ -93,8 +93,6 @@ def is_record_batch(table: Any) -> bool:
 
 def readable(table: Any) -> Any:
     """In a form that NumPy or narwhals knows."""
-    if isinstance(table, np.ndarray):
-        return table
     if is_record_batch(table):
         return nw.dependencies.get_pyarrow().Table.from_batches([table])
     return unwrapped(table)
